@@ -1,0 +1,1 @@
+"""Declarations, integral rules, recurrences, formulas and their printed derivation."""

@@ -1,0 +1,78 @@
+"""What a user can declare: three kinds of mixing law, and two ways to combine them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeAlias
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..errors import DeclarationError
+
+
+@dataclass(frozen=True)
+class PointMass:
+    """The claim rate is `location` for every policy."""
+
+    location: sp.Expr
+
+
+@dataclass(frozen=True)
+class Density:
+    """`variable` has a density proportional to `density` on (lower, upper), and the claim rate is `rate`."""
+
+    variable: sp.Symbol
+    density: sp.Expr
+    lower: sp.Expr
+    upper: sp.Expr
+    rate: sp.Expr
+
+
+@dataclass(frozen=True)
+class Transform:
+    """E[exp(-sΛ)], in the engine's symbol s."""
+
+    laplace: sp.Expr
+
+
+@dataclass(frozen=True)
+class IndependentSum:
+    first: "Declaration"
+    second: "Declaration"
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: tuple[sp.Expr, ...]
+    parts: tuple["Declaration", ...]
+
+
+Declaration: TypeAlias = PointMass | Density | Transform | IndependentSum | Mixture
+
+
+def substituted(item: Any, mapping: Mapping[sp.Symbol, sp.Expr]) -> Any:
+    """A declaration, or any part of one, with symbols replaced."""
+    if isinstance(item, sp.Basic):
+        return item.xreplace(mapping)
+    if isinstance(item, tuple):
+        return tuple(substituted(part, mapping) for part in item)
+    if not hasattr(item, "__dataclass_fields__"):
+        return item
+    return replace(item, **{field.name: substituted(getattr(item, field.name), mapping) for field in fields(item)})
+
+
+def exact(value: Any, what: str) -> sp.Expr:
+    """`value` as a SymPy expression whose decimals are exact fractions. Text is refused, since SymPy would run it."""
+    try:
+        expr = sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        expr = None
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix:
+        raise DeclarationError(
+            f"{what} must be a number or a SymPy expression, not {value!r}. Formulas as text belong in a law file."
+        )
+    if expr.has(sp.nan, sp.zoo, sp.I):
+        raise DeclarationError(f"{what} must be real and defined, but it is {expr}.")
+    if undefined := expr.atoms(AppliedUndef):
+        raise DeclarationError(f"{what} uses {undefined.pop().func}, a function with no definition. Write it out.")
+    return expr.xreplace({number: sp.Rational(repr(float(number))) for number in expr.atoms(sp.Float)})

@@ -1,0 +1,135 @@
+"""Special functions that SymPy lacks, and differentiation in their orders.
+
+`hyperu` and `pcfd` have mpmath's names, so `evalf` and `lambdify(..., "mpmath")` find them.
+"""
+
+from typing import Any
+
+import mpmath
+import sympy as sp
+from sympy.core.function import ArgumentIndexError
+from sympy.core.symbol import Str
+
+
+class hyperu(sp.Function):
+    """Tricomi's confluent hypergeometric function U(a, b, z)."""
+
+    nargs = 3
+
+    def fdiff(self, argindex: int = 3) -> sp.Expr:
+        if argindex != 3:
+            raise ArgumentIndexError(self, argindex)
+        a, b, z = self.args
+        return -a * hyperu(a + 1, b + 1, z)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"U{power}\left({', '.join(map(printer._print, self.args))}\right)"
+
+
+class pcfd(sp.Function):
+    """Whittaker's parabolic cylinder function D_v(z)."""
+
+    nargs = 2
+
+    @classmethod
+    def eval(cls, order: sp.Expr, z: sp.Expr) -> sp.Expr | None:
+        if z.is_zero:
+            return 2 ** (order / 2) * sp.sqrt(sp.pi) / sp.gamma((1 - order) / 2)
+        if order == -1:
+            return sp.sqrt(sp.pi / 2) * sp.exp(z**2 / 4) * sp.erfc(z / sp.sqrt(2))
+        return None
+
+    def fdiff(self, argindex: int = 2) -> sp.Expr:
+        if argindex != 2:
+            raise ArgumentIndexError(self, argindex)
+        order, z = self.args
+        return order * pcfd(order - 1, z) - z * self / 2
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        order, z = map(printer._print, self.args)
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"D_{{{order}}}{power}\left({z}\right)"
+
+
+def kummer(a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr:
+    """Kummer's function 1F1(a; b; z)."""
+    return sp.hyper((a,), (b,), z)
+
+
+_ORDERED = {
+    "besselk": (sp.besselk, mpmath.besselk),
+    "besseli": (sp.besseli, mpmath.besseli),
+    "lowergamma": (sp.lowergamma, lambda a, z: mpmath.gammainc(a, 0, z)),
+    "uppergamma": (sp.uppergamma, mpmath.gammainc),
+    "hyper": (kummer, mpmath.hyp1f1),
+    "hyperu": (hyperu, mpmath.hyperu),
+    "pcfd": (pcfd, mpmath.pcfd),
+}
+
+
+class Partial(sp.Function):
+    """`Partial(name, orders, *arguments)`: a partial derivative of a special function that has no closed form."""
+
+    is_commutative = True
+
+    @property
+    def is_number(self) -> bool:
+        return all(argument.is_number for argument in self.args[2:])
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        name, orders, *arguments = self.args
+        return sp.Add(
+            *(
+                Partial(name, sp.Tuple(*(order + int(i == j) for j, order in enumerate(orders))), *arguments)
+                * argument.diff(symbol)
+                for i, argument in enumerate(arguments)
+            )
+        )
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        name, orders, *arguments = self.args
+        if not self.is_number:
+            return None
+        with mpmath.workprec(prec + 20):
+            point = [argument._to_mpmath(prec + 20) for argument in arguments]
+            return sp.Expr._from_mpmath(mpmath.diff(_ORDERED[name.name][1], point, [int(o) for o in orders]), prec)
+
+    def function(self) -> sp.Expr:
+        """The function that is differentiated, at the same arguments."""
+        return _ORDERED[self.args[0].name][0](*self.args[2:])
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        marks = "".join(rf"\partial_{{{i + 1}}}" * int(order) for i, order in enumerate(self.args[1]))
+        body = f"{marks} {printer._print(self.function())}"
+        return rf"\left({body}\right)^{{{exp}}}" if exp else body
+
+    def _sympystr(self, printer: Any) -> str:
+        marks = "".join(f"d{i + 1}_" * int(order) for i, order in enumerate(self.args[1]))
+        return marks + printer._print(self.function())
+
+
+def _wrapped(call: sp.Expr) -> sp.Expr:
+    arguments = (*call.ap, *call.bq, call.argument) if isinstance(call, sp.hyper) else call.args
+    return Partial(Str(type(call).__name__), sp.Tuple(*[0] * len(arguments)), *arguments)
+
+
+def _unwrapped(call: Partial) -> sp.Expr:
+    name, orders, *arguments = call.args
+    if any(orders[:-1]):
+        return call
+    last = sp.Dummy()
+    return _ORDERED[name.name][0](*arguments[:-1], last).diff(last, orders[-1]).xreplace({last: arguments[-1]})
+
+
+def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """The derivative of `expr`, in a form that `evalf` can evaluate even where `symbol` is in a function's order."""
+    if expr.has(sp.Derivative):
+        return sp.Derivative(expr, symbol)
+
+    def has_order(node: sp.Basic) -> bool:
+        if isinstance(node, sp.hyper):
+            return len(node.ap) == len(node.bq) == 1
+        return type(node).__name__ in _ORDERED
+
+    return expr.replace(has_order, _wrapped).diff(symbol).replace(lambda node: isinstance(node, Partial), _unwrapped)

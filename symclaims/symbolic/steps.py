@@ -1,0 +1,49 @@
+"""The record of a derivation: prose with inline mathematics, and displayed equations."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+
+@dataclass(frozen=True)
+class Notation:
+    """Mathematics that is only printed, such as the left side P(N(t) = k)."""
+
+    text: str
+    latex: str
+
+
+@dataclass(frozen=True)
+class Equation:
+    """Two or more equal things, displayed as a chain."""
+
+    sides: tuple[Notation | sp.Basic, ...]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A paragraph. Plain strings are prose, and equations are displayed where they stand."""
+
+    parts: tuple[str | Notation | sp.Basic | Equation, ...]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    steps: tuple[Step, ...]
+
+
+def equation(*sides: Notation | sp.Basic) -> Equation:
+    return Equation(tuple(side for i, side in enumerate(sides) if i == 0 or side != sides[i - 1]))
+
+
+def step(*parts: str | Notation | sp.Basic | Equation) -> Step:
+    return Step(parts)
+
+
+RATE = Notation("Lambda", r"\Lambda")
+
+
+def tilted_moment(label: str = "") -> Notation:
+    """M(k, s), with a subscript for a part of a combined law."""
+    return Notation(f"M{label and '_' + label}(k, s)", f"M{label and '_{' + label + '}'}(k, s)")

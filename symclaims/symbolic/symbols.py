@@ -1,0 +1,26 @@
+"""The engine's own symbols.
+
+They carry a marker assumption, so a declared parameter that happens to be called k, s or t is a different symbol.
+"""
+
+import sympy as sp
+
+
+def reserved(name: str, **assumptions: bool) -> sp.Symbol:
+    """A symbol that no declaration can capture."""
+    return sp.Symbol(name, symclaims=True, **assumptions)
+
+
+k = reserved("k", integer=True, nonnegative=True)  # claims
+t = reserved("t", positive=True)  # time
+s = reserved("s", real=True)  # argument of the tilted moment
+z = reserved("z", real=True)  # argument of the generating function
+n = reserved("n", integer=True, nonnegative=True)  # order of a moment or derivative; future claims
+tau = reserved("tau", positive=True)  # future time
+lam = reserved("lambda", positive=True)  # the claim rate, where the declaration has no variable for it
+
+
+def summation_index(*exprs: sp.Expr) -> sp.Symbol:
+    """An index that no sum inside `exprs` uses."""
+    depth = len({limit[0] for expr in exprs for total in expr.atoms(sp.Sum) for limit in total.limits})
+    return reserved("j" if depth == 0 else f"j_{depth}", integer=True, nonnegative=True)
