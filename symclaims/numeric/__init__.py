@@ -1,0 +1,1 @@
+"""Log-space code generation, special functions, quadrature and recursions."""

@@ -1,0 +1,148 @@
+"""The names that generated code may use, for arrays and for mpmath numbers."""
+
+import operator
+import types
+from collections.abc import Callable, Sequence
+from functools import cache, reduce
+from typing import Any
+
+import mpmath
+import numpy as np
+import scipy.special
+import sympy as sp
+
+from . import primitives
+from . import special as integrals
+from .jets import Array, Jet
+
+_NUMPY = {name: name for name in "exp log sqrt sin cos tan sinh cosh tanh floor sign expm1 logaddexp".split()}
+_NUMPY |= {"atan": "arctan", "asin": "arcsin", "acos": "arccos", "asinh": "arcsinh", "atanh": "arctanh"}
+_NUMPY |= {"absolute": "abs", "power": "float_power", "where": "where", "pi": "pi", "inf": "inf", "nan": "nan"}
+_SCIPY: dict[str, Callable[..., Any]] = {
+    "gamma": scipy.special.gamma,
+    "loggamma": scipy.special.gammaln,
+    "polygamma": scipy.special.polygamma,
+    "erf": scipy.special.erf,
+    "erfc": scipy.special.erfc,
+    "besselk": scipy.special.kv,
+    "besseli": scipy.special.iv,
+    "besselj": scipy.special.jv,
+    "lowergamma": lambda a, x: scipy.special.gammainc(a, x) * scipy.special.gamma(a),
+}
+
+
+@cache
+def mpmath_function(name: str) -> Callable[..., Any]:
+    """The SymPy function `name` on mpmath numbers. Raises AttributeError if there is none."""
+    if name == "lowergamma":
+        return lambda a, x: mpmath.gammainc(a, 0, x)
+    translated = sp.utilities.lambdify.__globals__["MPMATH_TRANSLATIONS"] | {"uppergamma": "gammainc"}
+    return getattr(mpmath, translated.get(name, name))
+
+
+def _special(name: str, *arguments: Any) -> Array:
+    """A function that has no log-space form here: scipy's where it has one, and otherwise mpmath's."""
+    floats = [np.asarray(argument, float) for argument in arguments]
+    if name in _SCIPY:
+        return _SCIPY[name](*floats)
+
+    def one(*point: float) -> float:
+        try:
+            return float(mpmath_function(name)(*point)) if np.all(np.abs(point) < 1e15) else np.nan
+        except (ArithmeticError, TypeError, ValueError, mpmath.libmp.NoConvergence):
+            return np.nan
+
+    return np.vectorize(one, otypes=[float])(*floats)
+
+
+def _public(module: types.ModuleType) -> dict[str, Any]:
+    members = vars(module).items()
+    return {n: f for n, f in members if getattr(f, "__module__", "") == module.__name__ and not n.startswith("_")}
+
+
+ARRAYS: dict[str, Any] = {name: getattr(np, target) for name, target in _NUMPY.items()}
+ARRAYS |= _public(primitives) | _public(integrals)
+ARRAYS |= {
+    "ratio": operator.truediv,
+    "special": _special,
+    "log_gamma": lambda x: scipy.special.gammaln(np.asarray(x, float)),
+    "inverse_expm1": lambda x: 1 / np.expm1(x),
+    "least": lambda *values: reduce(np.minimum, values),
+    "greatest": lambda *values: reduce(np.maximum, values),
+}
+globals().update(ARRAYS)
+
+
+def _softplus(x: Any) -> Any:
+    return max(x, 0) + mpmath.log1p(mpmath.exp(-abs(x)))
+
+
+_NUMBERS: dict[str, Any] = {name: getattr(mpmath, name, None) for name in _NUMPY} | {
+    "absolute": abs,
+    "least": min,
+    "greatest": max,
+    "where": lambda condition, yes, no: yes if condition else no,
+    "ratio": mpmath.fdiv,
+    "special": lambda name, *arguments: mpmath_function(name)(*arguments),
+    "log1p": mpmath.log1p,
+    "softplus": _softplus,
+    "logaddexp": lambda a, b: max(a, b) if -mpmath.inf in (a, b) else a + _softplus(b - a),
+    "expit": lambda x: mpmath.exp(-_softplus(-x)),
+    "log_abs": lambda x: mpmath.log(abs(x)),
+    "log_abs_expm1": lambda x: max(x, 0) + mpmath.log(-mpmath.expm1(-abs(x))),
+    "inverse_expm1": lambda x: 1 / mpmath.expm1(x),
+    "xlogy": lambda x, y: x * mpmath.log(y) if x else mpmath.mpf(0),
+    "exprel": lambda m, x: mpmath.hyp1f1(m + 1, m + 2, x) / (m + 1),
+    "log_gamma": lambda x: mpmath.loggamma(x).real,
+    "log_rising": lambda a, k, scale: mpmath.log(mpmath.rf(a, k)) - k * mpmath.log(scale),
+    "log_erfc": lambda x: mpmath.log(mpmath.erfc(x)),
+    "log_bessel_k": lambda order, z: mpmath.log(mpmath.besselk(order, z)),
+    "log_bessel_i": lambda order, z: mpmath.log(mpmath.besseli(order, z)),
+}
+
+
+def in_mpmath(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same generated function, for one point in mpmath numbers."""
+    return types.FunctionType(function.__code__, _NUMBERS)
+
+
+class Formula:
+    """A pair of generated functions of some arguments and the parameters.
+
+    `values` returns the results and then any checks. `derivatives` returns, for each result, its value, its gradient
+    and the upper triangle of its Hessian.
+    """
+
+    def __init__(self, values: Callable[..., Any], derivatives: Callable[..., Any] | None = None) -> None:
+        self.values, self.derivatives = values, derivatives
+
+    def jets(self, arguments: Sequence[Array], parameters: Sequence[Any], order: int, results: int = 1) -> list[Jet]:
+        """The first `results` results, broadcast to the shape of the arguments."""
+        shape = np.broadcast_shapes(*(np.shape(argument) for argument in arguments))
+        dtype = np.result_type(float, *arguments)
+        if order == 0:
+            found = [(value, (), ()) for value in self.values(*arguments, *parameters)[:results]]
+        else:
+            assert self.derivatives is not None
+            found = self.derivatives(*arguments, *parameters)
+        return [as_jet(result, shape, len(parameters), order, dtype) for result in found]
+
+    def exact(self, arguments: Sequence[Any], parameters: Sequence[float]) -> tuple[Any, ...]:
+        return in_mpmath(self.values)(*map(mpmath.mpmathify, (*arguments, *map(float, parameters))))
+
+
+def as_jet(result: Sequence[Any], shape: tuple[int, ...], size: int, order: int, dtype: Any) -> Jet:
+    """A generated function's (value, gradient, upper triangle) as a jet."""
+    value, gradient, triangle = result
+    jet = Jet.full(shape, 0.0, size, order, dtype)
+    jet.value[...] = value
+    for i, slope in enumerate(gradient):
+        jet.gradient[..., i] = slope
+    if order == 2:
+        for (i, j), curvature in zip(upper_triangle(size), triangle, strict=True):
+            jet.hessian[..., i, j] = jet.hessian[..., j, i] = curvature
+    return jet
+
+
+def upper_triangle(size: int) -> list[tuple[int, int]]:
+    return [(i, j) for i in range(size) for j in range(i, size)]
