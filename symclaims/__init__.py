@@ -1,0 +1,3 @@
+from . import laws
+from .laws.law import Law
+from .symbolic.symbols import k, t

@@ -1,0 +1,168 @@
+"""The named laws. Each is only a declaration; the engine derives the rest on first use."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from sympy import exp, log, pi, sqrt
+
+from .law import Law
+
+
+@dataclass
+class Entry:
+    declare: Callable[[], Any]
+    aliases: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.declare.__name__
+
+    @property
+    def about(self) -> str:
+        return self.declare.__doc__ or ""
+
+    @cached_property
+    def law(self) -> Any:
+        return self.declare()
+
+
+ENTRIES: dict[str, Entry] = {}
+
+
+def _entry(*aliases: str) -> Callable[[Callable[[], Any]], Entry]:
+    return lambda declare: ENTRIES.setdefault(declare.__name__, Entry(declare, aliases))
+
+
+def find(name: str) -> Entry | None:
+    def plain(word: str) -> str:
+        return re.sub(r"[\s_\-–]", "", word).lower()
+
+    return next((e for e in ENTRIES.values() if plain(name) in map(plain, (e.name, *e.aliases))), None)
+
+
+x, s, u = sp.symbols("lambda s u", positive=True)
+a, b, c, p, alpha, beta_, theta, mu, sigma = sp.symbols("a b c p alpha beta theta mu sigma", positive=True)
+shape, scale, high = sp.symbols("shape scale high", positive=True)
+low = sp.Symbol("low", nonnegative=True)
+location = sp.Symbol("mu", real=True)
+
+
+@_entry()
+def poisson() -> Law:
+    """Every policy has the rate mu."""
+    return Law.point_mass(mu, "poisson")
+
+
+@_entry("negative_binomial", "nb")
+def gamma() -> Law:
+    """Shape alpha and rate beta."""
+    return Law.from_density("gamma", x, beta_**alpha * x ** (alpha - 1) * exp(-beta_ * x) / sp.gamma(alpha))
+
+
+@_entry("geometric")
+def exponential() -> Law:
+    """Rate theta."""
+    return Law.from_density("exponential", x, theta * exp(-theta * x))
+
+
+@_entry("erlang")
+def erlang2() -> Law:
+    """Gamma with shape 2 and rate theta."""
+    return Law.from_density("erlang2", x, theta**2 * x * exp(-theta * x))
+
+
+@_entry()
+def lindley() -> Law:
+    """Lindley (1958)."""
+    return Law.from_density("lindley", x, theta**2 / (1 + theta) * (1 + x) * exp(-theta * x))
+
+
+@_entry("delaporte")
+def shifted_gamma() -> Law:
+    """Gamma plus the constant gamma; Ruohonen (1983)."""
+    return gamma.law.shifted("gamma", "shifted_gamma")
+
+
+@_entry("pig", "poisson_inverse_gaussian")
+def inverse_gaussian() -> Law:
+    """Mean mu and variance mu^3/shape."""
+    density = sqrt(shape / (2 * pi * x**3)) * exp(-shape * (x - mu) ** 2 / (2 * mu**2 * x))
+    return Law.from_density("inverse_gaussian", x, density)
+
+
+@_entry()
+def hofmann() -> Law:
+    """Mean p and variance p c a; Walhin and Paris (1999)."""
+    a = sp.Symbol("a", nonnegative=True)
+    return Law.from_laplace("hofmann", s, exp(-sp.Integral(p / (1 + c * u) ** a, (u, 0, s))), parameters=(p, c, a))
+
+
+@_entry()
+def shifted_hofmann() -> Law:
+    """Hofmann plus the constant delta."""
+    return hofmann.law.shifted("delta", "shifted_hofmann")
+
+
+@_entry("sichel")
+def gig() -> Law:
+    """Generalised inverse Gaussian."""
+    p = sp.Symbol("p", real=True)
+    density = (a / b) ** (p / 2) / (2 * sp.besselk(p, sqrt(a * b))) * x ** (p - 1) * exp(-(a * x + b / x) / 2)
+    return Law.from_density("gig", x, density, parameters=(p, a, b))
+
+
+@_entry()
+def inverse_gamma() -> Law:
+    """Shape alpha and scale beta."""
+    return Law.from_density("inverse_gamma", x, beta_**alpha * x ** (-alpha - 1) * exp(-beta_ / x) / sp.gamma(alpha))
+
+
+@_entry()
+def lognormal() -> Law:
+    """The log rate has mean mu and deviation sigma."""
+    density = exp(-((log(x) - location) ** 2) / (2 * sigma**2)) / (x * sigma * sqrt(2 * pi))
+    return Law.from_density("lognormal", x, density)
+
+
+@_entry()
+def weibull() -> Law:
+    """Survival exp(-(rate/scale)^shape)."""
+    density = shape / scale * (x / scale) ** (shape - 1) * exp(-((x / scale) ** shape))
+    return Law.from_density("weibull", x, density, parameters=(shape, scale))
+
+
+@_entry()
+def beta() -> Law:
+    """Beta(a, b) on (0, scale)."""
+    density = x ** (a - 1) * (scale - x) ** (b - 1) / (sp.beta(a, b) * scale ** (a + b - 1))
+    return Law.from_density("beta", x, density, support=(0, scale))
+
+
+@_entry()
+def uniform() -> Law:
+    """Uniform on (low, high)."""
+    return Law.from_density("uniform", x, 1 / (high - low), (low, high), {"high": (low, None)}, parameters=(low, high))
+
+
+@_entry()
+def lomax() -> Law:
+    """Pareto of the second kind."""
+    return Law.from_density("lomax", x, alpha * scale**alpha / (x + scale) ** (alpha + 1))
+
+
+@_entry()
+def truncated_normal() -> Law:
+    """Normal(mu, sigma^2), cut at 0."""
+    mass = sigma * sqrt(pi / 2) * sp.erfc(-location / (sigma * sqrt(2)))
+    return Law.from_density("truncated_normal", x, exp(-((x - location) ** 2) / (2 * sigma**2)) / mass)
+
+
+@_entry("good_bad")
+def two_point() -> Law:
+    """The rate is low with probability weight, else high."""
+    parts = [Law.point_mass(low), Law.point_mass(high)]
+    return Law.mixture(parts, name="two_point", bounds={"high": (low, None)})

@@ -1,0 +1,124 @@
+"""From what a user passes to a declaration and its parameters."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from ..errors import DeclarationError
+from ..symbolic import symbols
+from ..symbolic.declarations import Declaration, Density, PointMass, Transform, exact, substituted
+from ..symbolic.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class Part:
+    """A declaration, with the ranges already known for its parameters."""
+
+    name: str
+    declaration: Declaration
+    ranges: tuple[Parameter, ...] = ()
+
+
+def free_symbols(item: Any) -> set[sp.Symbol]:
+    """The parameters that a declaration, or a piece of one, holds."""
+    if isinstance(item, sp.Basic):
+        return item.free_symbols - {symbols.s}
+    found = set().union(*map(free_symbols, item if isinstance(item, tuple) else vars(item).values()))
+    return found - {item.variable} if isinstance(item, Density) else found
+
+
+def _check_variable(variable: Any, exprs: Sequence[sp.Expr]) -> None:
+    if not isinstance(variable, sp.Symbol):
+        raise DeclarationError(f"The variable must be a SymPy Symbol, not {variable!r}.")
+    if any(symbol.name == variable.name and symbol != variable for expr in exprs for symbol in expr.free_symbols):
+        raise DeclarationError(
+            f"Two different symbols are called {variable}. Create it once, with one set of assumptions."
+        )
+
+
+def density(variable: Any, formula: Any, support: Any, rate: Any) -> Density:
+    if isinstance(support, sp.Interval):
+        support = support.start, support.end
+    if isinstance(support, str) or not isinstance(support, Sequence | sp.Tuple) or len(support) != 2:
+        raise DeclarationError(f"The support must be a pair (lower, upper), not {support!r}.")
+    formula, (lower, upper) = exact(formula, "The density"), (exact(end, "An end of the support") for end in support)
+    _check_variable(variable, [formula, lower, upper])
+    rate = variable if rate is None else exact(rate, "The rate")
+    _check_variable(variable, [rate])
+    if lower.has(variable) or upper.has(variable):
+        raise DeclarationError(f"The support cannot depend on the variable {variable}. Use numbers or parameters.")
+    if not rate.has(variable):
+        raise DeclarationError(f"The rate {rate} does not depend on {variable}. Use Law.point_mass for a constant.")
+    if lower.is_extended_negative and rate == variable:
+        raise DeclarationError(
+            f"The support starts at {lower}, and a claim rate cannot be negative. Start it at 0, or give the rate as "
+            f"a function of {variable}."
+        )
+    if lower.is_extended_negative and variable.is_nonnegative:
+        raise DeclarationError(f"The support starts at {lower}, but {variable} is assumed positive. Declare it real.")
+    return Density(variable, formula, lower, upper, rate)
+
+
+def transform(variable: Any, formula: Any) -> Transform | PointMass:
+    formula = exact(formula, "The transform")
+    _check_variable(variable, [formula])
+    if not formula.has(variable):
+        raise DeclarationError(f"The transform {formula} does not depend on {variable}. Check the variable.")
+    if isinstance(formula, sp.exp) and not (location := sp.expand(-formula.args[0] / variable)).has(variable):
+        return PointMass(location)
+    return Transform(formula.xreplace({variable: symbols.s}))
+
+
+def quantity(value: Any, what: str, upper: sp.Expr = sp.oo) -> tuple[sp.Expr, tuple[Parameter, ...]]:
+    """A shift or a weight, with its range if it is a new parameter. Text is the name of one."""
+    if isinstance(value, str):
+        if not value.isidentifier():
+            raise DeclarationError(f"{what} must be a number, a SymPy expression or a parameter's name, not {value!r}.")
+        value = sp.Symbol(value, nonnegative=True)
+    expr = exact(value, what)
+    if not expr.is_Symbol:
+        return expr, ()
+    return expr, (Parameter(expr, sp.S.Zero, upper, bool(expr.is_positive), upper == sp.oo),)
+
+
+def unused(name: str, parts: Sequence[Part]) -> str:
+    """`name`, numbered if one of `parts` has a parameter of that name."""
+    taken = {parameter.name for part in parts for parameter in part.ranges}
+    return next(new for new in (name, *(f"{name}_{i}" for i in range(2, len(taken) + 3))) if new not in taken)
+
+
+def kept_apart(parts: Sequence[Part]) -> list[Part]:
+    """The parts, with a parameter's name numbered by its part where several parts use it."""
+    uses = Counter(parameter.name for part in parts for parameter in part.ranges)
+    renamed = []
+    for position, part in enumerate(parts, 1):
+        mapping = {
+            p.symbol: sp.Symbol(unused(f"{p.name}_{position}", [*parts, *renamed]), **p.symbol.assumptions0)
+            for p in part.ranges
+            if uses[p.name] > 1
+        }
+        ranges = substituted(part.ranges, mapping)
+        renamed.append(replace(part, declaration=substituted(part.declaration, mapping), ranges=ranges))
+    return renamed
+
+
+def mixture_weights(given: Any, parts: Sequence[Part]) -> tuple[tuple[sp.Expr, ...], tuple[Parameter, ...]]:
+    """Without `given`, each new parameter is its part's share of what the earlier parts leave."""
+    count = len(parts)
+    if given is None:
+        names = ["weight"] if count == 2 else [f"weight{i}" for i in range(1, count)]
+        shares = [quantity(unused(name, parts), "A weight", sp.S.One) for name in names]
+        weights = [share * sp.Mul(*(1 - earlier for earlier, _ in shares[:i])) for i, (share, _) in enumerate(shares)]
+        return (*weights, sp.Mul(*(1 - share for share, _ in shares))), tuple(p for _, (p,) in shares)
+    if isinstance(given, str) or not hasattr(given, "__len__") or len(given) not in (count - 1, count):
+        raise DeclarationError(
+            f"A mixture of {count} laws needs a list of {count} weights, or of the first {count - 1}."
+        )
+    found = [quantity(weight, "A weight", sp.S.One) for weight in given]
+    weights = [weight for weight, _ in found]
+    if len(weights) < count:
+        weights.append(1 - sp.Add(*weights))
+    return tuple(weights), tuple(parameter for _, ranges in found for parameter in ranges)

@@ -1,0 +1,78 @@
+"""What every kind of law has: a name, parameters with ranges, and claim probabilities for a fitter to work on."""
+
+import difflib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from ..errors import ParameterError
+from ..numeric.jets import Array, Jet
+from ..symbolic.parameters import Parameter
+
+
+class Probabilities(Protocol):
+    """A law at given values, as a likelihood sees it. The jets carry derivatives in the parameters up to `order`."""
+
+    def log_pmf(self, k: Array, t: Array, order: int) -> Jet: ...
+
+    def log_sf(self, k: int, t: float, order: int) -> Jet: ...
+
+
+class Family(ABC):
+    """A law with its parameters still free. Calling it with their values gives a model."""
+
+    def __init__(self, name: str, ranges: Sequence[Parameter]) -> None:
+        self._name, self._ranges = name, tuple(ranges)
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters' names, in the order that scores and covariances follow."""
+        return tuple(parameter.name for parameter in self._ranges)
+
+    @abstractmethod
+    def _probabilities(self, values: Sequence[float]) -> Probabilities | None:
+        """None if these values, though within their ranges, give no law."""
+
+    @abstractmethod
+    def _model(self, values: dict[str, float]) -> Any: ...
+
+    def _numbers(self, given: Mapping[Any, Any]) -> dict[str, float]:
+        """Some or all of the parameters as floats in their ranges, in the law's order."""
+        values = {}
+        for name, value in given.items():
+            if str(name) not in self.parameters:
+                near = "".join(f" Did you mean {n}?" for n in difflib.get_close_matches(str(name), self.parameters, 1))
+                raise ParameterError(f"{self.name} has no parameter {name}.{near} {self._listed()}")
+            try:
+                values[str(name)] = math.nan if isinstance(value, str | bytes) else float(value)
+            except (TypeError, ValueError, OverflowError):
+                values[str(name)] = math.nan
+            if not math.isfinite(values[str(name)]):
+                raise ParameterError(f"{name} must be one finite number, not {value!r}.")
+        for parameter in self._ranges:
+            if parameter.name in values and not parameter.admits(values):
+                raise ParameterError(
+                    f"{self.name} needs {parameter}, but {parameter.name} = {values[parameter.name]:g}."
+                )
+        return {name: values[name] for name in self.parameters if name in values}
+
+    def _listed(self) -> str:
+        return f"Its parameters: {', '.join(self.parameters) or 'none'}."
+
+    def __call__(self, /, *ordered: float, **named: float) -> Any:
+        """The model with these values, given by name or in the order of `parameters`."""
+        leading = dict(zip(self.parameters, ordered, strict=False))
+        if len(ordered) > len(self.parameters) or leading.keys() & named.keys():
+            raise ParameterError(f"{self.name} got too many values. {self._listed()}")
+        values = self._numbers(leading | named)
+        if missing := [name for name in self.parameters if name not in values]:
+            raise ParameterError(f"{self.name} needs a value for {', '.join(missing)}. {self._listed()}")
+        return self._model(values)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name}({', '.join(self.parameters)})>"

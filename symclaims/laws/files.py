@@ -1,0 +1,99 @@
+"""Reading a TOML law file. Its formulas are parsed, never run."""
+
+import difflib
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from ..errors import DeclarationError
+from ..symbolic.parser import parse_formula
+from ..text import decode
+from .law import Law
+
+_VERSION = 1
+_LARGEST = 100_000  # bytes
+_KEYS = ("version", "name", "variable", "density", "laplace", "support", "rate", "parameters")
+_ASSUMPTIONS = ("positive", "nonnegative", "real", "negative", "nonpositive")
+
+
+def read_toml(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
+    """The contents of a small TOML file, in any encoding that an editor may have used."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_LARGEST + 1)
+    except OSError as error:
+        raise DeclarationError(f"The {kind} {path} cannot be read: {error.strerror}. Check its path.") from None
+    if len(data) > _LARGEST:
+        raise DeclarationError(f"{path} has more than {_LARGEST:,} bytes, too many for a {kind}. Check the path.")
+    try:
+        return tomllib.loads("\n".join(decode(data).splitlines()))
+    except (ValueError, RecursionError) as error:
+        raise DeclarationError(f'{path} is not valid TOML: {error}. Text goes in straight quotes: "...".') from None
+
+
+def read_law(path: str | os.PathLike[str]) -> Law:
+    contents = read_toml(path, "law file")
+    try:
+        return _law({"name": Path(path).stem} | contents)
+    except DeclarationError as error:
+        raise DeclarationError(f"{path}: {error}") from None
+
+
+def _law(contents: dict[str, Any]) -> Law:
+    if contents.get("version", _VERSION) != _VERSION:
+        raise DeclarationError(f"It has format version {contents['version']!r}, not {_VERSION}. Upgrade symclaims.")
+    for key in contents.keys() - set(_KEYS):
+        near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(key.lower(), _KEYS, 1))
+        raise DeclarationError(f"The key {key!r} is unknown.{near} The keys are {', '.join(_KEYS)}.")
+    ranges = contents.get("parameters", {})
+    if not isinstance(ranges, dict):
+        raise DeclarationError('parameters must be a table: a line [parameters], then lines like theta = "positive".')
+    if ("density" in contents) == ("laplace" in contents):
+        raise DeclarationError("It must have either a density or a laplace key, above the [parameters] line.")
+    if "laplace" in contents and contents.keys() & {"support", "rate"}:
+        raise DeclarationError("support and rate go with a density. Remove them.")
+    variable = _name(contents.get("variable"), 'variable (as in variable = "x")')
+    if variable in ranges:
+        raise DeclarationError(f"{variable} is both the variable and a parameter. Remove it from [parameters].")
+    names = {name: _symbol(_name(name, "A parameter"), given) for name, given in ranges.items()}
+
+    def formula(value: Any, what: str) -> sp.Expr:
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise DeclarationError(f"{what} must be a formula in quotes, not {value!r:.60}.")
+        return parse_formula(str(value), names, what)
+
+    def pair(value: Any, what: str) -> list[sp.Expr]:
+        if not isinstance(value, list) or len(value) != 2:
+            raise DeclarationError(f'{what} must be a pair such as [0, 1] or ["0", "oo"], not {value!r:.60}.')
+        return [formula(end, what) for end in value]
+
+    bounds = {name: pair(given, f"The range of {name}") for name, given in ranges.items() if isinstance(given, list)}
+    support = pair(contents.get("support", [0, "oo"]), "The support")
+    x = names[variable] = sp.Symbol(variable, **{"positive" if support[0].is_nonnegative else "real": True})
+    key = "density" if "density" in contents else "laplace"
+    body, rate = formula(contents[key], f"The {key}"), formula(contents.get("rate", variable), "The rate")
+    if idle := [name for name in ranges if not sp.Tuple(body, rate, *support).has(names[name])]:
+        raise DeclarationError(f"The parameter {idle[0]} is in no formula. Remove it from [parameters].")
+    if key == "laplace":
+        return Law.from_laplace(contents["name"], x, body, bounds, parameters=list(ranges))
+    return Law.from_density(contents["name"], x, body, support, bounds, rate, parameters=list(ranges))
+
+
+def _name(value: Any, what: str) -> str:
+    if not isinstance(value, str) or not value.isidentifier():
+        raise DeclarationError(f"{what} needs a name of letters, digits and underscores, not {value!r:.60}.")
+    return value
+
+
+def _symbol(name: str, given: Any) -> sp.Symbol:
+    if isinstance(given, list):
+        from_zero = bool(given) and (given[0] == "0" or isinstance(given[0], int | float) and given[0] >= 0)
+        return sp.Symbol(name, **{"nonnegative" if from_zero else "real": True})
+    if (word := str(given).strip().lower().replace("-", "")) not in _ASSUMPTIONS:
+        raise DeclarationError(
+            f'The range of {name} must be "positive", "nonnegative", "real" or a pair such as [0, 1], not {given!r:.60}.'
+        )
+    return sp.Symbol(name, **{word: True})

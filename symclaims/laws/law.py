@@ -1,0 +1,259 @@
+"""A mixing law: its declaration, and all that the engine derives from it."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..errors import DeclarationError, ParameterError
+from ..numeric.build import Code
+from ..numeric.checks import Check, agrees_with_quadrature, check_of
+from ..numeric.counts import MixedPoisson
+from ..numeric.moments import Moments
+from ..symbolic.declarations import Declaration, Density, IndependentSum, Mixture, PointMass, exact, substituted
+from ..symbolic.derivation import Derivation, write_derivation
+from ..symbolic.formulas import Formulas
+from ..symbolic.parameters import Bounds, Parameter, collect, sample_points
+from ..symbolic.random_variables import declare_random
+from ..symbolic.solution import ROUTES, Route, Solution
+from ..symbolic.solve import rerouted, solve
+from . import declaring
+from .declaring import Part
+from .family import Family
+from .model import Model
+
+
+class Law(Family):
+    """The law of the claim rate Λ across policies. Build one with `from_density` or another constructor.
+
+    The free symbols of a declaration are its parameters, sorted by name unless `parameters` gives their order. Their
+    assumptions give their ranges, and `bounds={"a": (0, 1)}` narrows them. A bound is a number (included in the
+    range), another parameter (excluded), or None.
+    """
+
+    def __init__(self, name: str, declaration: Declaration, ranges: Sequence[Parameter], route: Route | None = None):
+        if not isinstance(name, str) or not name.strip():
+            raise DeclarationError(f"A law's name must be some text, not {name!r}. It is the first argument.")
+        super().__init__(name, ranges)
+        self._declaration, self._forced_route = declaration, route
+
+    @classmethod
+    def _declared(
+        cls,
+        name: str,
+        declaration: Declaration,
+        bounds: Bounds | None = None,
+        order: Sequence[Any] | None = None,
+        known: Sequence[Parameter] = (),
+    ) -> "Law":
+        law = cls(name, declaration, collect(declaring.free_symbols(declaration), bounds, order, known))
+        flaws = []
+        for point in law._points:
+            if (flaw := law._flaw(list(point.values()), True)) is None:
+                return law
+            flaws.append(flaw)
+        if not flaws:
+            raise DeclarationError(f"The bounds of {name} contradict each other. Check them.")
+        tried = " at any of the parameter values tried" if law.parameters else ""
+        raise DeclarationError(f"{name} is not a law{tried}: {max(flaws, key=flaws.count)}. Correct the declaration.")
+
+    @classmethod
+    def from_density(
+        cls,
+        name: str,
+        variable: sp.Symbol,
+        density: sp.Expr,
+        support: Sequence[Any] = (0, sp.oo),
+        bounds: Bounds | None = None,
+        rate: sp.Expr | None = None,
+        *,
+        parameters: Sequence[Any] | None = None,
+    ) -> "Law":
+        """`variable` has a density proportional to `density`. The claim rate is `rate`, or else the variable."""
+        return cls._declared(name, declaring.density(variable, density, support, rate), bounds, parameters)
+
+    @classmethod
+    def from_laplace(
+        cls,
+        name: str,
+        variable: sp.Symbol,
+        transform: sp.Expr,
+        bounds: Bounds | None = None,
+        *,
+        parameters: Sequence[Any] | None = None,
+    ) -> "Law":
+        """`transform` is E[exp(-variable Λ)]."""
+        return cls._declared(name, declaring.transform(variable, transform), bounds, parameters)
+
+    @classmethod
+    def from_random_variable(
+        cls, name: str, rate: sp.Expr, bounds: Bounds | None = None, *, parameters: Sequence[Any] | None = None
+    ) -> "Law":
+        """`rate` is a `sympy.stats` variable, a function of one, or a sum of such."""
+        return cls._declared(name, declare_random(rate), bounds, parameters)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Law":
+        """The law in a TOML law file. Its text is never run."""
+        from .files import read_law
+
+        return read_law(path)
+
+    @classmethod
+    def point_mass(cls, location: Any, name: str = "point mass") -> "Law":
+        """Every policy has the claim rate `location`: a number, an expression, or the name of a new parameter."""
+        location, ranges = declaring.quantity(location, "The location")
+        return cls._declared(name, PointMass(location), known=ranges)
+
+    @classmethod
+    def mixture(
+        cls,
+        parts: Sequence[Any],
+        weights: Sequence[Any] | None = None,
+        name: str | None = None,
+        bounds: Bounds | None = None,
+    ) -> "Law":
+        """A finite mixture of laws, models or constants. The last weight may be left out.
+
+        Without `weights` they are new parameters: `weight` for two parts, and otherwise `weight1`, `weight2`, ...,
+        each the part's share of what the earlier parts leave.
+        """
+        if not isinstance(parts, list | tuple) or len(parts) < 2:
+            raise DeclarationError("A mixture needs a list of two or more laws.")
+        found = declaring.kept_apart([_part(part) for part in parts])
+        shares, ranges = declaring.mixture_weights(weights, found)
+        declaration = Mixture(shares, tuple(part.declaration for part in found))
+        known = [*(parameter for part in found for parameter in part.ranges), *ranges]
+        return cls._declared(name or " or ".join(part.name for part in found), declaration, bounds, known=known)
+
+    def plus(self, other: Any, name: str | None = None) -> "Law":
+        """The sum of this claim rate and an independent one; also written `law + other`."""
+        first, second = declaring.kept_apart([_part(self), _part(other)])
+        declaration = IndependentSum(first.declaration, second.declaration)
+        return self._declared(name or f"{first.name} + {second.name}", declaration, known=first.ranges + second.ranges)
+
+    __add__ = __radd__ = plus
+
+    def shifted(self, by: Any = None, name: str | None = None) -> "Law":
+        """This claim rate plus a constant: a number, an expression, or a new parameter (by default `shift`)."""
+        by, ranges = declaring.quantity(declaring.unused("shift", [_part(self)]) if by is None else by, "The shift")
+        declaration = IndependentSum(self._declaration, PointMass(by))
+        return self._declared(name or f"shifted {self.name}", declaration, known=self._ranges + ranges)
+
+    def with_zero_mass(self, weight: Any = None, name: str | None = None) -> "Law":
+        """A share `weight` of the policies never claims. By default it is the new parameter `zero_mass`."""
+        weight = declaring.unused("zero_mass", [_part(self)]) if weight is None else weight
+        weight, ranges = declaring.quantity(weight, "The mass at zero", sp.S.One)
+        declaration = Mixture((1 - weight, weight), (self._declaration, PointMass(sp.S.Zero)))
+        return self._declared(name or f"zero-inflated {self.name}", declaration, known=self._ranges + ranges)
+
+    @property
+    def route(self) -> Route:
+        """How the tilted moment is found: "closed form", "recurrence" or "quadrature"."""
+        return self._solution.route
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        """The routes that `via` accepts."""
+        return tuple(route for route in ROUTES if rerouted(self._natural_solution, route) is not None)
+
+    def via(self, route: Route) -> "Law":
+        """The same law, computed by another route: an independent check of its numbers."""
+        if route not in self.routes:
+            raise ParameterError(f"{self.name} has no route {route!r}. Its routes: {', '.join(self.routes)}.")
+        return Law(self.name, self._declaration, self._ranges, route)
+
+    @cached_property
+    def formulas(self) -> Formulas:
+        """The derived formulas, as SymPy expressions."""
+        variable = self._declaration.variable if isinstance(self._declaration, Density) else None
+        return Formulas(self._solution, self._ranges, variable)
+
+    def derivation(self) -> Derivation:
+        """The argument from the declaration to the formulas, as text, LaTeX or Markdown."""
+        return write_derivation(self.name, self._solution, self.formulas, self._ranges)
+
+    def source(self) -> str:
+        """The generated Python: a module whose `logpmf` gives the value, gradient and Hessian."""
+        return self._code.source
+
+    @cached_property
+    def _points(self) -> list[dict[str, float]]:
+        return sample_points(self._ranges)
+
+    @cached_property
+    def _symbols(self) -> tuple[list[sp.Symbol], list[sp.Symbol]]:
+        """The symbols that derivations use, and those among them that may be 0."""
+        closed = [p for p in self._ranges if p.lower == 0 and not p.lower_open]
+        return [p.interior for p in self._ranges], [p.interior for p in closed]
+
+    @cached_property
+    def _natural_solution(self) -> Solution:
+        declaration = substituted(self._declaration, {p.symbol: p.interior for p in self._ranges})
+        return solve(declaration, self._points, lambda found: agrees_with_quadrature(found, *self._symbols))
+
+    @cached_property
+    def _solution(self) -> Solution:
+        forced = self._forced_route and rerouted(self._natural_solution, self._forced_route)
+        return forced or self._natural_solution
+
+    @cached_property
+    def _code(self) -> Code:
+        return Code(self._solution, *self._symbols)
+
+    @cached_property
+    def _check(self) -> Check:
+        return check_of(self._solution, self._code.node, self._symbols[0])
+
+    def _moments(self, values: Sequence[float]) -> Moments:
+        symbols, may_vanish = self._symbols
+        vanishing = tuple(i for i, value in enumerate(values) if value == 0 and symbols[i] in may_vanish)
+        return Moments(self._code.node, tuple(map(np.float64, values)), vanishing)
+
+    def _flaw(self, values: Sequence[float], thorough: bool) -> str | None:
+        moments = self._moments(values)
+        with np.errstate(all="ignore"):
+            flaw = self._check(moments.values, thorough)
+            return self._check(moments.inside, thorough) and flaw if flaw and moments.vanishing else flaw
+
+    def _probabilities(self, values: Sequence[float]) -> MixedPoisson | None:
+        return None if self._flaw(values, False) else MixedPoisson(self._moments(values))
+
+    def _model(self, values: dict[str, float]) -> Model:
+        if flaw := self._flaw(list(values.values()), True):
+            given = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+            raise ParameterError(f"{self.name} is not a law at {given}: {flaw}. Choose other values.")
+        return Model(self, values, self._moments(list(values.values())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Law, self._identity
+
+    @property
+    def _identity(self) -> tuple[Any, ...]:
+        return self.name, self._declaration, self._ranges, self._forced_route
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Law) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+
+def _part(item: Any) -> Part:
+    """A law, its name, a model (a law with its values fixed), or a constant."""
+    if isinstance(item, str):
+        from .lookup import get
+
+        item = get(item)
+    if isinstance(item, Law):
+        return Part(item.name, item._declaration, item._ranges)
+    if isinstance(item, Model):
+        values = {p.symbol: exact(item.params[p.name], p.name) for p in item.law._ranges}
+        return Part(item.law.name, substituted(item.law._declaration, values))
+    if isinstance(item, Family):
+        raise DeclarationError(f"{item.name} is not a mixing law, so it cannot be combined with one.")
+    location, ranges = declaring.quantity(item, "A part of a combined law")
+    return Part(str(location), PointMass(location), ranges)

@@ -1,0 +1,113 @@
+"""A mixing law with values for its parameters, and the claim rate's posterior under it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import AccuracyError, ParameterError
+from ..numeric import rates
+from ..numeric.counts import MixedPoisson
+from ..numeric.jets import Array
+from ..numeric.moments import Moments
+from . import arguments
+from .counts import ClaimCounts, Parametric
+from .family import Family
+
+
+class MixedCounts(ClaimCounts):
+    """Claim counts that are Poisson, given the claim rate."""
+
+    def __init__(self, moments: Moments) -> None:
+        ClaimCounts.__init__(self, MixedPoisson(moments))
+        self._moments = moments
+
+    def mean(self, t: ArrayLike = 1) -> Any:
+        """E[N(t)]; infinite where the claim rate has no mean."""
+        return _scaled(arguments.times(t), self._moments.rate_mean(0, 0))
+
+    def var(self, t: ArrayLike = 1) -> Any:
+        """Var N(t); infinite where the claim rate has no variance."""
+        return self.mean(t) + _scaled(arguments.times(t) ** 2, self._moments.rate_variance(0, 0))
+
+    def posterior(self, k: ArrayLike, t: ArrayLike) -> "Posterior":
+        """The claim rate after k claims in time t. `posterior(0, 0)` is the mixing law itself."""
+        return Posterior(self._moments, arguments.counts(k), arguments.times(t))
+
+
+def _scaled(factor: Array, moment: Array) -> Any:
+    return (factor * np.where(factor > 0, moment, 0.0))[()]
+
+
+class Model(Parametric, MixedCounts):
+    """A mixed Poisson model, as `law(alpha=1.03, beta=6.66)` returns it."""
+
+    def __init__(self, law: Family, values: dict[str, float], moments: Moments) -> None:
+        Parametric.__init__(self, law, values, MixedPoisson(moments))
+        self._moments = moments
+
+
+class Posterior:
+    """The law of the claim rate after a history. Its methods broadcast against the histories."""
+
+    def __init__(self, moments: Moments, k: Array, t: Array) -> None:
+        shape, flat = arguments.flattened(k, t)
+        self._moments, self._k, self._t = moments, flat[0].reshape(shape), flat[1].reshape(shape)
+        self._laws: dict[complex, rates.Distribution] = {}
+        impossible = ~np.isfinite(moments(*flat).value) | ((flat[0] > 0) & (flat[1] == 0))
+        if impossible.any():
+            i = impossible.argmax()
+            raise ParameterError(f"{flat[0][i]:g} claims in time {flat[1][i]:g} cannot happen. Check the history.")
+
+    def mean(self) -> Any:
+        """M(k + 1, t) / M(k, t): the net premium."""
+        return self._moments.rate_mean(self._k, self._t)[()]
+
+    def var(self) -> Any:
+        return self._moments.rate_variance(self._k, self._t)[()]
+
+    def predictive(self) -> MixedCounts:
+        """The law of future claims: `predictive().pmf(n, t)` is the probability of n claims in a further time t."""
+        if self._k.size != 1:
+            raise ParameterError("predictive() needs one history. Call posterior(k, t) with two numbers.")
+        return MixedCounts(self._moments.after(self._k.item(), self._t.item()))
+
+    def _law(self, history: complex) -> rates.Distribution:
+        if history not in self._laws:
+            moments = self._moments.after(history.real, history.imag)
+            for values in (moments.values, moments.inside):
+                if found := rates.posterior(moments.node, int(moments.seen[0]), moments.seen[1], values):
+                    return self._laws.setdefault(history, found)
+            raise AccuracyError("The posterior density could not be computed here. Use its mean() and var().")
+        return self._laws[history]
+
+    def _each(self, x: Array, method: Callable[[rates.Distribution, Array, complex], Array]) -> Any:
+        shape, (points, histories) = arguments.flattened(x, self._k + 1j * self._t)
+        result = np.empty(len(points))
+        with np.errstate(all="ignore"):
+            for history in np.unique(histories):
+                rows = histories == history
+                result[rows] = method(self._law(history), points[rows], history)
+        return result.reshape(shape)[()]
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density of the claim rate. Point masses have none; they show as jumps of `cdf`."""
+        return self._each(arguments.numbers(x, "x"), lambda law, x, _: law.pdf(x))
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return np.clip(self._each(arguments.numbers(x, "x"), lambda law, x, _: law.cdf(x)), 0, 1)  # rounding only
+
+    def ppf(self, q: ArrayLike) -> Any:
+        def quantiles(law: rates.Distribution, q: Array, history: complex) -> Array:
+            result, inside = np.where(q == 0, *law.ends), (q > 0) & (q < 1)
+            typical = self._moments.rate_mean(history.real, history.imag or 1e-3)
+            result[inside] = law.ppf(q[inside], float(typical))
+            return result
+
+        return self._each(arguments.levels(q), quantiles)
+
+    def __repr__(self) -> str:
+        if self._k.size != 1:
+            return f"<Posterior after {self._k.size} histories>"
+        return f"<Posterior after {self._k.item():g} claims in time {self._t.item():g}>"

@@ -1,0 +1,24 @@
+"""Text from a file's bytes, whichever way it was saved."""
+
+import codecs
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; failing those, Windows-1252 or Latin-1."""
+    guesses = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > min(len(data), 400) / 4:
+        guesses.append("utf-16-be" if even > odd else "utf-16-le")
+    for encoding in (*guesses, "utf-8-sig", "cp1252"):
+        try:
+            return data.decode(encoding).lstrip("\ufeff")
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")
