@@ -1,0 +1,1 @@
+"""Claim data: portfolios, the readers of files, and the bundled tables."""

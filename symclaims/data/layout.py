@@ -1,0 +1,140 @@
+"""Finding the table in a grid: under a title, above a Total row, or laid across instead of down."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..numeric.jets import Array
+from . import numerals
+from .sheet import Sheet, plain
+from .sources import Grid
+
+_TOTAL = re.compile(r"(?:grand|overall)?(?:total(?:s|e|t|general|policies)?|totaal|sum|summe|summa|somme|gesamt|all|σ)")
+_REMARK = re.compile(r"\s*(?:[#*(]|(?:sources?|notes?|quelle|generated|exported|printed|end of|page)\b)", re.IGNORECASE)
+_HEAD = 100  # rows in which the header is sought
+
+
+def _blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def _is_total(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(plain(cell)))
+
+
+def _blank_cells(cells: Array) -> Array:
+    return np.fromiter(map(_blank, cells), bool, len(cells))
+
+
+def _without_blanks(frame: pd.DataFrame) -> pd.DataFrame:
+    empty = np.arange(len(frame))
+    for name in frame.columns:
+        empty = empty[_blank_cells(frame[name].to_numpy()[empty])]
+    frame = frame.drop(index=frame.index[empty]) if len(empty) else frame
+    return frame[[name for name in frame.columns if not all(map(_blank, frame[name].to_numpy()))]]
+
+
+def _filled(row: Array) -> list[Any]:
+    return [cell for cell in row if not _blank(cell)]
+
+
+def _class_labels(cells: list[Any]) -> bool:
+    """Whether the cells read 0, 1, 2, ... or 1, 2, 3, ..., perhaps with gaps later on."""
+    classes = [numerals.claim_class(int(c) if isinstance(c, float) and c.is_integer() else c) for c in cells]
+    counts = [found[0] for found in classes if found]
+    rising = len(counts) == len(cells) >= 2 and all(np.diff(counts) > 0)
+    return rising and counts[0] <= 1 and counts[1] == counts[0] + 1
+
+
+def _across(frame: pd.DataFrame, source: str) -> pd.DataFrame | None:
+    """A count table whose classes run along a row, turned to run down."""
+    rows = frame.to_numpy() if len(frame) <= 12 else np.empty((0, 0))
+    numeric = [i for i, row in enumerate(rows) if sum(map(numerals.looks_numeric, row)) >= 2]
+    if len(numeric) < 2:
+        return None
+    top = rows[numeric[0]]
+    places = [i for i, cell in enumerate(top) if numerals.looks_numeric(cell)]
+    named = all(not numerals.looks_numeric(rows[i][0]) for i in numeric) and numeric[0] == 0
+    headed = numeric[0] > 0 and len(_filled(rows[numeric[0] - 1])) == len(_filled(top))
+    if headed or len(places) < 3 - named or not _class_labels(list(top[places])):
+        return None
+    if len(numeric) > 2:
+        if len(places) < 4 and not named:
+            return None
+        raise DataError(
+            f"{source} has classes across row {frame.index[numeric[0]]} and {len(numeric) - 1} rows of numbers under "
+            "them. Keep only the row with the numbers of policies."
+        )
+    below = rows[numeric[1]]
+    places = [i for i in range(places[0], len(top)) if not (_blank(top[i]) and _blank(below[i]))]
+    labels = [f"{frame.index[numeric[1]]} (cell {frame.columns[i] + 1})" for i in places]
+    return pd.DataFrame({"claims": top[places], "policies": below[places]}, labels)
+
+
+def _header_position(rows: Array, names: Collection[str]) -> tuple[int, bool]:
+    """Where the table starts, and whether that row is a header."""
+    sizes = [len(_filled(row)) for row in rows]
+    width = Counter(sizes[::-1]).most_common(1)[0][0]
+    wide = [i for i, size in enumerate(sizes) if size >= min(width, max(2, width / 2))]
+    numeric = [sum(map(numerals.looks_numeric, row)) for row in rows]
+    usual = max(1, Counter(numeric[i] for i in wide[::-1]).most_common(1)[0][0])
+    data = next((i for i in wide if numeric[i] >= usual), len(rows))
+    above = [i for i in wide if i < data]
+    known = [(sum(plain(cell) in names for cell in rows[i]), i) for i in above]
+    if known and max(known)[0]:
+        return max(known)[1], True
+    worded = [i for i in above if not numeric[i]]
+    return (worded[-1], True) if worded else (wide[0], False)
+
+
+def _without_footer(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, dict[Any, Any]]:
+    total: dict[Any, Any] = {}
+    while len(frame):
+        cells = _filled(frame.iloc[-1].to_numpy())
+        words = isinstance(cells[0], str) and not numerals.looks_numeric(cells[0])
+        if _is_total(cells[0]) and not total:
+            total = frame.iloc[-1].to_dict()
+            notes.append(f"Row {frame.index[-1]} is a total, and is not counted.")
+        elif words and _REMARK.match(cells[0]) and not numerals.is_missing(cells[0]) and len(cells) <= 2:
+            notes.append(f"Row {frame.index[-1]} is a remark, and is not counted: {cells[0][:40]!r}.")
+        else:
+            break
+        frame = frame.iloc[:-1]
+    return frame, total
+
+
+def tabulate(grid: Grid, names: Collection[str], decimal: str | None) -> Sheet:
+    """The table in `grid`. A row that holds one of the plain `names` is likely to be its header."""
+    if decimal not in (None, ".", ","):
+        raise DataError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
+    frame, notes, total = grid.frame, list(grid.notes), dict[Any, Any]()
+    if not grid.has_header:
+        frame = _without_blanks(frame)
+        if frame.empty:
+            raise DataError(f"{grid.source} is empty. It needs a row for each policy or for each number of claims.")
+        turned = _across(frame, grid.source)
+        frame, total = _without_footer(_headed(frame, names, grid, notes) if turned is None else turned, notes)
+    return Sheet(frame, grid.source, grid.delimiter, decimal, notes, total)
+
+
+def _headed(frame: pd.DataFrame, names: Collection[str], grid: Grid, notes: list[str]) -> pd.DataFrame:
+    start, has_header = _header_position(frame.head(_HEAD).to_numpy(), names)
+    if start:
+        notes.append(f"The table starts in row {frame.index[start]}; what stands above it is taken as a title.")
+    header, body = frame.iloc[start].to_numpy(), frame.iloc[start + has_header :]
+    titles = [" ".join(str(cell).split()) if has_header else "" for cell in header]
+    kept = [i for i, title in enumerate(titles) if title or not all(map(_blank, body.iloc[:, i].to_numpy()))]
+    if has_header and grid.delimiter and not titles[kept[-1]]:
+        extra = ~_blank_cells(body.iloc[:, kept[-1]].to_numpy())
+        remark = [bool(_REMARK.match(str(cell))) for cell in body.iloc[extra, 0]]
+        if not all(remark):
+            raise DataError(
+                f"{grid.source}, row {body.index[extra][remark.index(False)]}: it has more cells than the header has "
+                f"names. Name every column, and put quotes around a value that holds {grid.delimiter!r}."
+            )
+    return body.iloc[:, kept].set_axis([titles[i] or f"column {n + 1}" for n, i in enumerate(kept)], axis=1)

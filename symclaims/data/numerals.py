@@ -1,0 +1,74 @@
+"""Numbers as people write them: with a decimal comma, thousands separators, or as a class such as "5+"."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "nat", ".", "-", "?"}
+_SPACES = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_CURRENCY = re.compile(r"^(?:[$€£¥₹]|EUR|USD|GBP|CHF) ?| ?(?:[$€£¥₹]|EUR|USD|GBP|CHF|kr\.?)$")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DIGITS = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(?:[eE][+-]?\d+)?", re.ASCII)
+_MORE = (
+    r"\+|(?:or|and|&) (?:more|over|above|higher|greater|up)|(?:et|ou) plus|(?:und|oder) mehr|o m[aá]s|o pi[uù]|of meer"
+)
+_CLASS = re.compile(rf"(>=|=>|≥|at least|>|more than|over)? ?(\d+) ?(?:claims? ?)?({_MORE})? ?(?:claims?)?", re.ASCII)
+
+
+def cleaned(text: str) -> str:
+    """`text` without padding, currency signs, typographic characters, and spaces or apostrophes between thousands."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").replace("\ufeff", "")
+    text = text.strip()
+    if text.startswith('="') and text.endswith('"'):  # how exports keep a spreadsheet from converting a cell
+        text = text[2:-1]
+    return _SPACES.sub("", _CURRENCY.sub("", text.removeprefix("'")))
+
+
+def is_missing(cell: Any) -> bool:
+    return cell is None or str(cell).strip().lower() in _MISSING
+
+
+def looks_numeric(cell: Any) -> bool:
+    return not is_missing(cell) and bool(_DIGITS.fullmatch(cleaned(str(cell))) or claim_class(cell))
+
+
+def reads_both_ways(text: str) -> bool:
+    """Whether cleaned text such as 1.234 is one number with a decimal point and another with a decimal comma."""
+    return bool(_EITHER.fullmatch(text))
+
+
+def number(text: str, decimal: str) -> float:
+    """The number in cleaned text, or NaN."""
+    if not _DIGITS.fullmatch(text):
+        return math.nan
+    group = "," if decimal == "." else "."
+    whole, mark, fraction = text.partition(decimal)
+    if group in whole:
+        if not re.fullmatch(r"[+-]?[1-9]\d{0,2}(?:,\d\d)*(?:,\d{3})+", whole.replace(group, ",")):
+            return math.nan
+        whole = whole.replace(group, "")
+    try:
+        return float(whole + "." * bool(mark) + fraction)
+    except ValueError:
+        return math.nan
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that some cleaned text needs in order to be a number."""
+    marks = set()
+    for text in texts:
+        if "," in text or "." in text:
+            possible = [mark for mark in ".," if not math.isnan(number(text, mark))]
+            marks.update(possible if len(possible) == 1 else [])
+    return marks
+
+
+def claim_class(cell: Any) -> tuple[int, bool] | None:
+    """For a label such as "2 claims", "5+" or ">4": its least count, and whether it is open."""
+    match = _CLASS.fullmatch(" ".join(cleaned(str(cell)).lower().split()))
+    if match is None or len(match[2]) > 15:
+        return None
+    return int(match[2]) + (match[1] in (">", "more than", "over")), bool(match[1] or match[3])
