@@ -4,11 +4,12 @@ import difflib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, Protocol
 
 from ..errors import ParameterError
 from ..numeric.jets import Array, Jet
-from ..symbolic.parameters import Parameter
+from ..symbolic.parameters import Parameter, sample_points
 
 
 class Probabilities(Protocol):
@@ -33,6 +34,10 @@ class Family(ABC):
     def parameters(self) -> tuple[str, ...]:
         """The parameters' names, in the order that scores and covariances follow."""
         return tuple(parameter.name for parameter in self._ranges)
+
+    @cached_property
+    def _points(self) -> list[dict[str, float]]:
+        return sample_points(self._ranges)
 
     @abstractmethod
     def _probabilities(self, values: Sequence[float]) -> Probabilities | None:

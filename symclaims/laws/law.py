@@ -16,7 +16,7 @@ from ..numeric.moments import Moments
 from ..symbolic.declarations import Declaration, Density, IndependentSum, Mixture, PointMass, exact, substituted
 from ..symbolic.derivation import Derivation, write_derivation
 from ..symbolic.formulas import Formulas
-from ..symbolic.parameters import Bounds, Parameter, collect, sample_points
+from ..symbolic.parameters import Bounds, Parameter, collect
 from ..symbolic.random_variables import declare_random
 from ..symbolic.solution import ROUTES, Route, Solution
 from ..symbolic.solve import rerouted, solve
@@ -179,10 +179,6 @@ class Law(Family):
     def source(self) -> str:
         """The generated Python: a module whose `logpmf` gives the value, gradient and Hessian."""
         return self._code.source
-
-    @cached_property
-    def _points(self) -> list[dict[str, float]]:
-        return sample_points(self._ranges)
 
     @cached_property
     def _symbols(self) -> tuple[list[sp.Symbol], list[sp.Symbol]]:

@@ -1,0 +1,51 @@
+"""Parameters that no amount of data could tell apart, found by a rank test on the scores."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..errors import AccuracyError
+from ..laws.family import Family
+from ..numeric.jets import Array
+from .coordinates import Coordinates
+
+_COUNTS = np.arange(24.0)
+
+
+def scores(law: Family, space: Coordinates, times: Array) -> Array | None:
+    """The scores of many histories, by coordinate, at the first sample point that has them."""
+    k, t = (grid.ravel() for grid in np.meshgrid(_COUNTS, times))
+    for seed in law._points:
+        values = space.decode(space.encode(np.array(list(seed.values()))))
+        try:
+            with np.errstate(all="ignore"):
+                if values and (probabilities := law._probabilities(values.value.tolist())):
+                    jet = probabilities.log_pmf(k, t, 1)
+                    if np.isfinite(jet.value).all() and not jet.undefined().any():
+                        return jet.gradient @ values.gradient
+        except AccuracyError:
+            continue
+    return None
+
+
+def null_directions(matrix: Array) -> Array:
+    """As columns, the combinations of the columns that vanish."""
+    norms = np.linalg.norm(matrix, axis=0)
+    _, sizes, axes = np.linalg.svd(matrix / np.maximum(norms, 1e-6 * norms.max(initial=0) + 1e-300))
+    return axes[sizes < 1e-9].T
+
+
+def redundant(law: Family, fixed: Mapping[str, float]) -> list[str]:
+    """Parameters that can be held at any value without losing a law."""
+    found: list[str] = []
+    space = Coordinates(law._ranges, fixed)
+    if len(space.free) < 2 or (matrix := scores(law, space, np.ones(1))) is None:
+        return found
+    names = list(space.free)
+    while len(names) > 1 and (null := null_directions(matrix)).size:
+        involved = [name for name, share in zip(names, abs(null).max(1), strict=True) if share > 1e-4]
+        half_lines = [p.name for p in law._ranges if p.name in involved and p.lower == 0 and p.lower_open]
+        found.append((half_lines or involved)[0])
+        matrix = np.delete(matrix, names.index(found[-1]), axis=1)
+        names.remove(found[-1])
+    return found

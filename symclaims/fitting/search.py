@@ -1,0 +1,161 @@
+"""Maximising a log-likelihood from several starts, and saying what kind of optimum was found."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..numeric.jets import Array, Jet
+from ..symbolic.parameters import Parameter
+from .coordinates import Coordinates, composed
+from .newton import Ascent, climb
+
+Objective = Callable[[Array], Jet | None]  # the value, gradient and Hessian in the parameters; None if there are none
+
+_ROUGH = 1e-4  # the gain that may be left when starts are compared
+_SETTLED = 1e-6  # and when a search counts as finished
+_FLAT = 1e-4  # a curvature in the coordinates below which an optimum may be a limit
+
+
+@dataclass
+class Optimum:
+    """`limits` are the ends to which parameters run off, `bounds` those they sit on; the data leave `loose` ones open."""
+
+    values: dict[str, float]
+    value: float
+    settled: bool
+    covariance: Array
+    limits: dict[str, str] = field(default_factory=dict)
+    bounds: dict[str, float] = field(default_factory=dict)
+    loose: list[str] = field(default_factory=list)
+    blocked: bool = False
+
+
+class Search:
+    """`size` is the number of observations, which sets the log-likelihood's rounding error."""
+
+    def __init__(self, objective: Objective, ranges: Sequence[Parameter], fixed: Mapping[str, float], size: float):
+        self.objective, self.size = objective, size
+        self.space, self.noise = Coordinates(ranges, fixed), 1e-9 + 4e-15 * size
+
+    def surface(self, point: Array) -> Jet | None:
+        values = self.space.decode(point)
+        with np.errstate(all="ignore"):
+            jet = values and self.objective(values.value)
+            if values is None or jet is None:
+                return None
+            if self.space.fixed:  # a fixed parameter's derivatives need not exist
+                free = values.gradient.any(1)
+                jet = Jet(jet.value, np.where(free, jet.gradient, 0), np.where(np.outer(free, free), jet.hessian, 0))
+            jet = composed(jet, values)
+        return jet if np.isfinite(jet.value) and not jet.undefined() else None
+
+    def values(self, point: Array) -> Array:
+        jet = self.space.decode(point)
+        assert jet is not None
+        return jet.value
+
+    def holding(self, held: Mapping[str, float]) -> "Search":
+        return Search(self.objective, self.space.ranges, self.space.fixed | dict(held), self.size)
+
+    def begin(self, values: Array) -> Ascent | None:
+        point = self.space.encode(values)
+        jet = self.surface(point)
+        return jet and Ascent(point, jet)
+
+    def finish(self, ascent: Ascent) -> Ascent:
+        return climb(self.surface, ascent, self.noise, self.noise, 300)
+
+    def run(self, starts: Iterable[Array], enough: int) -> Optimum | None:
+        """Climb from `enough` of the starts, and from more while none has settled. None if no start has a value."""
+        ascents: list[Ascent] = []
+
+        def known(ascent: Ascent) -> bool:
+            return any(abs(ascent.point - other.point).max() < 0.1 and ascent.value < other.value for other in ascents)
+
+        tried = 0
+        for start in starts:
+            if (ascent := self.begin(start)) is None:
+                continue
+            if not known(climb(self.surface, ascent, _ROUGH, self.noise, 60, known)):
+                ascents.append(ascent)
+            tried += 1
+            if tried >= 2 * enough + 2 or tried >= enough and max(ascents, key=_height).remaining < _ROUGH:
+                break
+        if not ascents:
+            return None
+        ascents.sort(key=_height, reverse=True)
+        best = self.finish(ascents[0])
+        for other in ascents[1:4]:
+            if other.value + 5 * other.remaining > best.value + _SETTLED / 10 or best.remaining > _SETTLED:
+                best = max(best, self.finish(other), key=lambda a: a.value + _SETTLED / 10 * (a.remaining < _SETTLED))
+        return self.optimum(best)
+
+    def _flat_shares(self, ascent: Ascent, threshold: float) -> Array:
+        """How much of each coordinate lies along axes with less curvature than `threshold`."""
+        curvatures, axes = np.linalg.eigh(-ascent.jet.hessian)
+        return (axes[:, curvatures < threshold] ** 2).sum(1)
+
+    def _drifts(self, ascent: Ascent) -> dict[int, int]:
+        """The coordinates that run off, with their directions: they are flat here, and went far for the last gain."""
+        shares = self._flat_shares(ascent, max(_FLAT, 20 * ascent.remaining))
+        earlier = [point for point, value in ascent.path if value < ascent.value - 1e-3]
+        origin = earlier[-1] if earlier else ascent.path[0][0] if ascent.path else ascent.point
+        drifts = {}
+        for i in np.flatnonzero(shares > 1e-3):
+            travel = ascent.point[i] - origin[i]
+            if abs(ascent.point[i]) > 12 and abs(travel) < 2:
+                travel = ascent.point[i]  # it had gone before the others settled
+            if shares[i] > 0.99:  # it moves alone, and may have no effect at all
+                back = self.surface(ascent.point - np.eye(len(shares))[i] * np.sign(travel) * max(abs(travel), 1))
+                runs_off = abs(travel) > 0.2 and (
+                    back is None or back.value < ascent.value - _SETTLED or abs(travel) > 8
+                )
+            else:
+                runs_off = abs(travel) > 2
+            if runs_off:
+                drifts[int(i)] = int(np.sign(travel))
+        return drifts
+
+    def optimum(self, ascent: Ascent) -> Optimum:
+        """What a finished ascent has found. A parameter that runs to an end of its range is put there if it may be."""
+        values, limits, ends = self.values(ascent.point), {}, {}
+        for i, direction in self._drifts(ascent).items():
+            name = self.space.free[i]
+            parameter = self.space.ranges[self.space.names.index(name)]
+            end = self.space.ends(i, values)[direction > 0]
+            declared, is_open = (
+                (parameter.upper, parameter.upper_open) if direction > 0 else (parameter.lower, parameter.lower_open)
+            )
+            limits[name] = str(declared) if declared.is_Symbol else f"{end:g}".replace("inf", "infinity")
+            if not is_open and math.isfinite(end) and end == float(declared):
+                ends[name] = end
+        search, bounds = self, {}
+        for name, end in ends.items():
+            narrower = search.holding({name: end})
+            if (there := narrower.begin(values)) and narrower.finish(there).value > ascent.value - 10 * self.noise:
+                search, ascent, bounds[name], values = narrower, there, end, narrower.values(there.point)
+                del limits[name]
+        shares = search._flat_shares(ascent, _FLAT if limits else _SETTLED)
+        unsure = [name for name, share in zip(search.space.free, shares, strict=True) if share > 1e-3]
+        covariance = search._covariance(ascent, _FLAT if limits else _SETTLED, [*unsure, *limits, *bounds])
+        loose = [name for name in unsure if name not in limits]
+        named = dict(zip(self.space.names, values.tolist(), strict=True))
+        return Optimum(
+            named, ascent.value, ascent.remaining < _SETTLED, covariance, limits, bounds, loose, ascent.blocked
+        )
+
+    def _covariance(self, ascent: Ascent, flat: float, unknown: list[str]) -> Array:
+        """The inverse of the observed information, by the delta method; NaN for the `unknown` parameters."""
+        curvatures, axes = np.linalg.eigh(-ascent.jet.hessian)
+        values = self.space.decode(ascent.point)
+        assert values is not None
+        root = values.gradient @ axes[:, curvatures >= flat] / np.sqrt(curvatures[curvatures >= flat])
+        covariance, missing = root @ root.T, [name in unknown for name in self.space.names]
+        covariance[missing] = covariance[:, missing] = np.nan
+        return covariance
+
+
+def _height(ascent: Ascent) -> float:
+    return ascent.value
