@@ -111,6 +111,5 @@ def maximum_likelihood(law: Family, portfolio: Portfolio, fixed: dict[str, float
         model = law(**found.values)
     except ParameterError as error:
         return Fit(law, portfolio, "ml", "failed", str(error), -np.inf, count)
-    return Fit(
-        law, portfolio, "ml", status, message, (poisson or found).value, count, model, found.covariance, fixed | held
-    )
+    loglik, limits = (poisson or found).value, tuple(found.limits)
+    return Fit(law, portfolio, "ml", status, message, loglik, count, model, found.covariance, fixed | held, limits)

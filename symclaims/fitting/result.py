@@ -34,6 +34,7 @@ class Fit:
     _model: Any = None
     _covariance: Array = field(default_factory=lambda: np.empty((0, 0)))
     _fixed: dict[str, float] = field(default_factory=dict)
+    _limits: tuple[str, ...] = ()
 
     @property
     def model(self) -> Any:

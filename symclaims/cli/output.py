@@ -1,0 +1,71 @@
+"""Results on standard output, notes on standard error."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def _printable(text: str) -> str:
+    """A file's cells and names may hold control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def note(text: str) -> None:
+    print(_printable(text), file=sys.stderr)
+
+
+def line(text: str = "") -> None:
+    print(_printable(text))
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(value: Any) -> None:
+    print(json.dumps(_strict(value), indent=2, allow_nan=False))
+
+
+def figure(value: float, spec: str) -> str:
+    return "" if value is None or math.isnan(value) else format(value, spec)
+
+
+def values(params: dict[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        return f"[{', '.join(map(shown, value))}]" if isinstance(value, list) else f"{value:.6g}"
+
+    return ", ".join(f"{name}={shown(value)}" for name, value in params.items())
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = ()) -> None:
+    """Columns are set right, except those in `left`. Only a last column of text may wrap, and nothing is cut off."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    cells = [[_printable(cell) for cell in row] for row in (header, *rows)]
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    wraps = len(header) - 1 in left
+    for i, title in enumerate(cells[0]):
+        grid.add_column(Text(title), justify="left" if i in left else "right", no_wrap=not wraps or i < len(header) - 1)
+    for row in cells[1:]:
+        grid.add_row(*map(Text, row))
+    widths = [max(len(row[i]) for row in cells) + 2 for i in range(len(header))]
+    console = Console(highlight=False)
+    fits = console.is_terminal and wraps and console.width > sum(widths[:-1]) + 24
+    console.width = console.width if fits else 2 * sum(widths)
+    with console.capture() as captured:
+        console.print(grid)
+    print("\n".join(text.rstrip() for text in captured.get().splitlines()))
