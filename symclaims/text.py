@@ -1,6 +1,8 @@
-"""Text from a file's bytes, whichever way it was saved."""
+"""Text from a file's bytes, whichever way it was saved; and small pieces of text for messages."""
 
 import codecs
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,3 +24,16 @@ def decode(data: bytes) -> str:
         except UnicodeDecodeError:
             continue
     return data.decode("latin-1")
+
+
+def listed(words: Sequence[str]) -> str:
+    """The words as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def shown(value: Any) -> str:
+    return f"[{', '.join(map(shown, value))}]" if isinstance(value, list) else f"{value:.6g}"
+
+
+def assignments(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={shown(value)}" for name, value in values.items())

@@ -8,6 +8,7 @@ from ..errors import ParameterError
 from ..fitting.fit import fit as fit_one
 from ..fitting.fit import fit_all
 from ..fitting.result import Fit
+from ..text import assignments
 from . import options, output
 
 
@@ -49,4 +50,4 @@ def _row(found: Fit) -> list[str]:
     if found.status == "failed":
         return [found.law.name, "", "", "", found.status, ""]
     figures = [f"{found.loglik:.3f}", f"{found.aic:.2f}", f"{found.bic:.2f}"]
-    return [found.law.name, *figures, found.status, output.values(found.params)]
+    return [found.law.name, *figures, found.status, assignments(found.params)]

@@ -41,13 +41,6 @@ def figure(value: float, spec: str) -> str:
     return "" if value is None or math.isnan(value) else format(value, spec)
 
 
-def values(params: dict[str, Any]) -> str:
-    def shown(value: Any) -> str:
-        return f"[{', '.join(map(shown, value))}]" if isinstance(value, list) else f"{value:.6g}"
-
-    return ", ".join(f"{name}={shown(value)}" for name, value in params.items())
-
-
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = ()) -> None:
     """Columns are set right, except those in `left`. Only a last column of text may wrap, and nothing is cut off."""
     from rich import box

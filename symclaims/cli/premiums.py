@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ..pricing import tables
+from ..text import assignments
 from . import options, output
 from .models import model_and_fit
 
@@ -34,7 +35,7 @@ def premiums(
     if found is not None:
         output.line(str(found.portfolio))
     output.line(
-        f"{model.law.name}: {output.values(model.params)}" + (f"; log-likelihood {found.loglik:.4f}" if found else "")
+        f"{model.law.name}: {assignments(model.params)}" + (f"; log-likelihood {found.loglik:.4f}" if found else "")
     )
     output.line(f"\nPremium by years insured and claims so far ({principle_name} principle; a new policy pays 100)\n")
     cells = [

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import AccuracyError
 from ..laws.family import Family
 from ..numeric.jets import Array
-from .coordinates import Coordinates
+from ..numeric.coordinates import Coordinates
 
 _COUNTS = np.arange(24.0)
 

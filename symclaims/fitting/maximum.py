@@ -10,6 +10,7 @@ from ..data.portfolio import Portfolio
 from ..errors import ParameterError
 from ..laws.family import Family
 from ..laws.law import Law
+from ..text import listed
 from .identification import redundant
 from .likelihood import Likelihood
 from .result import Fit, Status
@@ -58,10 +59,6 @@ def _poisson_limit(law: Family, cells: Cells, found: Optimum) -> Optimum | None:
     poisson = maximise(constant_rate(), cells, {})
     near = poisson and poisson.settled and not poisson.limits and -1e-3 < found.value - poisson.value < 1e-6
     return poisson if near else None
-
-
-def listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def verdict(found: Optimum, poisson_rate: float | None = None) -> tuple[Status, str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numeric.jets import Array, Jet
 from ..symbolic.parameters import Parameter
-from .coordinates import Coordinates, composed
+from ..numeric.coordinates import Coordinates, composed
 from .newton import Ascent, climb
 
 Objective = Callable[[Array], Jet | None]  # the value, gradient and Hessian in the parameters; None if there are none

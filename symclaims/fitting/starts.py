@@ -9,7 +9,7 @@ from ..errors import AccuracyError
 from ..laws.family import Family
 from ..laws.law import Law
 from ..numeric.jets import Array
-from .coordinates import Coordinates
+from ..numeric.coordinates import Coordinates
 
 _SPREADS = (1.0, 4.0, 1.0, 0.3)  # multiples of the data's dispersion at which successive seeds are aimed
 

@@ -54,3 +54,16 @@ def flattened(*arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
         shapes = " and ".join(str(array.shape) for array in arrays)
         raise ParameterError(f"Arguments of shapes {shapes} do not broadcast. For a grid, make one a column.") from None
     return shape, [np.broadcast_to(array, shape).ravel() for array in arrays]
+
+
+def positive(value: Any, name: str) -> float:
+    number = numbers(value, name)
+    if number.ndim or not 0 < number < np.inf:
+        raise ParameterError(f"{name} must be one positive number, not {value!r:.60}.")
+    return float(number)
+
+
+def confidence(value: Any) -> float:
+    if not 0 < (level := positive(value, "level")) < 1:
+        raise ParameterError(f"level must lie between 0 and 1, such as 0.95, not {value!r}.")
+    return level

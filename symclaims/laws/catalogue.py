@@ -9,7 +9,9 @@ from typing import Any
 import sympy as sp
 from sympy import exp, log, pi, sqrt
 
+from .boundary import BoundaryLaw
 from .law import Law
+from .nonparametric import Nonparametric
 
 
 @dataclass
@@ -166,3 +168,44 @@ def two_point() -> Law:
     """The rate is low with probability weight, else high."""
     parts = [Law.point_mass(low), Law.point_mass(high)]
     return Law.mixture(parts, name="two_point", bounds={"high": (low, None)})
+
+
+@_entry()
+def npmle() -> Nonparametric:
+    """Any law: the fit finds its support points and weights."""
+    return Nonparametric("npmle")
+
+
+m01, m02 = sp.symbols("m01 m02", positive=True)
+m11, m12 = sp.symbols("m11 m12", nonnegative=True)
+
+
+@_entry("nested_negative_binomial")
+def nnb() -> Law:
+    """gnb with m10 = 0 and m12 = 1."""
+    rate = theta * exp(-m11 * theta)
+    return Law.from_density("nnb", theta, theta ** (m02 - 1) * exp(-m01 * theta + rate), rate=rate)
+
+
+@_entry("generalized_negative_binomial")
+def gnb() -> Law:
+    """Poisson and gamma conditionals; Sarabia et al. (2004)."""
+    rate = theta**m12 * exp(sp.Symbol("m10", real=True) - m11 * theta)
+    return Law.from_density("gnb", theta, theta ** (m02 - 1) * exp(-m01 * theta + rate), rate=rate)
+
+
+i = sp.Symbol("i", integer=True, nonnegative=True)
+
+
+@_entry("generalised_poisson")
+def generalized_poisson() -> BoundaryLaw:
+    """Poisson-Goncharov with a linear boundary."""
+    lam = sp.Symbol("lam", nonnegative=True)
+    return Law.from_boundary("generalized_poisson", i, -theta - lam * i, {"lam": (0, 1)}, parameters=(theta, lam))
+
+
+@_entry("poisson_goncharov")
+def goncharov() -> BoundaryLaw:
+    """Poisson-Goncharov with a quadratic boundary; Denuit (1997)."""
+    theta1, (theta2, theta3) = sp.Symbol("theta1", negative=True), sp.symbols("theta2 theta3", nonpositive=True)
+    return Law.from_boundary("goncharov", i, theta1 + theta2 * i + theta3 * i**2)

@@ -1,5 +1,6 @@
 """The methods that every distribution of claim counts has. They broadcast as scipy's do."""
 
+import copy
 from typing import Any, Protocol
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
 from ..numeric.jets import Array, Jet
+from ..text import assignments
 from . import arguments
 from .family import Family, Probabilities
 
@@ -75,13 +77,16 @@ class ClaimCounts:
             raise ParameterError(
                 f"size must be a shape that t fits into, and rng a seed or a generator; they are {size!r} and {rng!r}."
             ) from None
-        return self.ppf(np.maximum(uniform, 2.0**-54), time).astype(np.int64)
+        return self._draws(self.ppf(np.maximum(uniform, 2.0**-54), time))
+
+    def _draws(self, quantiles: Any) -> Any:
+        return quantiles.astype(np.int64)
 
 
 class Parametric(ClaimCounts):
     """Claim counts under a law with values for its parameters."""
 
-    def __init__(self, law: Family, values: dict[str, float], engine: CountEngine) -> None:
+    def __init__(self, law: Family, values: dict[str, Any], engine: CountEngine) -> None:
         ClaimCounts.__init__(self, engine)
         self._law, self._values = law, values
 
@@ -90,8 +95,8 @@ class Parametric(ClaimCounts):
         return self._law
 
     @property
-    def params(self) -> dict[str, float]:
-        return dict(self._values)
+    def params(self) -> dict[str, Any]:
+        return copy.deepcopy(self._values)
 
     def _derivative(self, k: ArrayLike, t: ArrayLike, order: int) -> Array:
         shape, (claims, time) = arguments.flattened(arguments.counts(k), arguments.times(t))
@@ -113,7 +118,7 @@ class Parametric(ClaimCounts):
         return self._derivative(k, t, 2)
 
     def __repr__(self) -> str:
-        return f"{self._law.name}({', '.join(f'{name}={value:.6g}' for name, value in self._values.items())})"
+        return f"{self._law.name}({assignments(self._values)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._law, tuple(self._values.values())
@@ -122,4 +127,4 @@ class Parametric(ClaimCounts):
         return isinstance(other, Parametric) and (self._law, self._values) == (other._law, other._values)
 
     def __hash__(self) -> int:
-        return hash((self._law, *self._values.values()))
+        return hash((self._law, str(self._values)))

@@ -48,6 +48,8 @@ def density(variable: Any, formula: Any, support: Any, rate: Any) -> Density:
     _check_variable(variable, [formula, lower, upper])
     rate = variable if rate is None else exact(rate, "The rate")
     _check_variable(variable, [rate])
+    if formula.is_zero:
+        raise DeclarationError("The density is zero everywhere. Check the formula.")
     if lower.has(variable) or upper.has(variable):
         raise DeclarationError(f"The support cannot depend on the variable {variable}. Use numbers or parameters.")
     if not rate.has(variable):

@@ -5,9 +5,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
-from ..errors import ParameterError
+from ..errors import DeclarationError, ParameterError
 from ..numeric.jets import Array, Jet
 from ..symbolic.parameters import Parameter, sample_points
 
@@ -24,6 +24,8 @@ class Family(ABC):
     """A law with its parameters still free. Calling it with their values gives a model."""
 
     def __init__(self, name: str, ranges: Sequence[Parameter]) -> None:
+        if not isinstance(name, str) or not name.strip():
+            raise DeclarationError(f"A law's name must be some text, not {name!r}. It is the first argument.")
         self._name, self._ranges = name, tuple(ranges)
 
     @property
@@ -38,6 +40,29 @@ class Family(ABC):
     @cached_property
     def _points(self) -> list[dict[str, float]]:
         return sample_points(self._ranges)
+
+    @property
+    @abstractmethod
+    def _identity(self) -> tuple[Any, ...]:
+        """The constructor's arguments."""
+
+    @abstractmethod
+    def _flaw(self, values: Sequence[float], thorough: bool) -> str | None:
+        """Why these values give no law. Unless `thorough`, it may miss what an evaluation would show as NaN."""
+
+    def _checked(self) -> Self:
+        """This law, if it is one at some sample point."""
+        flaws = []
+        for point in self._points:
+            if (flaw := self._flaw(list(point.values()), True)) is None:
+                return self
+            flaws.append(flaw)
+        if not flaws:
+            raise DeclarationError(f"The bounds of {self.name} contradict each other. Check them.")
+        tried = " at any of the parameter values tried" if self.parameters else ""
+        raise DeclarationError(
+            f"{self.name} is not a law{tried}: {max(flaws, key=flaws.count)}. Correct the declaration."
+        )
 
     @abstractmethod
     def _probabilities(self, values: Sequence[float]) -> Probabilities | None:
@@ -77,7 +102,19 @@ class Family(ABC):
         values = self._numbers(leading | named)
         if missing := [name for name in self.parameters if name not in values]:
             raise ParameterError(f"{self.name} needs a value for {', '.join(missing)}. {self._listed()}")
+        if flaw := self._flaw(list(values.values()), True):
+            given = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+            raise ParameterError(f"{self.name} is not a law at {given}: {flaw}. Choose other values.")
         return self._model(values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._identity
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}({', '.join(self.parameters)})>"

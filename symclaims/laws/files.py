@@ -11,11 +11,12 @@ import sympy as sp
 from ..errors import DeclarationError
 from ..symbolic.parser import parse_formula
 from ..text import decode
+from .family import Family
 from .law import Law
 
 _VERSION = 1
 _LARGEST = 100_000  # bytes
-_KEYS = ("version", "name", "variable", "density", "laplace", "support", "rate", "parameters")
+_KEYS = ("version", "name", "variable", "density", "laplace", "boundary", "support", "rate", "parameters")
 _ASSUMPTIONS = ("positive", "nonnegative", "real", "negative", "nonpositive")
 
 
@@ -34,7 +35,7 @@ def read_toml(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
         raise DeclarationError(f'{path} is not valid TOML: {error}. Text goes in straight quotes: "...".') from None
 
 
-def read_law(path: str | os.PathLike[str]) -> Law:
+def read_law(path: str | os.PathLike[str]) -> Family:
     contents = read_toml(path, "law file")
     try:
         return _law({"name": Path(path).stem} | contents)
@@ -42,7 +43,7 @@ def read_law(path: str | os.PathLike[str]) -> Law:
         raise DeclarationError(f"{path}: {error}") from None
 
 
-def _law(contents: dict[str, Any]) -> Law:
+def _law(contents: dict[str, Any]) -> Family:
     if contents.get("version", _VERSION) != _VERSION:
         raise DeclarationError(f"It has format version {contents['version']!r}, not {_VERSION}. Upgrade symclaims.")
     for key in contents.keys() - set(_KEYS):
@@ -51,9 +52,10 @@ def _law(contents: dict[str, Any]) -> Law:
     ranges = contents.get("parameters", {})
     if not isinstance(ranges, dict):
         raise DeclarationError('parameters must be a table: a line [parameters], then lines like theta = "positive".')
-    if ("density" in contents) == ("laplace" in contents):
-        raise DeclarationError("It must have either a density or a laplace key, above the [parameters] line.")
-    if "laplace" in contents and contents.keys() & {"support", "rate"}:
+    kinds = contents.keys() & {"density", "laplace", "boundary"}
+    if len(kinds) != 1:
+        raise DeclarationError("It must have one of the keys density, laplace and boundary, above [parameters].")
+    if (key := kinds.pop()) != "density" and contents.keys() & {"support", "rate"}:
         raise DeclarationError("support and rate go with a density. Remove them.")
     variable = _name(contents.get("variable"), 'variable (as in variable = "x")')
     if variable in ranges:
@@ -72,13 +74,15 @@ def _law(contents: dict[str, Any]) -> Law:
 
     bounds = {name: pair(given, f"The range of {name}") for name, given in ranges.items() if isinstance(given, list)}
     support = pair(contents.get("support", [0, "oo"]), "The support")
-    x = names[variable] = sp.Symbol(variable, **{"positive" if support[0].is_nonnegative else "real": True})
-    key = "density" if "density" in contents else "laplace"
+    positive = key != "boundary" and support[0].is_nonnegative
+    x = names[variable] = sp.Symbol(variable, **{"positive" if positive else "real": True})
     body, rate = formula(contents[key], f"The {key}"), formula(contents.get("rate", variable), "The rate")
     if idle := [name for name in ranges if not sp.Tuple(body, rate, *support).has(names[name])]:
         raise DeclarationError(f"The parameter {idle[0]} is in no formula. Remove it from [parameters].")
-    if key == "laplace":
-        return Law.from_laplace(contents["name"], x, body, bounds, parameters=list(ranges))
+    if key != "density":
+        return (Law.from_laplace if key == "laplace" else Law.from_boundary)(
+            contents["name"], x, body, bounds, parameters=list(ranges)
+        )
     return Law.from_density(contents["name"], x, body, support, bounds, rate, parameters=list(ranges))
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..numeric.build import Code
 from ..numeric.checks import Check, agrees_with_quadrature, check_of
 from ..numeric.counts import MixedPoisson
 from ..numeric.moments import Moments
+from ..symbolic.boundary import i
 from ..symbolic.declarations import Declaration, Density, IndependentSum, Mixture, PointMass, exact, substituted
 from ..symbolic.derivation import Derivation, write_derivation
 from ..symbolic.formulas import Formulas
@@ -21,9 +23,12 @@ from ..symbolic.random_variables import declare_random
 from ..symbolic.solution import ROUTES, Route, Solution
 from ..symbolic.solve import rerouted, solve
 from . import declaring
+from .boundary import BoundaryLaw, declared_boundary
 from .declaring import Part
 from .family import Family
 from .model import Model
+
+_MOST_POINTS = 8
 
 
 class Law(Family):
@@ -35,8 +40,6 @@ class Law(Family):
     """
 
     def __init__(self, name: str, declaration: Declaration, ranges: Sequence[Parameter], route: Route | None = None):
-        if not isinstance(name, str) or not name.strip():
-            raise DeclarationError(f"A law's name must be some text, not {name!r}. It is the first argument.")
         super().__init__(name, ranges)
         self._declaration, self._forced_route = declaration, route
 
@@ -49,16 +52,7 @@ class Law(Family):
         order: Sequence[Any] | None = None,
         known: Sequence[Parameter] = (),
     ) -> "Law":
-        law = cls(name, declaration, collect(declaring.free_symbols(declaration), bounds, order, known))
-        flaws = []
-        for point in law._points:
-            if (flaw := law._flaw(list(point.values()), True)) is None:
-                return law
-            flaws.append(flaw)
-        if not flaws:
-            raise DeclarationError(f"The bounds of {name} contradict each other. Check them.")
-        tried = " at any of the parameter values tried" if law.parameters else ""
-        raise DeclarationError(f"{name} is not a law{tried}: {max(flaws, key=flaws.count)}. Correct the declaration.")
+        return cls(name, declaration, collect(declaring.free_symbols(declaration), bounds, order, known))._checked()
 
     @classmethod
     def from_density(
@@ -95,8 +89,34 @@ class Law(Family):
         """`rate` is a `sympy.stats` variable, a function of one, or a sum of such."""
         return cls._declared(name, declare_random(rate), bounds, parameters)
 
+    @staticmethod
+    def from_boundary(
+        name: str,
+        index: sp.Symbol,
+        boundary: sp.Expr,
+        bounds: Bounds | None = None,
+        *,
+        parameters: Sequence[Any] | None = None,
+    ) -> BoundaryLaw:
+        """The Poisson-Goncharov law whose boundary u(index) is negative and does not rise. It is not a mixing law."""
+        boundary = declared_boundary(index, boundary)
+        return BoundaryLaw(name, boundary, collect(boundary.free_symbols - {i}, bounds, parameters))._checked()
+
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str]) -> "Law":
+    def finite(cls, points: int) -> "Law":
+        """A mixture of so many claim rates, `rate1` < `rate2` < ..., with weights as in `mixture`."""
+        if not isinstance(points, int | np.integer) or not 1 <= points <= _MOST_POINTS:
+            raise DeclarationError(
+                f"The number of points must be from 1 to {_MOST_POINTS}, not {points!r}. Or fit npmle."
+            )
+        rates = [sp.Symbol("rate1", nonnegative=True), *sp.symbols(f"rate2:{points + 1}", positive=True)]
+        bounds = {high: (low, None) for low, high in pairwise(rates)}
+        return (
+            cls.mixture(rates, None, f"{points}_point", bounds) if points > 1 else cls.point_mass(rates[0], "1_point")
+        )
+
+    @staticmethod
+    def from_file(path: str | os.PathLike[str]) -> Any:
         """The law in a TOML law file. Its text is never run."""
         from .files import read_law
 
@@ -219,23 +239,11 @@ class Law(Family):
         return None if self._flaw(values, False) else MixedPoisson(self._moments(values))
 
     def _model(self, values: dict[str, float]) -> Model:
-        if flaw := self._flaw(list(values.values()), True):
-            given = ", ".join(f"{name} = {value:g}" for name, value in values.items())
-            raise ParameterError(f"{self.name} is not a law at {given}: {flaw}. Choose other values.")
         return Model(self, values, self._moments(list(values.values())))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Law, self._identity
 
     @property
     def _identity(self) -> tuple[Any, ...]:
         return self.name, self._declaration, self._ranges, self._forced_route
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Law) and self._identity == other._identity
-
-    def __hash__(self) -> int:
-        return hash(self._identity)
 
 
 def _part(item: Any) -> Part:
@@ -247,8 +255,10 @@ def _part(item: Any) -> Part:
     if isinstance(item, Law):
         return Part(item.name, item._declaration, item._ranges)
     if isinstance(item, Model):
-        values = {p.symbol: exact(item.params[p.name], p.name) for p in item.law._ranges}
-        return Part(item.law.name, substituted(item.law._declaration, values))
+        law, values = item._as_law()
+        return Part(
+            law.name, substituted(law._declaration, {p.symbol: exact(values[p.name], p.name) for p in law._ranges})
+        )
     if isinstance(item, Family):
         raise DeclarationError(f"{item.name} is not a mixing law, so it cannot be combined with one.")
     location, ranges = declaring.quantity(item, "A part of a combined law")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import AccuracyError, ParameterError
+from ..errors import AccuracyError, ParameterError, UndefinedError
 from ..numeric import rates
 from ..numeric.counts import MixedPoisson
 from ..numeric.jets import Array
@@ -35,6 +35,13 @@ class MixedCounts(ClaimCounts):
         """The claim rate after k claims in time t. `posterior(0, 0)` is the mixing law itself."""
         return Posterior(self._moments, arguments.counts(k), arguments.times(t))
 
+    def credibility_factor(self, t: ArrayLike) -> Any:
+        """Bühlmann's Z(t) = t Var Λ / (t Var Λ + E[Λ])."""
+        if np.isinf(variance := self._moments.rate_variance(0, 0)):
+            raise UndefinedError("The claim rate has an infinite variance, so no credibility factor. Use another law.")
+        weighted = arguments.times(t) * variance
+        return (weighted / (weighted + self._moments.rate_mean(0, 0)))[()] if variance else weighted[()]
+
 
 def _scaled(factor: Array, moment: Array) -> Any:
     return (factor * np.where(factor > 0, moment, 0.0))[()]
@@ -46,6 +53,46 @@ class Model(Parametric, MixedCounts):
     def __init__(self, law: Family, values: dict[str, float], moments: Moments) -> None:
         Parametric.__init__(self, law, values, MixedPoisson(moments))
         self._moments = moments
+
+    def _as_law(self) -> tuple[Any, dict[str, float]]:
+        """A declared law, and the values at which it is this model."""
+        return self._law, self._values
+
+    def in_time_unit(self, length: float) -> "Model":
+        """The same process when a period of this length is the unit of time, so that the claim rate is `length` Λ.
+
+        Where the law allows it, the result is the same law with other values.
+        """
+        from .structure import rescaled
+
+        return rescaled(*self._as_law(), arguments.positive(length, "length"))
+
+    def log_normaliser(self) -> float:
+        """The log of the declared density's integral; -m00 in Sarabia et al. (2004)."""
+        from .structure import log_normaliser
+
+        return log_normaliser(*self._as_law())
+
+    def efficiency(self) -> float:
+        """The claim rate's mean elasticity in the declared variable (Sarabia et al., 2004); 1 if they are the same."""
+        from .structure import elasticity
+
+        return elasticity(*self._as_law())
+
+    def variable_posterior(self, k: int, t: float) -> "Posterior":
+        """Like `posterior`, for the declared variable where the claim rate is a function of it."""
+        from .structure import variable_posterior
+
+        self.posterior(k, t).predictive()
+        return variable_posterior(*self._as_law(), k, t)
+
+    def overcharge(self, k: int, t: float, reference: int = 0, of_variable: bool = False) -> float:
+        """The share of the policies with k claims in time t whose rate is below the mean of those with `reference`.
+
+        With `of_variable`, the declared variable is compared in place of the claim rate.
+        """
+        posterior = self.variable_posterior if of_variable else self.posterior
+        return posterior(k, t).cdf(posterior(reference, t).mean())
 
 
 class Posterior:

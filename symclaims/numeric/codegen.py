@@ -15,7 +15,7 @@ from sympy.printing.str import StrPrinter
 from ..errors import DeclarationError
 from . import runtime
 
-_TAKEN = {*runtime.ARRAYS, "k", "s", "y", "n"}
+_TAKEN = {*runtime.ARRAYS, "k", "s", "y", "n", "i", "t", "order", "numpy", "law", "moment"}
 
 
 def identifiers(parameters: Sequence[sp.Symbol]) -> list[str]:

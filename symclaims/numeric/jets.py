@@ -50,7 +50,8 @@ class Jet:
         return Jet(self.value - other.value, self.gradient - other.gradient, self.hessian - other.hessian)
 
     def reshape(self, *shape: int) -> "Jet":
-        return Jet(*(part.reshape(*shape, *part.shape[self.value.ndim :]) for part in self.parts))
+        shape = self.value.reshape(shape).shape
+        return Jet(*(part.reshape(shape + part.shape[self.value.ndim :]) for part in self.parts))
 
     def outer(self, first: Array, second: Array | None = None) -> Array:
         """The outer product of two gradients, or nothing if this jet has no Hessian."""

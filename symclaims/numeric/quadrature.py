@@ -19,6 +19,7 @@ from .runtime import Formula, in_mpmath
 
 _BLOCK = 200
 _FARTHEST = 2.0**80
+_DIVERGENT = 1e60  # a log integrand that climbs this high comes down again only by overflow
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -51,7 +52,7 @@ def _ladder(prior: Prior, k: Array, s: Array) -> tuple[Array, Array]:
         open_ = [(masses[:, end] >= floor) | (heights[:, end] > heights[:, inner]) for end, inner in ((0, 1), (-1, -2))]
         growing = [i for i in (0, 1) if open_[i].any() and sides[i][-1] < _FARTHEST]
         if not growing:
-            return edges, open_[0] | open_[1] | (heights.max(1) == np.inf)
+            return edges, open_[0] | open_[1] | (heights.max(1) > _DIVERGENT)
         for i in growing:
             sides[i] = np.append(sides[i], sides[i][-1] * 2.0 ** np.arange(1, 4 + len(sides[i]) // 3))
 
@@ -101,6 +102,8 @@ class Quadrature(Node):
         digits = 0
         while digits < 1000:
             prior = _prior(self.integrand, tuple(values), digits)
+            if abs(prior.centre) > 700:  # the density rises for ever
+                break
             if prior.found and prior.noise <= 1e-4:
                 found = self._integrate(prior, np.append(k, 0.0), np.append(s, 0.0))
                 if found is None or (

@@ -62,7 +62,7 @@ def substituted(item: Any, mapping: Mapping[sp.Symbol, sp.Expr]) -> Any:
 
 
 def exact(value: Any, what: str) -> sp.Expr:
-    """`value` as a SymPy expression whose decimals are exact fractions. Text is refused, since SymPy would run it."""
+    """`value` as a SymPy expression whose simple decimals are fractions. Text is refused, since SymPy would run it."""
     try:
         expr = sp.sympify(value, strict=True)
     except sp.SympifyError:
@@ -75,4 +75,13 @@ def exact(value: Any, what: str) -> sp.Expr:
         raise DeclarationError(f"{what} must be real and defined, but it is {expr}.")
     if undefined := expr.atoms(AppliedUndef):
         raise DeclarationError(f"{what} uses {undefined.pop().func}, a function with no definition. Write it out.")
-    return expr.xreplace({number: sp.Rational(repr(float(number))) for number in expr.atoms(sp.Float)})
+    return expr.xreplace({number: decimal(float(number)) for number in expr.atoms(sp.Float)})
+
+
+def decimal(number: float) -> sp.Expr:
+    """A simple decimal as a fraction, and any other with 30 digits.
+
+    SymPy works out a power of fractions exactly, which for long decimals takes hours and cannot be interrupted.
+    """
+    fraction = sp.Rational(repr(number))
+    return fraction if fraction.q <= 20 and abs(fraction) <= 1000 else sp.Float(repr(number), 30)

@@ -73,14 +73,14 @@ class DensitySolution(Solution):
         """The integral of the declared density."""
         mass = tidy(self._unnormalised(sp.S.Zero))
         if mass.is_Number:
-            return mass
+            return sp.S.One if abs(mass - 1) < 1e-14 else mass
         return sp.S.One if within(3.0, lambda: self._is_one(mass), False) else mass
 
     def _is_one(self, mass: sp.Expr) -> bool:
         """Whether `mass` is 1 at three sample points. Identities that prove it are beyond `tidy`."""
         agreed = 0
         for point in self.points:
-            at = {symbol: sp.Rational(point[symbol.name]) for symbol in mass.free_symbols}
+            at = {symbol: sp.Float(point[symbol.name], 20) for symbol in mass.free_symbols}
             if self.exists(sp.S.Zero).xreplace(at) == sp.false:
                 continue
             try:

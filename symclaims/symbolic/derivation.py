@@ -52,8 +52,10 @@ def _range(parameter: Parameter) -> list[str | Notation | sp.Basic]:
 
     if parameter.lower == -sp.oo and parameter.upper == sp.oo:
         return [parameter.symbol, " real"]
+    if parameter.upper == sp.oo:
+        return [(sp.Gt if parameter.lower_open else sp.Ge)(parameter.symbol, parameter.lower, evaluate=False)]
     lower = [] if parameter.lower == -sp.oo else [parameter.lower, sign(parameter.lower_open)]
-    upper = [] if parameter.upper == sp.oo else [sign(parameter.upper_open), parameter.upper]
+    upper = [sign(parameter.upper_open), parameter.upper]
     return [*lower, parameter.symbol, *upper]
 
 
@@ -67,10 +69,14 @@ def _model(parameters: Sequence[Parameter]) -> list[Step]:
             ),
         )
     ]
-    if parameters:
-        listed = [part for parameter in parameters for part in (", ", *_range(parameter))][1:]
-        steps.append(step("The parameters are " if len(parameters) > 1 else "The parameter is ", *listed, "."))
-    return steps
+    return steps + parameter_steps(parameters)
+
+
+def parameter_steps(parameters: Sequence[Parameter]) -> list[Step]:
+    listed = [part for parameter in parameters for part in (", ", *_range(parameter))][1:]
+    return [step("The parameters are " if len(parameters) > 1 else "The parameter is ", *listed, ".")] * bool(
+        parameters
+    )
 
 
 def _counts(formulas: Formulas) -> list[Step]:

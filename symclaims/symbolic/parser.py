@@ -12,6 +12,7 @@ from typing import Any
 import sympy as sp
 
 from ..errors import DeclarationError
+from .declarations import decimal
 
 LONGEST = 4000  # characters
 DEEPEST = 100  # levels of nesting
@@ -68,7 +69,7 @@ class _Translator:
         if depth > DEEPEST:
             raise self.refuse(f"nests more than {DEEPEST} operations. Simplify it.")
         if isinstance(node, ast.Constant) and type(node.value) in (int, float):
-            return self.checked(sp.Rational(repr(node.value)) if node.value != float("inf") else sp.nan)
+            return self.checked(sp.nan if node.value > 1e308 else decimal(float(node.value)))
         if isinstance(node, ast.Name):
             return self.look_up(node.id, self.names, "name", "Declare it under [parameters]")
         if isinstance(node, ast.UnaryOp) and type(node.op) in _OPERATORS:
@@ -77,6 +78,7 @@ class _Translator:
             left, right = self.translate(node.left, depth + 1), self.translate(node.right, depth + 1)
             if isinstance(node.op, ast.Pow):
                 self.check_size(right, "an exponent")
+                right = right.xreplace({r: sp.Float(r, 30) for r in right.atoms(sp.Rational) if r.q > 20})
             return self.checked(_OPERATORS[type(node.op)](left, right))
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.keywords:
             return self.call(node.func.id, node.args, depth)
@@ -120,7 +122,7 @@ class _Translator:
         """Refuse what SymPy would multiply out on sight: a large number, alone or as a multiple of a logarithm."""
         for term in sp.Add.make_args(expr):
             number, rest = term.as_coeff_Mul()
-            large = number.is_Rational and abs(number) > LARGEST_EXPONENT
+            large = number.is_Number and number.is_finite and abs(number) > LARGEST_EXPONENT
             if large and (rest.is_number or rest.has(sp.log)):
                 raise self.refuse(f"has {role} above {LARGEST_EXPONENT:,}. Rescale it, or make it a parameter.")
 
@@ -129,6 +131,6 @@ class _Translator:
             raise self.refuse("is undefined: it divides by zero, or holds too large a number.")
         if any(max(abs(r.p), r.q).bit_length() > 3.33 * LARGEST_DIGITS for r in expr.atoms(sp.Rational)):
             raise self.refuse(f"holds a number of more than {LARGEST_DIGITS} digits. Rescale it.")
-        if any(power.exp.is_Rational and abs(power.exp) > LARGEST_EXPONENT for power in expr.atoms(sp.Pow)):
+        if any(power.exp.is_Number and abs(power.exp) > LARGEST_EXPONENT for power in expr.atoms(sp.Pow)):
             raise self.refuse(f"has an exponent above {LARGEST_EXPONENT:,}. Rescale it, or make it a parameter.")
         return expr

@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-_ENGINE_NAMES = {"k", "t", "s", "z", "n", "j", "tau", "omega"}
+_ENGINE_NAMES = {"k", "t", "s", "z", "n", "i", "j", "tau", "omega"}
 _LATEX_SPECIALS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX_SPECIALS |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"} | {c: "\\" + c for c in "&%$#_{}"}
 _GREEK = dict(
@@ -82,6 +82,9 @@ class LatexFormula(LatexPrinter):
 
     _print_Dummy = _print_Symbol
 
+    def _print_Float(self, number: sp.Float) -> str:
+        return super()._print_Float(sp.Float(number, 12))
+
     def _print_Mul(self, expr: sp.Expr) -> str:
         if not (split := _over_the_bar(expr)):
             return super()._print_Mul(expr)
@@ -126,6 +129,9 @@ class TextFormula(StrPrinter):
         top, bottom = (sp.Mul(*side) for side in split)
         above = f"({self._print(top)})" if top.is_Add else self._print(top)
         return f"{above}/{self.parenthesize(bottom, PRECEDENCE['Mul'])}"
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return f"{float(number):.12g}"
 
     def _print_gamma(self, expr: sp.Expr) -> str:
         return f"Gamma({self._print(expr.args[0])})"

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..numeric.jets import Array, Jet
+from .jets import Array, Jet
 from ..symbolic.parameters import Parameter
 
 FARTHEST = 230.0  # about 1e100

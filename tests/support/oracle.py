@@ -1,0 +1,126 @@
+"""M(k, s) from the declaration alone, by mpmath's quadrature and differentiation. It uses none of the engine's rules."""
+
+from functools import cache
+
+import mpmath as mp
+import sympy as sp
+
+from symclaims.symbolic import symbols
+from symclaims.symbolic.declarations import Density, IndependentSum, Mixture, PointMass
+
+DIGITS = 30
+
+
+@cache
+def _compiled(expr, arguments):
+    return sp.lambdify(arguments, expr, "mpmath", dummify=True)
+
+
+def _value(expr, at):
+    return mp.mpmathify(_compiled(expr, tuple(at))(*at.values()))
+
+
+def _log_integral(log_f, kinks):
+    """Over the real line, cut at multiples of the peak's width."""
+    grid = [mp.sinh(mp.mpf(i) / 8) for i in range(-44, 45)]
+    best = max(range(1, len(grid) - 1), key=lambda i: log_f(grid[i]))
+    low, mode, high = grid[best - 1 : best + 2]
+    while log_f(mode) - min(log_f(low), log_f(high)) > 0.5 and high - low > 1e-25:
+        mode = max((low + (high - low) * i / 8 for i in range(1, 8)), key=log_f)
+        low, high = mode - (high - low) / 8, mode + (high - low) / 8
+    top, cuts = log_f(mode), [mode]
+    for side in (-1, 1):
+        reach = min(high - low, 1)
+        while True:
+            cuts.append(mode + side * reach)
+            if not log_f(cuts[-1]) > top - 2 * DIGITS - 10:
+                break
+            reach *= 2
+    cuts = sorted([*cuts, *(kink for kink in kinks if min(cuts) < kink < max(cuts))])
+    digits = mp.mp.dps
+
+    def scaled(v):
+        with mp.workdps(digits):
+            return mp.exp(log_f(mode + v) - top)
+
+    offsets = [cut - mode for cut in cuts]
+    with mp.workdps(DIGITS):
+        return top, mp.quad(scaled, offsets, method="gauss-legendre", maxdegree=4)
+
+
+def _integral(declared, at, k, s):
+    lower, upper = _value(declared.lower, at), _value(declared.upper, at)
+    varying = declared.density.as_independent(declared.variable, as_Add=False)[1]
+    logarithm = sp.expand_log(sp.log(varying), force=True)
+    log_density, rate = (_compiled(e, (declared.variable, *at)) for e in (logarithm, declared.rate))
+
+    def log_f(y):
+        if lower == -mp.inf:
+            x, slope = y, 1
+        elif upper == mp.inf:
+            x, slope = mp.fadd(lower, mp.exp(y), exact=abs(y) < 1e3), mp.exp(y)
+        else:
+            with mp.extradps(int(min(abs(y), 3e3) / 2)):
+                x, slope = lower + (upper - lower) / (1 + mp.exp(-y)), (upper - lower) / (2 + 2 * mp.cosh(y))
+        if y > 12 and logarithm.has(sp.exp, sp.erfc) and lower != -mp.inf:
+            return -mp.inf  # too small for mpmath to work out
+        with mp.extradps(int(min(abs(y), 3e3) / 2)):
+            value = rate(x, *at.values())
+            return mp.re(log_density(x, *at.values())) + mp.log(slope) + k * mp.log(value) - s * value
+
+    top, total = _log_integral(log_f, [mp.mpf(0)])
+    return mp.exp(top) * total
+
+
+@cache
+def _mass(declared, items):
+    return _integral(declared, dict(items), 0, 0)
+
+
+@cache
+def _integrated(expr):
+    return expr.replace(
+        sp.Integral, lambda f, ends: _between(sp.integrate(f, ends[0], manual=True, conds="none"), *ends)
+    )
+
+
+def _between(antiderivative, variable, lower, upper):
+    return antiderivative.subs(variable, upper) - antiderivative.subs(variable, lower)
+
+
+def _moment(declared, at, k, s):
+    if isinstance(declared, PointMass):
+        return _value(declared.location, at) ** k * mp.exp(-s * _value(declared.location, at))
+    if isinstance(declared, Density):
+        return _integral(declared, at, k, s) / _mass(declared, tuple(at.items()))
+    if isinstance(declared, Mixture):
+        pairs = zip(declared.weights, declared.parts, strict=True)
+        return mp.fsum(_value(weight, at) * _moment(part, at, k, s) for weight, part in pairs)
+    if isinstance(declared, IndependentSum):
+        first, second = declared.first, declared.second
+        return mp.fsum(
+            mp.binomial(k, j) * _moment(first, at, j, s) * _moment(second, at, k - j, s) for j in range(k + 1)
+        )
+    transform = _compiled(_integrated(declared.laplace), (symbols.s, *at))
+    with mp.extradps(200):
+        return (-1) ** k * mp.diff(lambda v: transform(v, *at.values()), s, k)
+
+
+def tilted_moment(law, params, k, s):
+    size = max([abs(mp.log10(abs(value))) for value in params.values() if value], default=0)
+    with mp.workdps(DIGITS + 10 + 2 * int(size)):
+        at = {parameter.symbol: mp.mpf(params[parameter.name]) for parameter in law._ranges}
+        return _moment(law._declaration, at, k, mp.mpf(s))
+
+
+def logpmf(law, params, k, t):
+    with mp.workdps(DIGITS):
+        return mp.log(tilted_moment(law, params, k, t)) + k * mp.log(t) - mp.loggamma(k + 1)
+
+
+def score(law, params, k, t):
+    """Central differences with a step of 1e-9, which 30 digits can afford."""
+    with mp.workdps(DIGITS):
+        step = mp.mpf("1e-9")
+        ends = [[logpmf(law, params | {n: v + side * step}, k, t) for side in (1, -1)] for n, v in params.items()]
+        return [float((up - down) / (2 * step)) for up, down in ends]
