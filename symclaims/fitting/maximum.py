@@ -13,6 +13,7 @@ from ..laws.law import Law
 from ..text import listed
 from .identification import redundant
 from .likelihood import Likelihood
+from .newton import climb
 from .result import Fit, Status
 from .search import Optimum, Search
 from .starts import rough_moments, start_count, starts
@@ -31,7 +32,8 @@ def _identified(law: Family, cells: Cells, fixed: Mapping[str, float]) -> tuple[
     if names and found:
         free = Search(Likelihood(law, cells), law._ranges, fixed, cells.policies)
         ascent = free.begin(np.array(list(found.values.values())))
-        if ascent and free.finish(ascent).value > found.value + 1e-3 and (best := maximise(law, cells, fixed)):
+        gained = ascent and climb(free.surface, ascent, 1e-4, free.noise, 15).value > found.value + 0.01
+        if gained and (best := maximise(law, cells, fixed)):
             usual = {name: best.values[name] for name in names}
             found = free.holding(usual).run([np.array(list(best.values.values()))], 1)
     return found, usual
@@ -83,6 +85,8 @@ def verdict(found: Optimum, poisson_rate: float | None = None) -> tuple[Status, 
         sentences += [f"The maximum is on the bound {listed(places)}."] * bool(places)
         text = f"There is no finite maximum: the likelihood nears its supremum as {listed(limits)}."
         sentences += [text] * bool(limits)
+    if found.shortfall:
+        sentences.append(f"The supremum is about {found.shortfall:.1g} above this log-likelihood.")
     if found.loose:
         sentences.append(f"These data do not determine {listed(found.loose)}: other values fit as well.")
     if missing := [name for name, v in zip(found.values, np.diag(found.covariance), strict=True) if np.isnan(v)]:

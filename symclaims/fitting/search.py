@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..numeric.jets import Array, Jet
+from ..numeric.quadrature import screening
 from ..symbolic.parameters import Parameter
 from ..numeric.coordinates import Coordinates, composed
 from .newton import Ascent, climb
@@ -30,20 +31,30 @@ class Optimum:
     bounds: dict[str, float] = field(default_factory=dict)
     loose: list[str] = field(default_factory=list)
     blocked: bool = False
+    shortfall: float = 0.0  # an estimate of the distance to a supremum, where that is not negligible
 
 
 class Search:
     """`size` is the number of observations, which sets the log-likelihood's rounding error."""
 
     def __init__(self, objective: Objective, ranges: Sequence[Parameter], fixed: Mapping[str, float], size: float):
-        self.objective, self.size = objective, size
+        self.objective, self.size, self.best = objective, size, -math.inf
         self.space, self.noise = Coordinates(ranges, fixed), 1e-9 + 4e-15 * size
+
+    def _evaluate(self, values: Array) -> Jet | None:
+        """Extra precision is spent only on points that come near the best so far."""
+        with screening() as doubts:
+            jet = self.objective(values)
+        if jet is not None and doubts:
+            jet = self.objective(values) if jet.value > self.best - 3 else None
+        if jet is not None and jet.value > self.best:
+            self.best = float(jet.value)
+        return jet
 
     def surface(self, point: Array) -> Jet | None:
         values = self.space.decode(point)
         with np.errstate(all="ignore"):
-            jet = values and self.objective(values.value)
-            if values is None or jet is None:
+            if values is None or (jet := self._evaluate(values.value)) is None:
                 return None
             if self.space.fixed:  # a fixed parameter's derivatives need not exist
                 free = values.gradient.any(1)
@@ -57,7 +68,9 @@ class Search:
         return jet.value
 
     def holding(self, held: Mapping[str, float]) -> "Search":
-        return Search(self.objective, self.space.ranges, self.space.fixed | dict(held), self.size)
+        narrower = Search(self.objective, self.space.ranges, self.space.fixed | dict(held), self.size)
+        narrower.best = self.best - 3
+        return narrower
 
     def begin(self, values: Array) -> Ascent | None:
         point = self.space.encode(values)
@@ -65,7 +78,7 @@ class Search:
         return jet and Ascent(point, jet)
 
     def finish(self, ascent: Ascent) -> Ascent:
-        return climb(self.surface, ascent, self.noise, self.noise, 300)
+        return climb(self.surface, ascent, self.noise, self.noise, 100)
 
     def run(self, starts: Iterable[Array], enough: int) -> Optimum | None:
         """Climb from `enough` of the starts, and from more while none has settled. None if no start has a value."""
@@ -87,6 +100,13 @@ class Search:
             return None
         ascents.sort(key=_height, reverse=True)
         best = self.finish(ascents[0])
+        for _ in range(4):
+            if best.remaining < 10 * self.noise or len(best.path) < 60:
+                break
+            left, travel = _crawl(best)
+            if left < 2e-3 and best.value + left + 1e-3 > max(map(_height, ascents)):
+                return self._limit(best, left, travel)
+            self.finish(best)
         for other in ascents[1:4]:
             if other.value + 5 * other.remaining > best.value + _SETTLED / 10 or best.remaining > _SETTLED:
                 best = max(best, self.finish(other), key=lambda a: a.value + _SETTLED / 10 * (a.remaining < _SETTLED))
@@ -118,18 +138,27 @@ class Search:
                 drifts[int(i)] = int(np.sign(travel))
         return drifts
 
+    def _end(self, i: int, direction: float, values: Array) -> tuple[str, float | None]:
+        """The end of a coordinate's range in words, and as a number if the parameter may take it."""
+        parameter, end = self.space.ranges[self.space.names.index(self.space.free[i])], self.space.ends(i, values)[int(direction > 0)]
+        declared, is_open = (parameter.upper, parameter.upper_open) if direction > 0 else (parameter.lower, parameter.lower_open)
+        words = str(declared) if declared.is_Symbol else f"{end:g}".replace("inf", "infinity")
+        return words, end if not is_open and math.isfinite(end) and end == float(declared) else None
+
+    def _limit(self, ascent: Ascent, left: float, travel: Array) -> Optimum:
+        values = self.values(ascent.point)
+        moving = np.flatnonzero(abs(travel) > 0.3 * abs(travel).max())
+        limits = {self.space.free[i]: self._end(int(i), travel[i], values)[0] for i in moving}
+        named = dict(zip(self.space.names, values.tolist(), strict=True))
+        return Optimum(named, ascent.value, True, self._covariance(ascent, _FLAT, self.space.free), limits, shortfall=left)
+
     def optimum(self, ascent: Ascent) -> Optimum:
         """What a finished ascent has found. A parameter that runs to an end of its range is put there if it may be."""
         values, limits, ends = self.values(ascent.point), {}, {}
         for i, direction in self._drifts(ascent).items():
             name = self.space.free[i]
-            parameter = self.space.ranges[self.space.names.index(name)]
-            end = self.space.ends(i, values)[direction > 0]
-            declared, is_open = (
-                (parameter.upper, parameter.upper_open) if direction > 0 else (parameter.lower, parameter.lower_open)
-            )
-            limits[name] = str(declared) if declared.is_Symbol else f"{end:g}".replace("inf", "infinity")
-            if not is_open and math.isfinite(end) and end == float(declared):
+            limits[name], end = self._end(i, direction, values)
+            if end is not None:
                 ends[name] = end
         search, bounds = self, {}
         for name, end in ends.items():
@@ -159,3 +188,19 @@ class Search:
 
 def _height(ascent: Ascent) -> float:
     return ascent.value
+
+
+def _crawl(ascent: Ascent) -> tuple[float, Array]:
+    """For a climb that crawls along a curved ridge: how much is left to gain, and the travel of its last stretch.
+
+    On the way to a limit, the gains over equal distances shrink geometrically. If they do not, infinity is left.
+    """
+    points, values = (np.array(column) for column in zip(*ascent.path[-70:], (ascent.point, ascent.value), strict=True))
+    travel = points[-1] - points[0]
+    distances = np.maximum.accumulate((points - points[0]) @ travel)
+    gains = np.diff(np.interp(np.linspace(0, distances[-1], 4), distances, values))
+    if abs(travel).max() < 0.7 or not (gains > 0).all():
+        return np.inf, travel
+    first, second = gains[1:] / gains[:-1]
+    steady = second < 0.9 and 0.6 < second / first < 1.6
+    return (float(gains[-1] * second / (1 - second)) if steady else np.inf), travel

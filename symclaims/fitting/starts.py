@@ -9,6 +9,7 @@ from ..errors import AccuracyError
 from ..laws.family import Family
 from ..laws.law import Law
 from ..numeric.jets import Array
+from ..numeric.quadrature import screening
 from ..numeric.coordinates import Coordinates
 
 _SPREADS = (1.0, 4.0, 1.0, 0.3)  # multiples of the data's dispersion at which successive seeds are aimed
@@ -31,7 +32,8 @@ def _mismatch(law: Law, space: Coordinates, point: Array, mean: float, spread: f
     try:
         if values is None or law._flaw(values.value.tolist(), False):
             return None
-        jet = law._moments(values.value.tolist()).attempt(np.arange(3.0), tilt, 1)
+        with screening():
+            jet = law._moments(values.value.tolist()).attempt(np.arange(3.0), tilt, 1)
     except AccuracyError:
         return None
     with np.errstate(all="ignore"):

@@ -13,7 +13,6 @@ from .jets import Array, log_total
 
 TOLERANCE = 2e-11  # for the 17-point rule; on a smooth integrand the 33-point rule is then exact to rounding
 NEGLIGIBLE = 40.0  # a share below exp(-NEGLIGIBLE) is left out
-_MOST_PANELS = 3000
 
 
 def _clenshaw_curtis(intervals: int) -> Array:
@@ -67,7 +66,7 @@ def _panel_estimates(log_f: Callable[[Array], Array], left: Array, right: Array)
     return size + np.log(scaled @ _WEIGHTS), size + np.where(hidden, drop / 4, error)
 
 
-def integrate(log_f: Callable[[Array], Array], edges: Array, noise: Callable[[Array], Array] | None = None) -> Rule:
+def integrate(log_f: Callable[[Array], Array], edges: Array, noise: Callable[[Array], Array] | None = None, most: int = 3000) -> Rule:
     """Integrate exp(log_f) between the outer `edges`. `log_f` maps nodes to an array of functions by nodes.
 
     `noise` maps the functions' log-integrals to the rounding error of their values, below which nothing is refined.
@@ -80,7 +79,7 @@ def integrate(log_f: Callable[[Array], Array], edges: Array, noise: Callable[[Ar
         allowed = np.logaddexp(total + np.log(TOLERANCE), integrals + np.log(np.minimum(tolerance, 1e-3)))
         excess = np.where(errors > allowed, errors - allowed, 0.0).max(0)
         rough = (excess > 0) & (right - left > 1e-14 * np.maximum(abs(left), abs(right)))
-        if not rough.any() or len(left) > _MOST_PANELS:
+        if not rough.any() or len(left) > most:
             break
         pieces = 4 if excess.max() > 17 else 2
         cuts = np.linspace(left[rough], right[rough], pieces + 1, axis=1)

@@ -4,6 +4,9 @@ All rows of a block share their nodes with the normalising integral M(0, 0). Rou
 cancel in the ratio, which keeps it accurate where the density is very narrow.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -21,6 +24,23 @@ _BLOCK = 200
 _FARTHEST = 2.0**80
 _DIVERGENT = 1e60  # a log integrand that climbs this high comes down again only by overflow
 _EPSILON = float(np.finfo(float).eps)
+
+
+_DOUBTS: ContextVar[list[Node] | None] = ContextVar("doubts", default=None)
+
+
+@contextmanager
+def screening() -> Iterator[list[Node]]:
+    """Inside this block, an integral that needs mpmath is left rough, or NaN, and is noted in the list.
+
+    It lets a search reject a hopeless point cheaply.
+    """
+    doubts: list[Node] = []
+    token = _DOUBTS.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _DOUBTS.reset(token)
 
 
 @lru_cache(maxsize=32)
@@ -99,10 +119,10 @@ class Quadrature(Node):
 
     def integrals(self, k: Array, s: Array, values: Values) -> Integrals | None:
         """None if the density has no finite integral, or no rule reaches the tolerance."""
-        digits = 0
+        digits, found = 0, None
         while digits < 1000:
             prior = _prior(self.integrand, tuple(values), digits)
-            if abs(prior.centre) > 700:  # the density rises for ever
+            if abs(prior.centre) > 600:  # the density rises for ever
                 break
             if prior.found and prior.noise <= 1e-4:
                 found = self._integrate(prior, np.append(k, 0.0), np.append(s, 0.0))
@@ -110,6 +130,9 @@ class Quadrature(Node):
                     found.rule.converged if digits or self.has_gaps and prior.noise < 1e-13 else found.sound()
                 ):
                     return found
+            if (doubts := _DOUBTS.get()) is not None:
+                doubts.append(self)
+                return found
             if digits and (not prior.found or prior.noise <= 1e-4):
                 break
             digits = digits * 3 or 40
@@ -129,7 +152,7 @@ class Quadrature(Node):
         def noise(totals: Array) -> Array:
             return 4 * prior.noise + 8 * _EPSILON * (abs(totals) + k * (10 + abs(float(prior.centre_log_rate))))
 
-        rule = panels.integrate(lambda nodes: tilt(*prior(nodes), k, s), edges, noise)
+        rule = panels.integrate(lambda nodes: tilt(*prior(nodes), k, s), edges, noise, 200 if prior.digits else 3000)
         return None if prior.negative else Integrals(prior, rule, k, s, finite[:-1])
 
     def __call__(self, k: Array, s: Array, values: Values, order: int) -> Jet:
