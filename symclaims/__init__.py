@@ -4,8 +4,15 @@ from . import laws
 from .data import datasets
 from .data.portfolio import Portfolio, read
 from .errors import SymclaimsError
+from .fitting.boundary import fitted_boundary
 from .fitting.fit import compare, fit
+from .fitting.goodness import chi_square_test, expected_counts
+from .fitting.nested import likelihood_ratio_test
+from .fitting.severity import fit_severity
+from .laws.boundary import abel_goncharov
 from .laws.law import Law
+from .laws.severity import Severity
+from .pricing.analysis import premium_floor, premium_intervals, strictness
 from .pricing.principles import Credibility, Esscher, Net, Variance, ZeroUtility
 from .pricing.tables import premium_table
 from .symbolic.symbols import k, t
@@ -17,15 +24,25 @@ __all__ = [
     "Law",
     "Net",
     "Portfolio",
+    "Severity",
     "SymclaimsError",
     "Variance",
     "ZeroUtility",
+    "abel_goncharov",
+    "chi_square_test",
     "compare",
     "datasets",
+    "expected_counts",
     "fit",
+    "fit_severity",
+    "fitted_boundary",
     "k",
     "laws",
+    "likelihood_ratio_test",
+    "premium_floor",
+    "premium_intervals",
     "premium_table",
     "read",
+    "strictness",
     "t",
 ]

@@ -49,6 +49,16 @@ def citation(name: str) -> str:
     return _CITATIONS[_known(name)]
 
 
+def as_portfolio(data: Any) -> Portfolio:
+    found = load(data) if isinstance(data, str) else data
+    if not isinstance(found, Portfolio):
+        raise DataError(
+            f"Expected a Portfolio, not a {type(found).__name__}. Build one with Portfolio.from_table, "
+            "Portfolio.from_frame or read; for claim amounts use fit_severity."
+        )
+    return found
+
+
 def load(name: str) -> Any:
     """A portfolio; or, for "wangui_claims", an array of claim amounts."""
     if (key := _known(name)) == _AMOUNTS:

@@ -100,6 +100,19 @@ class Portfolio:
         constant -= weight @ (xlogy(claims, times) - gammaln(claims + 1))
         return reduce_rows(claims, times, weight, np.zeros(len(claims), bool), False, float(constant))
 
+    def __add__(self, other: "Portfolio") -> "Portfolio":
+        """The two portfolios pooled, with each policy's claims and exposure. Other columns are not kept."""
+        if not isinstance(other, Portfolio):
+            return NotImplemented
+        first, second = self._cells, other._cells
+        if first.zero_truncated != second.zero_truncated:
+            raise DataError("Only one of the portfolios is zero-truncated, so they cannot be pooled. Fit them apart.")
+        if self._rows.policy is not None or other._rows.policy is not None:
+            raise DataError("Panels are pooled by joining their rows. Read them as one table, with distinct ids.")
+        names = ("claims", "exposure", "weight", "is_open")
+        claims, exposure, weight, is_open = (np.append(getattr(first, n), getattr(second, n)) for n in names)
+        return Portfolio(Rows(claims, exposure, weight, is_open, first.zero_truncated), f"{self.name} + {other.name}")
+
     def _named(self, name: str, *notes: str) -> "Portfolio":
         return Portfolio(replace(self._rows, notes=(*self.notes, *notes)), name)
 

@@ -2,69 +2,142 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import laws as catalogue
-from ..data import datasets
+from ..data.datasets import as_portfolio
 from ..data.portfolio import Portfolio
-from ..errors import DataError, ParameterError, SymclaimsError
+from ..errors import ParameterError, SymclaimsError, UndefinedError
 from ..laws.family import Family
-from .maximum import maximum_likelihood
+from ..laws.law import Law
+from ..laws.nonparametric import Nonparametric
+from ..progress import report
+from .boundary import least_squares
+from .likelihood import Likelihood, cells_for, is_one_period
+from .matching import match_counts
+from .maximum import maximum_likelihood, verdict
+from .nonparametric import fit_nonparametric
 from .result import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-
-def as_portfolio(data: Any) -> Portfolio:
-    found = datasets.load(data) if isinstance(data, str) else data
-    if not isinstance(found, Portfolio):
-        raise DataError(
-            f"Expected a Portfolio, not a {type(found).__name__}. Build one with Portfolio.from_table, "
-            "Portfolio.from_frame or read; for claim amounts use fit_severity."
-        )
-    return found
+METHODS = ("ml", "moments", "zero-class", "ad-hoc", "least-squares")
 
 
-def checked_fixed(law: Family, fixed: Mapping[str, float] | None) -> dict[str, float]:
-    if not isinstance(fixed or {}, Mapping):
-        raise ParameterError(f"fixed must be a dict such as {{'a': 0.5}}, not {fixed!r}.")
-    values = law._numbers(fixed or {})
-    if whole := [p.name for p in law._ranges if p.symbol.is_integer and p.name not in values]:
-        raise ParameterError(f"{whole[0]} is a whole number, which is not estimated. Give it in fixed, value by value.")
-    return values
+def _method(name: Any) -> str:
+    for method in METHODS:
+        if str(name).lower().replace("_", "").replace("-", "").replace(" ", "") == method.replace("-", ""):
+            return method
+    raise ParameterError(f"There is no method {name!r}. The methods: {', '.join(METHODS)}.")
+
+
+def _by_equations(law: Family, portfolio: Portfolio, method: str, fixed: dict[str, float], divisor: str) -> Fit:
+    cells = cells_for(law, portfolio)
+    found = (
+        least_squares(law, cells, fixed)
+        if method == "least-squares"
+        else match_counts(law, cells, method, fixed, divisor)
+    )
+    model, (status, message) = law(**found.values), verdict(found, None, method)
+    with np.errstate(all="ignore"):
+        loglik = float(Likelihood(law, cells).of(model._engine, 0).value)
+    return Fit(
+        law=law,
+        portfolio=portfolio,
+        method=method,
+        status=status,
+        message=message,
+        loglik=loglik,
+        n_parameters=len(law.parameters) - len(fixed),
+        _model=model,
+        _covariance=found.covariance,
+        _fixed=fixed,
+    )
 
 
 def fit(
-    law: Any, portfolio: Any, method: str = "ml", factors: str | None = None, fixed: Mapping[str, float] | None = None
+    law: Any,
+    portfolio: Any,
+    method: str = "ml",
+    factors: str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    *,
+    divisor: str = "n",
 ) -> Fit:
-    """Fit a law, or the law of this name. No start values are needed; `fixed` holds parameters at given values."""
-    law, portfolio = catalogue.get(law), as_portfolio(portfolio)
-    if method != "ml":
-        raise ParameterError(f"There is no method {method!r}. The methods: ml.")
-    return maximum_likelihood(law, portfolio, checked_fixed(law, fixed))
+    """Fit a law, or the law of this name. No start values are needed; `fixed` holds parameters at given values.
+
+    `method` is "ml"; or, for p free parameters, "moments" (the first p), "zero-class" (p - 1 moments and the share
+    without claims), "ad-hoc" (the shares of the p lowest classes), or "least-squares" (for a Poisson-Goncharov law).
+    `divisor`, "n" or "n-1", is that of the variance. Equations without a solution are an error.
+    """
+    law, portfolio, method = catalogue.get(law), as_portfolio(portfolio), _method(method)
+    report(f"Fitting {law.name}")
+    if isinstance(law, Nonparametric):
+        if method != "ml" or fixed or factors:
+            raise UndefinedError(
+                f"{law.name} takes no other method, fixed values or rating factors. Use 3_point or the like."
+            )
+        return fit_nonparametric(law, portfolio)
+    held = law._fixed(fixed)
+    if method == "ml" or len(held) == len(law.parameters):
+        return maximum_likelihood(law, portfolio, held)
+    return _by_equations(law, portfolio, method, held, divisor)
 
 
-def fit_all(portfolio: Portfolio, laws: Iterable[Any] | None = None, **options: Any) -> list[Fit]:
+def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None = None) -> list[Family]:
+    """The catalogue's laws that can be fitted to these data in this way.
+
+    Those whose claim rate is not their declared variable are slow to search, and are fitted only when named.
+    """
+    cells, found = portfolio._cells, []
+    for law in map(catalogue.get, catalogue.names()):
+        if isinstance(law, Nonparametric):
+            suits = method == "ml" and not factors and not (cells.zero_truncated and len(cells.by_exposure[0]) > 1)
+        elif isinstance(law, Law):
+            suits = method != "least-squares" and law._rate_is_variable
+        else:
+            suits = (
+                not factors and is_one_period(portfolio) and (law.route == "closed form" or cells.claims.max() <= 100)
+            )
+        found += [law] * bool(suits)
+    return found
+
+
+def _attempt(portfolio: Portfolio, options: dict[str, Any], law: Family) -> Fit:
+    try:
+        return fit(law, portfolio, **options)
+    except (SymclaimsError, ArithmeticError, ValueError) as error:
+        method, count = options.get("method", "ml"), len(law.parameters)
+        return Fit(law=law, portfolio=portfolio, method=method, status="failed", message=str(error), n_parameters=count)
+
+
+def fit_all(
+    portfolio: Portfolio, laws: Iterable[Any] | None = None, executor: Executor | None = None, **options: Any
+) -> list[Fit]:
     """A fit for each law, best AIC first. A law that cannot be fitted gives a failed fit, and comes last."""
-    laws = catalogue.names() if laws is None else [laws] if isinstance(laws, str | Family) else laws
-    fits = []
-    for law in [catalogue.get(law) for law in laws]:
-        try:
-            fits.append(fit(law, portfolio, **options))
-        except (SymclaimsError, ArithmeticError, ValueError) as error:
-            fits.append(Fit(law, portfolio, "ml", "failed", str(error), -math.inf, len(law.parameters)))
+    method = _method(options.get("method", "ml"))
+    if laws is None:
+        laws = suitable_laws(portfolio, method, options.get("factors"))
+    chosen = [catalogue.get(law) for law in ([laws] if isinstance(laws, str | Family) else laws)]
+    fits = (executor.map if executor else map)(partial(_attempt, portfolio, options), chosen)
     return sorted(fits, key=lambda found: (found.status == "failed", found.aic))
 
 
-def compare(portfolio: Any, laws: Iterable[Any] | None = None) -> "pd.DataFrame":
+def compare(
+    portfolio: Any, laws: Iterable[Any] | None = None, *, method: str = "ml", executor: Executor | None = None
+) -> "pd.DataFrame":
     """A row for each law, best AIC first; by default for the catalogue's laws that suit the data.
 
     A law that fails has the status "failed", its reason as the message, and no figures.
     """
     import pandas as pd
 
-    fits = fit_all(as_portfolio(portfolio), laws)
+    fits = fit_all(as_portfolio(portfolio), laws, executor, method=method)
     columns = ["law", "n_parameters", "loglik", "aic", "bic", "status", "params", "message"]
     rows = [[found.law.name, *(getattr(found, column) for column in columns[1:])] for found in fits]
     table = pd.DataFrame(rows, columns=columns)

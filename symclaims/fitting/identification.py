@@ -6,8 +6,8 @@ import numpy as np
 
 from ..errors import AccuracyError
 from ..laws.family import Family
-from ..numeric.jets import Array
 from ..numeric.coordinates import Coordinates
+from ..numeric.jets import Array
 
 _COUNTS = np.arange(24.0)
 

@@ -1,7 +1,7 @@
 """Maximum likelihood for any law, with an honest account of where the maximum lies."""
 
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,31 +12,55 @@ from ..laws.family import Family
 from ..laws.law import Law
 from ..text import listed
 from .identification import redundant
-from .likelihood import Likelihood
+from .likelihood import Likelihood, cells_for
 from .newton import climb
 from .result import Fit, Status
-from .search import Optimum, Search
+from .search import Objective, Optimum, Search
 from .starts import rough_moments, start_count, starts
+
+IMPOSSIBLE = "No parameter values were found at which these data are possible. Check the law's bounds and support."
 
 
 def maximise(law: Family, cells: Cells, fixed: Mapping[str, float]) -> Optimum | None:
-    search = Search(Likelihood(law, cells), law._ranges, fixed, cells.policies)
-    return search.run(starts(law, search.space, cells), start_count(len(search.space.free)))
+    """Many exposures are interpolated, unless that proves too coarse for this law at its optimum."""
+    for interpolate in (True, False):
+        likelihood = Likelihood(law, cells, interpolate)
+        search = Search(likelihood, law._ranges, fixed, cells.policies)
+        found = search.run(starts(law, search.space, cells), start_count(len(search.space.free)))
+        if not likelihood.interpolates or found and likelihood.is_accurate(np.array(list(found.values.values()))):
+            break
+    return found
 
 
-def _identified(law: Family, cells: Cells, fixed: Mapping[str, float]) -> tuple[Optimum | None, dict[str, float]]:
-    """The optimum with each redundant parameter held at 1, or, if that loses likelihood, where a free search left it."""
+def identified(
+    law: Family,
+    maximum: Callable[[dict[str, float]], Optimum | None],
+    objective: Objective,
+    fixed: dict[str, float],
+    size: float,
+) -> tuple[Optimum | None, dict[str, float], str]:
+    """The optimum, all that was held, and a sentence on any redundant parameter.
+
+    Such a parameter is held at 1; or, if that loses likelihood, where a free search leaves it.
+    """
     names = redundant(law, fixed)
-    usual = {p.name: 1.0 if p.admits({p.name: 1.0}) else law._points[0][p.name] for p in law._ranges if p.name in names}
-    found = maximise(law, cells, {**fixed, **usual})
-    if names and found:
-        free = Search(Likelihood(law, cells), law._ranges, fixed, cells.policies)
-        ascent = free.begin(np.array(list(found.values.values())))
-        gained = ascent and climb(free.surface, ascent, 1e-4, free.noise, 15).value > found.value + 0.01
-        if gained and (best := maximise(law, cells, fixed)):
-            usual = {name: best.values[name] for name in names}
-            found = free.holding(usual).run([np.array(list(best.values.values()))], 1)
-    return found, usual
+    held = {p.name: 1.0 if p.admits({p.name: 1.0}) else law._points[0][p.name] for p in law._ranges if p.name in names}
+    found = maximum(fixed | held)
+    if not (names and found):
+        return found, fixed | held, ""
+    free = Search(objective, law._ranges, fixed, size)
+    ascent = free.begin(np.array(list(found.values.values())))
+    gained = ascent and climb(free.surface, ascent, 1e-4, free.noise, 15).value > found.value + 0.01
+    if (
+        (gained or found.limits and len(law.parameters) < 4)
+        and (best := maximum(fixed))
+        and best.value > found.value + 1e-6
+    ):
+        held = {name: best.values[name] for name in names}
+        found = free.holding(held).run([np.array(list(best.values.values()))], 1)
+    excess = "one parameter" if len(held) == 1 else f"{len(held)} parameters"
+    where = listed([f"{name} is held at {value:.6g}" for name, value in held.items()])
+    return found, fixed | held, f"The law has {excess} too many to be identified, so {where}. "
 
 
 @cache
@@ -54,7 +78,7 @@ def is_concentrated(law: Family, values: Mapping[str, float], time: float) -> bo
 
 def _poisson_limit(law: Family, cells: Cells, found: Optimum) -> Optimum | None:
     """The Poisson fit, if that is what `found` has come to."""
-    if found.settled and not (found.limits or found.bounds or found.loose):
+    if found.settled and not (found.limits or found.bounds or found.loose) or law == constant_rate():
         return None
     if not is_concentrated(law, found.values, 1 / rough_moments(cells)[0]):
         return None
@@ -63,17 +87,23 @@ def _poisson_limit(law: Family, cells: Cells, found: Optimum) -> Optimum | None:
     return poisson if near else None
 
 
-def verdict(found: Optimum, poisson_rate: float | None = None) -> tuple[Status, str]:
-    """The status, and the message that explains it and every missing standard error."""
+def poisson_words(consequence: str) -> tuple[str, str]:
+    return (
+        "The data show no overdispersion, so the best fit is the Poisson limit",
+        f"{consequence}a history changes no premium",
+    )
+
+
+def verdict(found: Optimum, limit: tuple[str, str] | None = None, method: str = "ml") -> tuple[Status, str]:
+    """The status, and the message that explains it and every missing standard error.
+
+    `limit` names a known law to which the search has come, and says what follows from that.
+    """
     places = [f"{name} = {end:g}" for name, end in found.bounds.items()]
     limits = [f"{name} -> {end}" for name, end in found.limits.items()]
     sentences = []
-    if poisson_rate is not None:
-        how = f" ({listed(places + limits)})" if places or limits else ""
-        sentences.append(
-            f"The data show no overdispersion, so the best fit is the Poisson limit{how}: every policy has the claim "
-            f"rate {poisson_rate:.6g}, and a history changes no premium."
-        )
+    if limit:
+        sentences.append(f"{limit[0]}{f' ({listed(places + limits)})' * bool(places or limits)}: {limit[1]}.")
     elif not found.settled:
         if found.blocked:
             return "failed", (
@@ -82,7 +112,9 @@ def verdict(found: Optimum, poisson_rate: float | None = None) -> tuple[Status, 
             )
         return "failed", "The search did not settle. Hold a parameter with fixed, or use a law with fewer of them."
     else:
-        sentences += [f"The maximum is on the bound {listed(places)}."] * bool(places)
+        sentences += [f"The {'maximum' if method == 'ml' else 'solution'} is on the bound {listed(places)}."] * bool(
+            places
+        )
         text = f"There is no finite maximum: the likelihood nears its supremum as {listed(limits)}."
         sentences += [text] * bool(limits)
     if found.shortfall:
@@ -91,26 +123,34 @@ def verdict(found: Optimum, poisson_rate: float | None = None) -> tuple[Status, 
         sentences.append(f"These data do not determine {listed(found.loose)}: other values fit as well.")
     if missing := [name for name, v in zip(found.values, np.diag(found.covariance), strict=True) if np.isnan(v)]:
         sentences.append(f"There is no standard error for {listed(missing)}.")
-    status: Status = "boundary" if places or limits or poisson_rate is not None else "converged"
-    return status, " ".join(sentences) or "The maximum lies inside the parameters' ranges."
+    status: Status = "boundary" if places or limits or limit else "converged"
+    usual = "The maximum lies inside the parameters' ranges." if method == "ml" else "The equations have this solution."
+    return status, " ".join(sentences) or usual
 
 
 def maximum_likelihood(law: Family, portfolio: Portfolio, fixed: dict[str, float]) -> Fit:
-    cells = portfolio._cells
-    found, held = _identified(law, cells, fixed)
-    count = len(law.parameters) - len(fixed) - len(held)
+    cells = cells_for(law, portfolio)
+    likelihood = partial(Likelihood, law, cells, True)
+    found, held, excess = identified(law, partial(maximise, law, cells), likelihood(), fixed, cells.policies)
+    common = {"law": law, "portfolio": portfolio, "n_parameters": len(law.parameters) - len(held)}
     if found is None:
-        message = "No parameter values were found at which these data are possible. Check the law's bounds and support."
-        return Fit(law, portfolio, "ml", "failed", message, -np.inf, count)
-    poisson = _poisson_limit(law, cells, found) if law != constant_rate() else None
-    status, message = verdict(found, poisson and poisson.values["rate"])
-    if held:
-        excess = "one parameter" if len(held) == 1 else f"{len(held)} parameters"
-        where = listed([f"{name} is held at {value:.6g}" for name, value in held.items()])
-        message = f"The law has {excess} too many to be identified, so {where}. {message}"
+        return Fit(status="failed", message=IMPOSSIBLE, **common)
+    poisson = _poisson_limit(law, cells, found)
+    status, message = verdict(
+        found, poisson and poisson_words(f"every policy has the claim rate {poisson.values['rate']:.6g}, and ")
+    )
     try:
         model = law(**found.values)
     except ParameterError as error:
-        return Fit(law, portfolio, "ml", "failed", str(error), -np.inf, count)
-    loglik, limits = (poisson or found).value, tuple(found.limits)
-    return Fit(law, portfolio, "ml", status, message, loglik, count, model, found.covariance, fixed | held, limits)
+        return Fit(status="failed", message=str(error), **common)
+    return Fit(
+        status=status,
+        message=excess + message,
+        loglik=(poisson or found).value,
+        _model=model,
+        _covariance=found.covariance,
+        _fixed=held,
+        _limits=found.limits,
+        _objective=likelihood,
+        **common,
+    )

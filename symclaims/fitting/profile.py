@@ -30,16 +30,44 @@ class Profile:
         self.line = Coordinates([replace(parameter, lower=sp.S(self.ends[0]), upper=sp.S(self.ends[1]))], {})
         start = float(self.line.encode(values[[self.position]])[0])
         self.stations = [Station(start, value, values, search.space.encode(values))]
+        self._tangent = np.zeros(len(search.space.free))
+
+    def parameter(self, u: float) -> float:
+        values = self.line.decode(np.array([u]))
+        return float(values.value[0]) if values else self.ends[u > 0]
+
+    def guide(self) -> float:
+        """A first step of about one standard error. The ridge's tangent is kept, to aim that step."""
+        first = self.stations[0]
+        if (jet := self.search.surface(first.point)) is None:
+            return 1.0
+        curvatures, axes = np.linalg.eigh(-jet.hessian)
+        values = self.search.space.decode(first.point)
+        assert values is not None
+        tangent = axes @ (values.gradient[self.position] @ axes / np.maximum(curvatures, 1e-6))
+        nudge = 1e-3 * tangent / max(abs(tangent).max(), 1e-300)
+        moved = self.search.values(first.point + nudge)
+        u = float(self.line.encode(moved[[self.position]])[0])
+        if abs(u - first.u) > 1e-8:
+            self._tangent = nudge / (u - first.u)
+        return float(np.clip(abs(self._tangent @ jet.hessian @ self._tangent + 1e-9) ** -0.5, 1e-4, 1.0))
 
     def at(self, u: float) -> Station | None:
         """Starts from the nearest stations, and from the line and the parabola through them."""
         if (held := self.line.decode(np.array([u]))) is None:
             return None
-        search, near = self.search.holding({self.name: float(held.value[0])}), sorted(self.stations, key=lambda s: abs(s.u - u))
+        search, near = (
+            self.search.holding({self.name: float(held.value[0])}),
+            sorted(self.stations, key=lambda s: abs(s.u - u)),
+        )
         starts: list[Ascent] = []
+        if len(near) == 1:
+            near.append(replace(near[0], u=near[0].u + 1, point=near[0].point + self._tangent))
         for count in range(min(3, len(near)), 0, -1):
             places = np.array([station.u for station in near[:count]])
-            shares = [np.prod((u - np.delete(places, j)) / (place - np.delete(places, j))) for j, place in enumerate(places)]
+            shares = [
+                np.prod((u - np.delete(places, j)) / (place - np.delete(places, j))) for j, place in enumerate(places)
+            ]
             guess = self.search.space.decode(np.array(shares) @ np.array([station.point for station in near[:count]]))
             if guess and (ascent := search.begin(guess.value)):
                 starts.append(ascent)

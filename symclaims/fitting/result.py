@@ -1,14 +1,20 @@
 """What a fit found."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ..data.cells import Cells
 from ..data.portfolio import Portfolio
 from ..errors import UndefinedError
 from ..numeric.jets import Array
+from ..text import shown
+from .intervals import parameter_intervals
+from .likelihood import cells_for
+from .search import Objective, Search
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,25 +22,25 @@ if TYPE_CHECKING:
 Status = Literal["converged", "boundary", "failed"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """A law fitted to a portfolio.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate:
+    """A law's parameters, estimated from some data.
 
     `status` is "converged", "boundary" (on a bound, or reached only in a limit) or "failed", and `message` says more.
-    A standard error is 0 for a fixed parameter, and NaN where there is none; `message` then names the parameter.
+    A standard error is 0 for a fixed parameter, and NaN where there is none; `message` then says so.
     """
 
     law: Any
-    portfolio: Portfolio
-    method: str
     status: Status
     message: str
-    loglik: float
     n_parameters: int
+    method: str = "ml"
+    loglik: float = -math.inf
     _model: Any = None
     _covariance: Array = field(default_factory=lambda: np.empty((0, 0)))
     _fixed: dict[str, float] = field(default_factory=dict)
-    _limits: tuple[str, ...] = ()
+    _limits: dict[str, str] = field(default_factory=dict)
+    _objective: Callable[[], Objective] | None = None  # the log-likelihood, if that is what was maximised
 
     @property
     def model(self) -> Any:
@@ -53,15 +59,27 @@ class Fit:
         return {}
 
     @property
+    def _estimates(self) -> dict[str, Any]:
+        return self.params | self.coefficients
+
+    @property
     def stderr(self) -> dict[str, Any]:
-        """Standard errors, from the observed information."""
-        return dict(zip(self.params, np.sqrt(np.diag(self._covariance)).tolist(), strict=False))
+        """Standard errors by name; for maximum likelihood, from the observed information."""
+        return dict(zip(self._estimates, np.sqrt(np.diag(self._covariance)).tolist(), strict=False))
 
     @property
     def covariance(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self._covariance, list(self.params), list(self.params), copy=True)
+        return pd.DataFrame(self._covariance, list(self._estimates), list(self._estimates), copy=True)
+
+    @property
+    def _observations(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def _data(self) -> str:
+        raise NotImplementedError
 
     @property
     def aic(self) -> float:
@@ -69,22 +87,69 @@ class Fit:
 
     @property
     def bic(self) -> float:
-        """With the number of policies as the sample size."""
-        return math.log(self.portfolio.policies) * self.n_parameters - 2 * self.loglik
+        """With the number of policies, or of claim amounts, as the sample size."""
+        return math.log(self._observations) * self.n_parameters - 2 * self.loglik
+
+    def _search(self) -> tuple[Search, Array]:
+        """The likelihood's search space, and the estimates in it."""
+        self.model  # noqa: B018
+        if self._objective is None:
+            raise UndefinedError(
+                "This needs a maximum-likelihood fit of a law with a fixed number of parameters, and its data. Fit one."
+            )
+        search = Search(self._objective(), self.law._ranges, self._fixed, self._observations)
+        search.best = self.loglik
+        return search, np.array(list(self.params.values()))
+
+    def intervals(self, level: float = 0.95) -> "pd.DataFrame":
+        """Profile-likelihood intervals. One that the data leave open runs to the end of the parameter's range."""
+        import pandas as pd
+
+        ends = parameter_intervals(*self._search(), self.loglik, level, self._limits)
+        rows = {name: (value, *ends.get(name, (value, value))) for name, value in self.params.items()}
+        return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"]).rename_axis("parameter")
+
+    def _table(self) -> list[str]:
+        width, errors = max(9, *map(len, self._estimates)), self.stderr
+        lines = [f"{'parameter':<{width}}  {'estimate':>13}  {'std. error':>13}"]
+        for name, value in self._estimates.items():
+            error = "fixed" if name in self._fixed else "none" if math.isnan(errors[name]) else shown(errors[name])
+            lines.append(f"{name:<{width}}  {value:>13.7g}  {error:>13}")
+        return lines
 
     def summary(self) -> str:
         """The fit as readable text."""
-        lines = [f"{self.law.name} fitted to {self.portfolio}", f"Status: {self.status}. {self.message}"]
-        if self.params:
-            width = max(9, *map(len, self.params))
-            lines += ["", f"{'parameter':<{width}}  {'estimate':>13}  {'std. error':>13}"]
-            for name, value in self.params.items():
-                error = self.stderr[name]
-                shown = "fixed" if name in self._fixed else "none" if math.isnan(error) else f"{error:.6g}"
-                lines.append(f"{name:<{width}}  {value:>13.7g}  {shown:>13}")
+        method = "" if self.method == "ml" else f" by the {self.method} method"
+        lines = [f"{self.law.name} fitted{method} to {self._data}", f"Status: {self.status}. {self.message}"]
+        if self._estimates:
+            lines += ["", *self._table()]
         if math.isfinite(self.loglik):
             lines += ["", f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"]
         return "\n".join(lines)
 
     def __repr__(self) -> str:
-        return f"<Fit {self._model or self.law.name}, {self.status}, loglik {self.loglik:.4f}>"
+        return f"<{type(self).__name__} {self._model or self.law.name}, {self.status}, loglik {self.loglik:.4f}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Estimate):
+    """A law fitted to a portfolio's claim counts."""
+
+    portfolio: Portfolio
+
+    def _cells(self, portfolio: Portfolio | None = None) -> Cells:
+        """The histories as the model sees them."""
+        return cells_for(self.law, portfolio or self.portfolio)
+
+    @property
+    def _law_parameters(self) -> int:
+        """How many estimates shape the law of the counts."""
+        return self.n_parameters
+
+    @property
+    def _observations(self) -> float:
+        return self.portfolio.policies
+
+    @property
+    def _data(self) -> str:
+        return str(self.portfolio)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..numeric.coordinates import Coordinates, composed
 from ..numeric.jets import Array, Jet
 from ..numeric.quadrature import screening
 from ..symbolic.parameters import Parameter
-from ..numeric.coordinates import Coordinates, composed
 from .newton import Ascent, climb
 
 Objective = Callable[[Array], Jet | None]  # the value, gradient and Hessian in the parameters; None if there are none
@@ -40,6 +40,7 @@ class Search:
     def __init__(self, objective: Objective, ranges: Sequence[Parameter], fixed: Mapping[str, float], size: float):
         self.objective, self.size, self.best = objective, size, -math.inf
         self.space, self.noise = Coordinates(ranges, fixed), 1e-9 + 4e-15 * size
+        self.profiled = list(self.space.free)  # the parameters that get intervals
 
     def _evaluate(self, values: Array) -> Jet | None:
         """Extra precision is spent only on points that come near the best so far."""
@@ -80,8 +81,8 @@ class Search:
     def finish(self, ascent: Ascent) -> Ascent:
         return climb(self.surface, ascent, self.noise, self.noise, 100)
 
-    def run(self, starts: Iterable[Array], enough: int) -> Optimum | None:
-        """Climb from `enough` of the starts, and from more while none has settled. None if no start has a value."""
+    def _explore(self, starts: Iterable[Array], enough: int) -> list[Ascent]:
+        """Rough climbs from `enough` of the starts, and from more while none has settled; the highest first."""
         ascents: list[Ascent] = []
 
         def known(ascent: Ascent) -> bool:
@@ -96,9 +97,16 @@ class Search:
             tried += 1
             if tried >= 2 * enough + 2 or tried >= enough and max(ascents, key=_height).remaining < _ROUGH:
                 break
-        if not ascents:
+        return sorted(ascents, key=_height, reverse=True)
+
+    def height(self, starts: Iterable[Array], enough: int) -> float:
+        """The maximum to about 1e-4, and nothing else."""
+        return max(map(_height, self._explore(starts, enough)), default=math.nan)
+
+    def run(self, starts: Iterable[Array], enough: int) -> Optimum | None:
+        """None if no start has a value."""
+        if not (ascents := self._explore(starts, enough)):
             return None
-        ascents.sort(key=_height, reverse=True)
         best = self.finish(ascents[0])
         for _ in range(4):
             if best.remaining < 10 * self.noise or len(best.path) < 60:
@@ -115,11 +123,12 @@ class Search:
     def _flat_shares(self, ascent: Ascent, threshold: float) -> Array:
         """How much of each coordinate lies along axes with less curvature than `threshold`."""
         curvatures, axes = np.linalg.eigh(-ascent.jet.hessian)
-        return (axes[:, curvatures < threshold] ** 2).sum(1)
+        still_moving = (curvatures < _FLAT) & (abs(ascent.jet.gradient @ axes) > 0.2 * curvatures)
+        return (axes[:, (curvatures < threshold) | still_moving] ** 2).sum(1)
 
     def _drifts(self, ascent: Ascent) -> dict[int, int]:
         """The coordinates that run off, with their directions: they are flat here, and went far for the last gain."""
-        shares = self._flat_shares(ascent, max(_FLAT, 20 * ascent.remaining))
+        shares = self._flat_shares(ascent, max(_SETTLED, 20 * ascent.remaining))
         earlier = [point for point, value in ascent.path if value < ascent.value - 1e-3]
         origin = earlier[-1] if earlier else ascent.path[0][0] if ascent.path else ascent.point
         drifts = {}
@@ -140,8 +149,13 @@ class Search:
 
     def _end(self, i: int, direction: float, values: Array) -> tuple[str, float | None]:
         """The end of a coordinate's range in words, and as a number if the parameter may take it."""
-        parameter, end = self.space.ranges[self.space.names.index(self.space.free[i])], self.space.ends(i, values)[int(direction > 0)]
-        declared, is_open = (parameter.upper, parameter.upper_open) if direction > 0 else (parameter.lower, parameter.lower_open)
+        parameter, end = (
+            self.space.ranges[self.space.names.index(self.space.free[i])],
+            self.space.ends(i, values)[int(direction > 0)],
+        )
+        declared, is_open = (
+            (parameter.upper, parameter.upper_open) if direction > 0 else (parameter.lower, parameter.lower_open)
+        )
         words = str(declared) if declared.is_Symbol else f"{end:g}".replace("inf", "infinity")
         return words, end if not is_open and math.isfinite(end) and end == float(declared) else None
 
@@ -150,7 +164,9 @@ class Search:
         moving = np.flatnonzero(abs(travel) > 0.3 * abs(travel).max())
         limits = {self.space.free[i]: self._end(int(i), travel[i], values)[0] for i in moving}
         named = dict(zip(self.space.names, values.tolist(), strict=True))
-        return Optimum(named, ascent.value, True, self._covariance(ascent, _FLAT, self.space.free), limits, shortfall=left)
+        return Optimum(
+            named, ascent.value, True, self._covariance(ascent, _FLAT, self.space.free), limits, shortfall=left
+        )
 
     def optimum(self, ascent: Ascent) -> Optimum:
         """What a finished ascent has found. A parameter that runs to an end of its range is put there if it may be."""

@@ -8,9 +8,9 @@ from ..data.cells import Cells
 from ..errors import AccuracyError
 from ..laws.family import Family
 from ..laws.law import Law
+from ..numeric.coordinates import Coordinates
 from ..numeric.jets import Array
 from ..numeric.quadrature import screening
-from ..numeric.coordinates import Coordinates
 
 _SPREADS = (1.0, 4.0, 1.0, 0.3)  # multiples of the data's dispersion at which successive seeds are aimed
 
@@ -68,12 +68,24 @@ def _matched(law: Law, space: Coordinates, point: Array, mean: float, spread: fl
     return point
 
 
-def starts(law: Family, space: Coordinates, cells: Cells) -> Iterator[Array]:
+def starts(law: Family, space: Coordinates, cells: Cells, narrowing: float = 1.0) -> Iterator[Array]:
     mean, spread = rough_moments(cells)
+    return seeds(law, space, mean, spread * narrowing)
+
+
+def seeds(law: Family, space: Coordinates, mean: float, spread: float) -> Iterator[Array]:
     for i, seed in enumerate(law._points):
         point = space.encode(np.array(list(seed.values())))
         if isinstance(law, Law) and len(point):
-            point = _matched(law, space, point, mean, spread * _SPREADS[i % len(_SPREADS)])
+            aim, stages = spread * _SPREADS[i % len(_SPREADS)], int(abs(np.log(mean)) / 4)
+            if stages:  # a mean far from the seeds' own is reached along the line that two nearer ones give
+                first = _matched(law, space, point, 1.0, aim)
+                shift = np.sign(np.log(mean))
+                point = _matched(law, space, first, np.exp(shift), aim)
+                line, reached = point - first, shift
+                for target in np.linspace(shift, np.log(mean), 2 * stages + 1)[1:]:
+                    point, reached = _matched(law, space, point + line * abs(target - reached), np.exp(target), aim), target
+            point = _matched(law, space, point, mean, aim)
         if values := space.decode(point):
             yield values.value
 

@@ -116,7 +116,7 @@ class BoundaryModel(Parametric):
             return np.inf, np.inf
         if engine.closed and slope < 1:
             return start / (1 - slope), start / (1 - slope) ** 3
-        first, second = np.exp(engine.log_factorial_moments(2, 0).value)
+        first, second = np.exp(engine.log_factorial_moments(2, 0, True).value)
         return first, second + first - first**2
 
     def mean(self, t: ArrayLike = 1, *, given_finite: bool = False) -> float:

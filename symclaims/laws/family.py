@@ -19,6 +19,8 @@ class Probabilities(Protocol):
 
     def log_sf(self, k: int, t: float, order: int) -> Jet: ...
 
+    def log_factorial_moments(self, count: int, order: int) -> Jet: ...
+
 
 class Family(ABC):
     """A law with its parameters still free. Calling it with their values gives a model."""
@@ -90,6 +92,15 @@ class Family(ABC):
                     f"{self.name} needs {parameter}, but {parameter.name} = {values[parameter.name]:g}."
                 )
         return {name: values[name] for name in self.parameters if name in values}
+
+    def _fixed(self, given: Mapping[str, float] | None) -> dict[str, float]:
+        """The values that a fit is to hold."""
+        if not isinstance(given or {}, Mapping):
+            raise ParameterError(f"fixed must be a dict such as {{'a': 0.5}}, not {given!r}.")
+        values = self._numbers(given or {})
+        if whole := [p.name for p in self._ranges if p.symbol.is_integer and p.name not in values]:
+            raise ParameterError(f"{whole[0]} is a whole number, which is not estimated. Try its values with fixed.")
+        return values
 
     def _listed(self) -> str:
         return f"Its parameters: {', '.join(self.parameters) or 'none'}."

@@ -200,6 +200,10 @@ class Law(Family):
         """The generated Python: a module whose `logpmf` gives the value, gradient and Hessian."""
         return self._code.source
 
+    @property
+    def _rate_is_variable(self) -> bool:
+        return not isinstance(self._declaration, Density) or self._declaration.rate == self._declaration.variable
+
     @cached_property
     def _symbols(self) -> tuple[list[sp.Symbol], list[sp.Symbol]]:
         """The symbols that derivations use, and those among them that may be 0."""

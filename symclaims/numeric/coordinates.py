@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .jets import Array, Jet
 from ..symbolic.parameters import Parameter
+from .jets import Array, Jet
 
 FARTHEST = 230.0  # about 1e100
 

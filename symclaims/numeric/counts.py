@@ -165,6 +165,9 @@ class MixedPoisson:
     def log_sf(self, k: int, t: float, order: int) -> Jet:
         return log_sf_jet(self.moments, k, t, order)
 
+    def log_factorial_moments(self, count: int, order: int) -> Jet:
+        return self.moments(np.arange(1, count + 1), 0, order)
+
     def log_cdf_and_sf(self, k: Array, t: Array, precise: bool) -> tuple[Array, Array]:
         return log_cdf_and_sf(self.moments, k, t, precise)
 

@@ -157,8 +157,10 @@ class Crossing:
         """Whether at this level the process gains on the boundary."""
         return bool(np.diff(self.times(np.array([level - 1.0, level])).value)[0] > 1)
 
-    def log_factorial_moments(self, count: int, order: int) -> Jet:
-        """log E[N(N - 1)...(N - j + 1)] for j from 1 to `count`, given that N is finite."""
+    def log_factorial_moments(self, count: int, order: int, given_finite: bool = False) -> Jet:
+        """log E[N(N - 1)...(N - j + 1)] for j from 1 to `count`."""
+        if not (given_finite or self._is_proper):
+            return Jet.full((count,), np.inf, len(self.values), order)
         with np.errstate(all="ignore"):
             table = self._settled_table(order)
             falling = np.log(np.maximum(np.arange(len(table.value)) - np.arange(count)[:, None], 0)).cumsum(0)

@@ -66,7 +66,9 @@ def _panel_estimates(log_f: Callable[[Array], Array], left: Array, right: Array)
     return size + np.log(scaled @ _WEIGHTS), size + np.where(hidden, drop / 4, error)
 
 
-def integrate(log_f: Callable[[Array], Array], edges: Array, noise: Callable[[Array], Array] | None = None, most: int = 3000) -> Rule:
+def integrate(
+    log_f: Callable[[Array], Array], edges: Array, noise: Callable[[Array], Array] | None = None, most: int = 3000
+) -> Rule:
     """Integrate exp(log_f) between the outer `edges`. `log_f` maps nodes to an array of functions by nodes.
 
     `noise` maps the functions' log-integrals to the rounding error of their values, below which nothing is refined.

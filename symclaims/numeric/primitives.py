@@ -19,6 +19,9 @@ def _series(coefficients: Array, x: Array) -> Array:
 
 def log_rising(a: Any, k: Any, scale: Any) -> Array:
     """log[Γ(a + k) / (Γ(a) scale^k)], with no loss of digits when a is far larger than k."""
+    if np.min(k, initial=0) < 0:  # a moment of the claim size
+        plain = np.where(a + k > 0, np.log(special.poch(a, k)) - k * np.log(scale), np.inf)
+        return np.where(k < 0, plain, log_rising(a, np.maximum(k, 0), scale))
     if a < _STIRLING_FROM:
         return np.where(k == 0, 0.0, special.gammaln(a + k) - special.gammaln(a) - k * np.log(scale))
     correction = _BERNOULLI / (_EVEN * (_EVEN - 1))

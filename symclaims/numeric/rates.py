@@ -13,6 +13,7 @@ from scipy.special import binom
 from ..errors import AccuracyError
 from . import panels
 from .jets import Array, log_total
+from .moments import Moments
 from .nodes import Convolution, FirstOf, Node, Point, Values, Weighted
 from .panjer import Panjer
 from .quadrature import Integrals, Quadrature, tilt
@@ -277,6 +278,16 @@ class _Inverted(Distribution):
         """An atom at the lower end shows as a cdf that stays level just above it."""
         near, nearer = self._invert(self._resolution * np.array([10.0, 1.0]), 1)
         return [(self.ends[0], float(nearer))] if nearer > 1e-8 and near < nearer * 1.01 else []
+
+
+def atoms(moments: Moments) -> list[float] | None:
+    """The claim rates of a finite mixture of constants; None for any other law."""
+    node = moments.node
+    if not isinstance(node, Weighted) or not all(isinstance(part, Point) for part in node.parts):
+        return None
+    with np.errstate(all="ignore"):
+        law = posterior(node, 0, 0.0, moments.values)
+    return law and [location for location, _ in law.atoms]
 
 
 def posterior(node: Node, k: int, t: float, values: Values) -> Distribution | None:

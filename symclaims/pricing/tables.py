@@ -1,23 +1,27 @@
 """Bonus-malus tables."""
 
 from collections.abc import Iterable
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import ParameterError, UndefinedError
-from ..fitting.result import Fit
+from ..fitting.result import Estimate, Fit
 from ..laws import arguments
 from ..laws.counts import Parametric
 from ..laws.model import MixedCounts
+from ..laws.severity import Severity
 from ..numeric.jets import Array
 from ..numeric.moments import Moments
+from ..numeric.rates import atoms
+from ..text import listed
 from .principles import Net, Principle
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NET = Net()
+NET = Net()
 
 
 def moments_of(model: Any) -> Moments:
@@ -69,12 +73,68 @@ def labelled(values: Array, years: Array, claims: Array) -> "pd.DataFrame":
     return pd.DataFrame(values, index, pd.Index(claims.astype(int), name="claims"))
 
 
+def severity_of(severity: Any) -> Severity:
+    if isinstance(severity, Fit):
+        raise ParameterError("severity was given a fit of claim counts. Use the result of fit_severity.")
+    return (
+        severity
+        if isinstance(severity, Severity)
+        else Severity(severity.model if isinstance(severity, Estimate) else severity)
+    )
+
+
+def mean_size(severity: Any) -> float:
+    mean = arguments.positive(severity, "severity") if isinstance(severity, Real) else severity_of(severity).mean()
+    if np.isinf(mean):
+        raise UndefinedError(
+            "The claim size has an infinite mean, so no premium exists. Use a lighter law, or cap the claims."
+        )
+    return mean
+
+
+def money_premiums(
+    moments: Moments, years: Array, claims: Array, principle: Principle, severity: Any, total: Any
+) -> Array:
+    """The premium for the number of claims, times the mean size of the next one."""
+    sizes = np.full(len(claims), mean_size(severity))
+    if total is not None:
+        totals = arguments.flattened(arguments.numbers(total, "claim_total"), claims)[1][0]
+        sizes[claims > 0] = severity_of(severity).next_claim_mean(claims[claims > 0], totals[claims > 0])
+    new = principle._premiums(moments, np.zeros(1), np.zeros(1))[0]
+    return relative_premiums(moments, years, claims, principle) / 100 * new * sizes
+
+
 def premium_table(
-    model: Any, years: Iterable[float] = range(1, 8), claims: Iterable[int] = range(6), principle: Principle = _NET
+    model: Any,
+    years: Iterable[float] = range(1, 8),
+    claims: Iterable[int] = range(6),
+    principle: Principle = NET,
+    severity: Any = None,
+    claim_total: Any = None,
 ) -> "pd.DataFrame":
     """Next year's premium after so many years (down) with so many claims in all (across). A new policy pays 100.
 
-    In a row for 0 years, only the cell for 0 claims has a value.
+    With a `severity` (a Severity, its fit, or a mean claim size) the table is in money; the principle loads the
+    number of claims only. `claim_total`, one sum or one a column, is what the past claims came to, and moves the
+    next claim's mean. In a row for 0 years, only the cell for 0 claims has a value.
     """
     t, k = axes(years, claims)
-    return labelled(relative_premiums(moments_of(model), t, k, checked_principle(principle)), t, k)
+    moments, principle = moments_of(model), checked_principle(principle)
+    if severity is not None:
+        return labelled(money_premiums(moments, t, k, principle, severity, claim_total), t, k)
+    if claim_total is not None:
+        raise ParameterError("claim_total needs a severity. Give one, such as fit_severity('gamma', amounts).")
+    table = labelled(relative_premiums(moments, t, k, principle), t, k)
+    if note := plateau_note(model):
+        table.attrs["note"] = note
+    return table
+
+
+def plateau_note(model: Any) -> str | None:
+    """A warning for a law with only a few claim rates."""
+    model = model.model if isinstance(model, Fit) else model
+    rates = atoms(moments_of(model))
+    if rates is None or len(rates) < 2:
+        return None
+    levels = listed([f"{100 * rate / model.mean():,.1f}" for rate in rates])
+    return f"This law has only {len(rates)} claim rates, so its net premiums form plateaus near {levels}."

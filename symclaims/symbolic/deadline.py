@@ -5,11 +5,22 @@ import threading
 from collections.abc import Callable
 from typing import TypeVar
 
+import sympy as sp
+
 T = TypeVar("T")
 
 
 class _Expired(BaseException):
     """Not an Exception, so that SymPy's own handlers let it through."""
+
+
+def limit(expr: sp.Expr, symbol: sp.Symbol, end: sp.Expr, side: str = "+") -> sp.Expr | None:
+    """SymPy's limit, if it finds a definite one in good time."""
+    try:
+        found = within(2.0, lambda: sp.limit(expr, symbol, end, side), None)
+    except (NotImplementedError, TypeError, ValueError, RecursionError, sp.PoleError):
+        return None
+    return None if found is None or found.has(symbol, sp.nan, sp.AccumBounds, sp.Limit) else found
 
 
 def within(seconds: float, work: Callable[[], T], otherwise: T) -> T:

@@ -1,15 +1,15 @@
 """The tilted moment of a declared density: by the table of integrals, or left as an integral."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import mpmath
 import sympy as sp
 
-from .deadline import within
+from .deadline import limit, within
 from .declarations import Density
-from .expansion import Term
+from .expansion import Term, expand_in_kernels
 from .moments import closed_moment, tail_index
 from .pieces import linear_parts
 from .solution import Route, Solution, binomial_sum
@@ -144,6 +144,27 @@ class DensitySolution(Solution):
         y = sp.Dummy("y", real=True)
         pushed = self._integral(sp.DiracDelta(y - declared.rate)).xreplace({declared.variable: sp.Dummy("x")})
         return pushed.xreplace({y: at}) / self.mass
+
+    def floor(self) -> sp.Expr:
+        declared = self.declared
+        if line := self._line:
+            return line[0] + line[1] * (self.pieces[0] if self.pieces else declared).lower
+        ends = [limit(declared.rate, declared.variable, *end) for end in ((declared.lower, "+"), (declared.upper, "-"))]
+        return sp.S.Zero if sp.S.Zero in ends else self._floor_as_limit()
+
+    @cached_property
+    def one_period(self) -> Term | None:
+        """The integrand of M(k, 1) as a kernel in the variable, where that time alone cancels a factor of the density."""
+        declared = self.declared
+        if self.terms or declared.rate == declared.variable:
+            return None
+        integrand = sp.powsimp(
+            sp.expand_power_base(declared.rate**k) * sp.exp(-declared.rate) * declared.density, combine="exp"
+        )
+        terms = within(
+            2.0, lambda: expand_in_kernels([replace(declared, density=integrand, rate=declared.variable)]), None
+        )
+        return terms[0] if terms and len(terms) == 1 and terms[0].shift == 0 else None
 
     def family(self, claims: sp.Expr, time: sp.Expr) -> sp.Expr | None:
         if self.terms and len(self.terms) == 1 and self.terms[0].shift == 0:

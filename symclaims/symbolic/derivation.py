@@ -11,9 +11,9 @@ from .parameters import Parameter
 from .solution import Solution
 from .steps import RATE, Notation, Section, Step, equation, step
 from .symbols import k, n, t, tau
-from .tidy import tidy
 
 _CLAIMS = Notation("N(t)", "N(t)")
+_FLOOR = Notation("lim E[Lambda | N(t) = 0]", r"\lim_{t \to \infty} E[\Lambda \mid N(t) = 0]")
 _M = sp.Function("M")
 
 
@@ -79,11 +79,22 @@ def parameter_steps(parameters: Sequence[Parameter]) -> list[Step]:
     )
 
 
+def _named_constant(formulas: Formulas) -> dict[sp.Expr, sp.Expr]:
+    constant = formulas.normalising_constant
+    return {constant: sp.Symbol("Z")} if constant.has(sp.Integral) else {}
+
+
 def _counts(formulas: Formulas) -> list[Step]:
     by_moment = t**k * _M(k, t) / sp.factorial(k)
     steps = [step("Mixing the Poisson probabilities,", equation(_notation("P(N(t) = k)"), by_moment, formulas.pmf))]
-    if not formulas.pmf.has(sp.Integral, sp.Derivative):
-        steps.append(step("In one unit of time,", equation(_notation("P(N(1) = k)"), tidy(formulas.pmf.subs(t, 1)))))
+    unit = equation(_notation("P(N(1) = k)"), formulas.one_period_pmf.xreplace(_named_constant(formulas)))
+    if formulas._one_period:
+        steps.append(step(f"In one unit of time the integrand is that of {formulas._one_period.kernel.rule}, so", unit))
+        steps.append(
+            step("For the same reason, ", formulas.variable, " then has the law ", formulas.one_period_posterior, ".")
+        )
+    elif not formulas.pmf.has(sp.Integral, sp.Derivative):
+        steps.append(step("In one unit of time,", unit))
     pgf = Notation("E[z^N(t)]", r"E\left[z^{N(t)}\right]")
     return [*steps, step("The generating function is", equation(pgf, _M(0, t * (1 - Formulas.z)), formulas.pgf))]
 
@@ -111,6 +122,11 @@ def _moments(formulas: Formulas) -> list[Step]:
     return [*steps, step("The skewness is the third central moment over the cube of the standard deviation.")]
 
 
+def _explicit(formula: sp.Expr) -> tuple[sp.Expr, ...]:
+    """A formula made of sums, integrals or derivatives would only repeat the one in M."""
+    return () if formula.has(sp.Sum, sp.Integral, sp.Derivative) else (formula,)
+
+
 def _posterior(formulas: Formulas) -> list[Step]:
     x, (lower, upper) = formulas.variable, formulas.support
     density = sp.Function("u")(x, k, t)
@@ -123,10 +139,6 @@ def _posterior(formulas: Formulas) -> list[Step]:
     if formulas.posterior_family is not None:
         steps.append(step("So the claim rate has the law ", formulas.posterior_family, "."))
 
-    def explicit(formula: sp.Expr) -> tuple[sp.Expr, ...]:
-        """A formula made of sums, integrals or derivatives would only repeat the one in M."""
-        return () if formula.has(sp.Sum, sp.Integral, sp.Derivative) else (formula,)
-
     mean = _M(k + 1, t) / _M(k, t)
     variance = _M(k + 2, t) / _M(k, t) - mean**2
     future = tau**n * _M(k + n, t + tau) / (sp.factorial(n) * _M(k, t))
@@ -134,15 +146,16 @@ def _posterior(formulas: Formulas) -> list[Step]:
         *steps,
         step(
             "The posterior mean, which is the net premium, is",
-            equation(_notation("E[Lambda | N(t) = k]"), mean, *explicit(formulas.posterior_mean)),
+            equation(_notation("E[Lambda | N(t) = k]"), mean, *_explicit(formulas.posterior_mean)),
         ),
+        step("Over claim-free time it falls to the lowest claim rate,", equation(_FLOOR, formulas.rate_floor)),
         step(
             "The posterior variance is",
-            equation(_notation("Var(Lambda | N(t) = k)"), variance, *explicit(formulas.posterior_variance)),
+            equation(_notation("Var(Lambda | N(t) = k)"), variance, *_explicit(formulas.posterior_variance)),
         ),
         step(
             *("The probability of ", n, " claims in a further time ", tau, " is"),
-            equation(_notation("P(N(t + tau) - N(t) = n | N(t) = k)"), future, *explicit(formulas.predictive_pmf)),
+            equation(_notation("P(N(t + tau) - N(t) = n | N(t) = k)"), future, *_explicit(formulas.predictive_pmf)),
         ),
     ]
 
@@ -156,6 +169,32 @@ def _likelihood(formulas: Formulas, parameters: Sequence[Parameter]) -> list[Ste
     ]
 
 
+def _sizes(formulas: Formulas) -> list[Step]:
+    x, size = Formulas.x, Notation("X", "X")
+    mean = formulas.size_moment(1)
+    closed = () if mean.has(sp.Integral) else (mean,)
+    return [
+        step(
+            *(
+                "If a policy's claim size ",
+                size,
+                " is exponential with rate ",
+                RATE,
+                ", the same function gives its law:",
+            ),
+            equation(_notation("P(X > x)"), _M(0, x), formulas.size_survival),
+            equation(_notation("f(x)"), _M(1, x), formulas.size_density),
+        ),
+        step("Its mean is infinite.")
+        if mean == sp.oo
+        else step("Its mean, where it is finite, is", equation(_notation("E[X]"), _M(-1, 0), *closed)),
+        step(
+            *("After ", k, " claims that came to ", x, ", the next has the mean"),
+            equation(_notation("E[X | k, x]"), _M(k - 1, x) / _M(k, x), *_explicit(formulas.next_claim_mean)),
+        ),
+    ]
+
+
 def write_derivation(name: str, solution: Solution, formulas: Formulas, parameters: Sequence[Parameter]) -> Derivation:
     sections = [
         Section("The model", tuple(_model(parameters))),
@@ -166,4 +205,5 @@ def write_derivation(name: str, solution: Solution, formulas: Formulas, paramete
     ]
     if parameters:
         sections.append(Section("Likelihood equations", tuple(_likelihood(formulas, parameters))))
+    sections.append(Section("The matching claim-size law", tuple(_sizes(formulas))))
     return Derivation(f"The mixed Poisson law: {name}", tuple(sections), tuple(p.name for p in parameters))

@@ -32,6 +32,10 @@ class PowerTerm:
             return logarithm
         return sp.Piecewise((logarithm, sp.Eq(a, 1)), (weight * ((1 + c * at) ** (1 - a) - 1) / (c * (1 - a)), True))
 
+    def drift(self) -> sp.Expr:
+        """The limit as s grows, apart from the edge a = 0, where the term is constant."""
+        return sp.S.Zero
+
     def requires(self) -> tuple[sp.Expr, ...]:
         """The term belongs to a law where none of these is negative."""
         return self.weight, self.c, self.a
@@ -50,6 +54,9 @@ class JumpTerm:
 
     def integral(self, at: sp.Expr) -> sp.Expr:
         return self.weight * (at if self.size == 0 else (1 - sp.exp(-self.size * at)) / self.size)
+
+    def drift(self) -> sp.Expr:
+        return self.weight if self.size == 0 else sp.S.Zero
 
     def requires(self) -> tuple[sp.Expr, ...]:
         return self.weight, self.size

@@ -9,10 +9,11 @@ import sympy as sp
 from ..errors import ParameterError
 from . import symbols
 from .density_solution import DensitySolution
+from .expansion import Term
 from .functions import differentiate
 from .parameters import Parameter
-from .solution import Solution
-from .symbols import k, n, s, t, tau, z
+from .solution import PointSolution, Solution
+from .symbols import k, n, s, t, tau, x, z
 from .tidy import tidy
 
 _ONE, _TWO, _THREE = sp.S(1), sp.S(2), sp.S(3)
@@ -33,13 +34,13 @@ class Formulas:
     """SymPy expressions in `sc.k` (claims), `sc.t` (time) and the declared symbols. Each is derived on first use.
 
     N(t) is the number of claims in time t, and Λ the claim rate. The other symbols that occur are attributes:
-    `s`, `z`, `n`, `tau` and `variable`.
+    `s`, `z`, `x`, `n`, `tau` and `variable`.
     """
 
-    s, z, n, tau = s, z, n, tau
+    s, z, x, n, tau = s, z, x, n, tau
 
     def __init__(self, solution: Solution, parameters: Sequence[Parameter], variable: sp.Symbol | None) -> None:
-        self._solution = solution
+        self._solution, self._ranges = solution, parameters
         self._parameters = {parameter.name: parameter.interior for parameter in parameters}
         self._declared = {parameter.interior: parameter.symbol for parameter in parameters}
         if isinstance(solution, DensitySolution):
@@ -158,6 +159,67 @@ class Formulas:
     def predictive_pmf(self) -> sp.Expr:
         """The probability of n claims in a further time tau, after k claims in time t."""
         return tidy(tau**n * self._solution.at(k + n, t + tau) / (sp.factorial(n) * self._solution.at(k, t)))
+
+    @_formula
+    def normalising_constant(self) -> sp.Expr:
+        """The integral of the declared density; 1 for a law declared otherwise."""
+        return self._solution.mass if isinstance(self._solution, DensitySolution) else sp.S.One
+
+    @property
+    def _one_period(self) -> Term | None:
+        return self._solution.one_period if isinstance(self._solution, DensitySolution) else None
+
+    @_formula
+    def one_period_pmf(self) -> sp.Expr:
+        """P(N(1) = k). It may have a closed form, up to the normalising constant, where `pmf` has none."""
+        if (term := self._one_period) and isinstance(self._solution, DensitySolution):
+            return tidy(term.coefficient * term.kernel.integral() / sp.factorial(k)) / self._solution.mass
+        return tidy(self._solution.at(k, sp.S.One) / sp.factorial(k))
+
+    @_formula
+    def one_period_posterior(self) -> sp.Expr | None:
+        """The law of `variable` by name, after k claims in one unit of time; None if it has no name."""
+        return term.kernel.family() if (term := self._one_period) else self._solution.family(k, sp.S.One)
+
+    @_formula
+    def credibility_factor(self) -> sp.Expr:
+        """Bühlmann's Z(t)."""
+        mean, variance = self._cumulants
+        return tidy(t * variance / (t * variance + mean))
+
+    @_formula
+    def rate_floor(self) -> sp.Expr:
+        """The limit of the posterior mean over claim-free time, for parameters inside their ranges."""
+        below = {p.interior: self._parameters[p.lower.name] for p in self._ranges if p.lower.is_Symbol}
+        return self._solution.floor().replace(
+            sp.Min, lambda *args: sp.Min(*(a for a in args if below.get(a) not in args))
+        )
+
+    @_formula
+    def size_density(self) -> sp.Expr:
+        """M(1, x): the density of a claim size that is exponential with rate Λ."""
+        return tidy(self._solution.at(_ONE, x))
+
+    @_formula
+    def size_survival(self) -> sp.Expr:
+        """M(0, x)."""
+        return tidy(self._solution.at(sp.S.Zero, x))
+
+    def size_moment(self, order: int = 1) -> sp.Expr:
+        """E[X^order] = order! M(-order, 0), where it is finite."""
+        j, solution = _order(order), self._solution
+        if isinstance(solution, DensitySolution) and not any(term.shift != 0 for term in solution.terms or ()):
+            if solution.exists(-j) == sp.false:
+                return sp.oo
+            return tidy(sp.factorial(j) * solution.raw(-j)).xreplace(self._declared)
+        if isinstance(solution, PointSolution):
+            return (sp.factorial(j) / solution.location**j).xreplace(self._declared)
+        return sp.Integral(j * x ** (j - 1) * self.size_survival, (x, 0, sp.oo))
+
+    @_formula
+    def next_claim_mean(self) -> sp.Expr:
+        """M(k - 1, x) / M(k, x): the mean size of the next claim, after k >= 1 claims that came to x."""
+        return tidy(self._solution.at(k - 1, x) / self._solution.at(k, x))
 
     @cached_property
     def _score(self) -> dict[str, sp.Expr]:

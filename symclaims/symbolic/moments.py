@@ -5,7 +5,7 @@ Without the factor exp(-sλ), two more shapes can be integrated: a kernel in a p
 
 import sympy as sp
 
-from .deadline import within
+from .deadline import limit
 from .declarations import Density
 from .expansion import gamma_notation, kernel_of, shape_of
 from .pieces import summands
@@ -66,13 +66,6 @@ def tail_index(declared: Density) -> sp.Expr | None:
     if declared.upper != sp.oo:
         return sp.oo
 
-    def limit() -> sp.Expr:
-        logarithm = sp.expand_log(sp.log(x * declared.density), force=True)
-        return -sp.limit((logarithm / sp.log(declared.rate)).xreplace({x: _X}), _X, sp.oo)
-
-    try:
-        index = within(2.0, limit, None)
-    except (NotImplementedError, TypeError, ValueError, RecursionError, sp.PoleError):
-        return None
-    unread = index is None or index.has(_X, sp.nan, sp.AccumBounds) or (index.has(sp.oo, -sp.oo) and index != sp.oo)
-    return None if unread else index
+    logarithm = sp.expand_log(sp.log(x * declared.density), force=True)
+    index = limit((-logarithm / sp.log(declared.rate)).xreplace({x: _X}), _X, sp.oo)
+    return None if index is None or (index.has(sp.oo, -sp.oo) and index != sp.oo) else index

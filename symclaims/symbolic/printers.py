@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-_ENGINE_NAMES = {"k", "t", "s", "z", "n", "i", "j", "tau", "omega"}
+_ENGINE_NAMES = {"k", "t", "s", "z", "x", "n", "i", "j", "tau", "omega"}
 _LATEX_SPECIALS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX_SPECIALS |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"} | {c: "\\" + c for c in "&%$#_{}"}
 _GREEK = dict(
@@ -132,6 +132,9 @@ class TextFormula(StrPrinter):
 
     def _print_Float(self, number: sp.Float) -> str:
         return f"{float(number):.12g}"
+
+    def _print_Equality(self, expr: sp.Basic) -> str:
+        return " = ".join(map(self._print, expr.args))
 
     def _print_gamma(self, expr: sp.Expr) -> str:
         return f"Gamma({self._print(expr.args[0])})"

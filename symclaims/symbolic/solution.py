@@ -47,6 +47,13 @@ class Solution(ABC):
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.Zero, sp.oo
 
+    @abstractmethod
+    def floor(self) -> sp.Expr:
+        """The lowest claim rate, which is the limit of M(1, t)/M(0, t)."""
+
+    def _floor_as_limit(self) -> sp.Expr:
+        return sp.Limit(self.at(sp.S.One, symbols.t) / self.at(sp.S.Zero, symbols.t), symbols.t, sp.oo)
+
     def family(self, claims: sp.Expr, time: sp.Expr) -> sp.Expr | None:
         """The posterior law of Λ, if it belongs to a named family."""
         return None
@@ -96,6 +103,9 @@ class PointSolution(Solution):
     def density(self, at: sp.Expr) -> sp.Expr:
         return sp.DiracDelta(at - self.location, evaluate=False)
 
+    def floor(self) -> sp.Expr:
+        return self.location
+
     def family(self, claims: sp.Expr, time: sp.Expr) -> sp.Expr:
         return sp.Function("PointMass")(self.location)
 
@@ -140,6 +150,9 @@ class SumSolution(Solution):
 
     def exists(self, order: sp.Expr) -> sp.Basic:
         return self.first.exists(order) & self.second.exists(order)
+
+    def floor(self) -> sp.Expr:
+        return self.first.floor() + self.second.floor()
 
     def _as_shift(self) -> tuple[Solution, sp.Expr] | None:
         for part, other in ((self.first, self.second), (self.second, self.first)):
@@ -195,6 +208,9 @@ class MixtureSolution(Solution):
 
     def exists(self, order: sp.Expr) -> sp.Basic:
         return sp.And(*(part.exists(order) for part in self.parts))
+
+    def floor(self) -> sp.Expr:
+        return sp.Min(*(part.floor() for part in self.parts))
 
     def density(self, at: sp.Expr) -> sp.Expr:
         return self._mixed([part.density_anywhere(at) for part in self.parts])

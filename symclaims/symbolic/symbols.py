@@ -18,6 +18,7 @@ z = reserved("z", real=True)  # argument of the generating function
 n = reserved("n", integer=True, nonnegative=True)  # order of a moment or derivative; future claims
 tau = reserved("tau", positive=True)  # future time
 lam = reserved("lambda", positive=True)  # the claim rate, where the declaration has no variable for it
+x = reserved("x", positive=True)  # a claim size, or a total of them
 
 
 def summation_index(*exprs: sp.Expr) -> sp.Symbol:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from .deadline import within
+from .deadline import limit, within
 from .exponent import ExponentTerm
 from .solution import Route, Solution
 from .steps import Notation, Step, equation, step, tilted_moment
@@ -69,6 +69,13 @@ class TransformSolution(Solution):
         if value.has(sp.oo, -sp.oo, sp.zoo):
             return sp.false
         return sp.Lt(value, sp.oo, evaluate=False) if value.has(sp.Limit, sp.Subs) else sp.true
+
+    def floor(self) -> sp.Expr:
+        if self.terms:
+            return sp.Add(*(term.drift() for term in self.terms))
+        x = sp.Dummy("s", positive=True)
+        found = limit(-sp.log(self.laplace.xreplace({s: x})) / x, x, sp.oo)
+        return self._floor_as_limit() if found is None else found
 
     def density(self, at: sp.Expr) -> sp.Expr:
         """Bromwich's inversion integral."""

@@ -1,0 +1,150 @@
+"""Confidence intervals from the likelihood region: for the parameters, and for any function of them."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+from scipy.special import ndtri
+
+from ..errors import AccuracyError, SymclaimsError
+from ..laws import arguments
+from ..numeric.jets import Array, Jet
+from .profile import Profile
+from .search import Search
+
+
+def _drop(level: float) -> float:
+    return float(ndtri((1 + arguments.confidence(level)) / 2) ** 2 / 2)
+
+
+def _end(profile: Profile, direction: int, floor: float, step: float) -> float:
+    """Where the profile falls to `floor`; the end of the range if it levels off first."""
+    last, flat = profile.stations[0], 0
+    for station in profile.walk(direction * step, 3.0):
+        if station.value < floor:
+
+            def gap(u: float) -> float:
+                if (found := profile.at(u)) is None:
+                    raise AccuracyError(
+                        f"The profile likelihood of {profile.name} is not smooth. Use its standard error."
+                    )
+                return found.value - floor
+
+            known = {last.u: last.value - floor, station.u: station.value - floor}
+            u = brentq(lambda u: known[u] if u in known else gap(u), last.u, station.u, xtol=1e-6 * min(step, 1))  # noqa: B023
+            return profile.parameter(u)
+        levelled = abs(station.value - last.value) < 1e-4 * abs(station.u - last.u) and direction * station.u > 4
+        flat, last = flat + 1 if levelled else 0, station
+        if flat == 2:
+            return profile.ends[direction > 0]
+    if flat or direction * last.u > 12:
+        return profile.ends[direction > 0]
+    raise AccuracyError(
+        f"The profile likelihood of {profile.name} cannot be followed past {profile.parameter(last.u):.4g}. Hold a "
+        "parameter with fixed, or use a law with fewer of them."
+    )
+
+
+def _profiles(
+    search: Search, values: Array, loglik: float, level: float, limits: Mapping[str, str]
+) -> tuple[dict[str, tuple[float, float]], list[Array]]:
+    """The intervals, and the points of the region that were met on the way."""
+    floor, ends, inside = loglik - _drop(level), {}, []
+    for name in (parameter.name for parameter in search.space.ranges if parameter.name in search.space.free):
+        if name not in search.profiled:
+            continue
+        found = []
+        for direction in (-1, 1):
+            profile = Profile(search, name, values, loglik)
+            end = profile.ends[direction > 0]
+            at_end = values[profile.position] == end or limits.get(name) == f"{end:g}".replace("inf", "infinity")
+            found.append(end if at_end else _end(profile, direction, floor, profile.guide()))
+            inside += [station.point for station in profile.stations if station.value > floor - 1e-4]
+        ends[name] = found[0], found[1]
+    return ends, inside
+
+
+def parameter_intervals(
+    search: Search, values: Array, loglik: float, level: float, limits: Mapping[str, str]
+) -> dict[str, tuple[float, float]]:
+    return _profiles(search, values, loglik, level, limits)[0]
+
+
+def function_intervals(
+    search: Search,
+    values: Array,
+    loglik: float,
+    level: float,
+    limits: Mapping[str, str],
+    function: Callable[[Array, Array], Array],
+    size: int,
+) -> tuple[Array, Array]:
+    """The least and greatest values, over the likelihood region, of `size` positive functions of the parameters.
+
+    `function(values, which)` gives those in `which`. Each extreme is sought from the best point met so far.
+    """
+    everything, floor = np.arange(size), loglik - _drop(level)
+    points, table = [search.space.encode(values)], [np.log(function(values, everything))]
+    exact, table[0] = table[0], np.log(function(search.values(points[0]), everything))
+
+    def remember(point: Array) -> None:
+        table.append(np.log(function(search.values(point), everything)))
+        points.append(point)
+
+    for point in _profiles(search, values, loglik, level, limits)[1]:
+        remember(point)
+    for cell in everything if search.space.free else ():
+        for sign in (1, -1):
+            start = points[int(np.argmax([sign * row[cell] for row in table]))]
+            if (
+                best := _extreme(search, start, floor, lambda v: sign * np.log(function(v, everything[[cell]])[0]))
+            ) is not None:  # noqa: B023
+                remember(best)
+    return np.exp(np.min([exact, *table], axis=0)), np.exp(np.max([exact, *table], axis=0))
+
+
+def _extreme(search: Search, start: Array, floor: float, target: Callable[[Array], float]) -> Array | None:
+    """The point of the region where `target` is greatest, in coordinates that make the region round near `start`."""
+    if (jet := search.surface(start)) is None:
+        return None
+    curvatures, axes = np.linalg.eigh(-jet.hessian)
+    basis, jets, best = axes / np.sqrt(abs(curvatures) + 0.5), dict[bytes, Jet | None](), [-np.inf, None]
+
+    def likelihood(z: Array) -> Jet | None:
+        if z.tobytes() not in jets:
+            jets[z.tobytes()] = search.surface(start + basis @ z)
+        return jets[z.tobytes()]
+
+    def value(z: Array) -> float:
+        with suppress(SymclaimsError):
+            if values := search.space.decode(start + basis @ z):
+                return target(values.value)
+        return -np.inf
+
+    def keep(z: Array) -> None:
+        if (there := likelihood(z)) and there.value > floor - 1e-4 and (found := value(z)) > best[0]:
+            best[:] = found, start + basis @ z
+
+    zero = np.zeros(len(start))
+    origin = value(zero)
+    scale = np.linalg.norm([(value(1e-4 * unit) - origin) / 1e-4 for unit in np.eye(len(start))])
+    if not 1e-9 < scale < np.inf:
+        return None
+    constraint = {
+        "type": "ineq",
+        "fun": lambda z: float(there.value) - floor if (there := likelihood(z)) else -1e3,
+        "jac": lambda z: there.gradient @ basis if (there := likelihood(z)) else -z,
+    }
+    options = {"ftol": 1e-5, "maxiter": 30, "eps": 1e-5}
+    found = minimize(
+        lambda z: min(1e3, (origin - value(z)) / scale),
+        zero,
+        method="SLSQP",
+        bounds=[(-6, 6)] * len(start),
+        constraints=constraint,
+        callback=keep,
+        options=options,
+    )
+    keep(found.x)
+    return best[1]  # type: ignore[return-value]

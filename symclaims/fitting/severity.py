@@ -1,0 +1,158 @@
+"""Fitting a claim-size law: an exponential mixture over any mixing law."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from .. import laws
+from ..data import datasets
+from ..data.amounts import Amounts, as_amounts
+from ..errors import AccuracyError, DataError, ParameterError, UndefinedError
+from ..laws.law import Law
+from ..laws.severity import Severity
+from ..numeric.interpolation import compressed
+from ..numeric.jets import Array, Jet
+from ..numeric.sizes import log_size_moment
+from .matching import Equations, central, moment_names, solve, variance_correction
+from .maximum import identified, is_concentrated, verdict
+from .result import Estimate
+from .search import Optimum, Search
+from .starts import seeds, start_count
+
+
+class SizeLikelihood:
+    """K claims of one policy with the total S have the density M(K, S) S^(K-1) / (K-1)!."""
+
+    def __init__(self, law: Law, amounts: Amounts, interpolate: bool = True) -> None:
+        self.law, rows = law, (amounts.counts, amounts.totals, amounts.weights)
+        self.constant = float(
+            amounts.weights @ ((amounts.counts - 1) * np.log(amounts.totals) - gammaln(amounts.counts))
+        )
+        self.rows = compressed(*rows) if interpolate else rows
+
+    def __call__(self, values: Array, order: int = 2) -> Jet | None:
+        try:
+            with np.errstate(all="ignore"):
+                if (engine := self.law._probabilities(values.tolist())) is None:
+                    return None
+                return engine.moments(*self.rows[:2], order).weighted_total(self.rows[2]) + self.constant
+        except AccuracyError:
+            return None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SeverityFit(Estimate):
+    """`model` is the law of the exponential rate, and `severity` that of the claim size."""
+
+    _amounts: Amounts
+
+    @property
+    def severity(self) -> Severity:
+        return Severity(self.model)
+
+    @property
+    def _observations(self) -> float:
+        return float(self._amounts.weights.sum())
+
+    @property
+    def _data(self) -> str:
+        return str(self._amounts)
+
+
+def _starts(law: Law, amounts: Amounts, search: Search, spread: float = 0.5) -> Any:
+    rate = np.exp(-np.average(np.log(amounts.totals / amounts.counts), weights=amounts.weights)) * 0.6
+    return seeds(law, search.space, float(rate), spread)
+
+
+def _maximise(law: Law, amounts: Amounts, fixed: Mapping[str, float]) -> Optimum | None:
+    for interpolate in (True, False):
+        search = Search(SizeLikelihood(law, amounts, interpolate), law._ranges, fixed, 10 * amounts.weights.sum())
+        if (found := search.run(_starts(law, amounts, search), start_count(len(search.space.free)))) is None:
+            return None
+        exact = SizeLikelihood(law, amounts, False)(np.array(list(found.values.values())), 0)
+        if exact and abs(exact.value - found.value) < 1e-6 + 100 * search.noise:
+            break
+    return found
+
+
+def _by_moments(law: Law, amounts: Amounts, fixed: dict[str, float], divisor: Any) -> Optimum:
+    if (amounts.counts != 1).any():
+        raise DataError("The method of moments needs single claims, and some amounts are totals. Use method 'ml'.")
+    count, size = len(law.parameters) - len(fixed), amounts.weights.sum()
+    powers = amounts.totals ** np.arange(1, count + 1)[:, None]
+    targets = powers @ amounts.weights / size
+    residuals = (powers - targets[:, None]) / size
+    extra = variance_correction(divisor, size)
+    if count > 1:
+        mean, variance = central(targets)[:2] * [1, 1 + extra]
+        targets[1] = variance + mean**2
+        targets[2:3] += 3 * mean * variance * extra / (1 + extra)  # keeps the third central moment
+        if variance <= mean**2:
+            raise UndefinedError(
+                f"The amounts' standard deviation ({variance**0.5:.6g}) must be above their mean ({mean:.6g}), as that "
+                "of every exponential mixture is. Use the law poisson, which gives exponential sizes, or method 'ml'."
+            )
+
+    def logs(values: Array, order: int) -> Jet | None:
+        if (engine := law._probabilities(values.tolist())) is None:
+            return None
+        jets = [log_size_moment(engine.moments, j, order) for j in range(1, count + 1)]
+        return Jet.stack([Jet(*map(np.asarray, jet.parts)) for jet in jets])
+
+    equations = Equations(moment_names(count), targets, (residuals * amounts.weights) @ residuals.T, logs, central)
+    return solve(law, equations, fixed, lambda s: chain(_starts(law, amounts, s, 0.1), _starts(law, amounts, s, 0.01)))
+
+
+def fit_severity(
+    law: Any, amounts: Any, method: str = "ml", fixed: Mapping[str, float] | None = None, *, divisor: str = "n"
+) -> SeverityFit:
+    """Fit claim sizes that are exponential with a rate drawn from `law`; "gamma" gives the Pareto.
+
+    `amounts` are positive numbers in any currency, a bundled name, or a portfolio that was read with amounts.
+    `method` is "ml" or "moments", and `divisor` ("n" or "n-1") is that of the latter's variance.
+    """
+    law, amounts = laws.get(law), as_amounts(datasets.load(amounts) if isinstance(amounts, str) else amounts)
+    if not isinstance(law, Law):
+        raise UndefinedError(
+            f"{law.name} is not a declared mixing law, so it gives no claim sizes. Use one like gamma."
+        )
+    if method not in ("ml", "moments"):
+        raise ParameterError(f"There is no method {method!r} for claim sizes. The methods: ml, moments.")
+    held, size = law._fixed(fixed), float(amounts.weights.sum())
+    likelihood, excess, limit = partial(SizeLikelihood, law, amounts), "", None
+    if method == "moments" and len(held) < len(law.parameters):
+        found: Optimum | None = _by_moments(law, amounts, held, divisor)
+    else:
+        found, held, excess = identified(law, partial(_maximise, law, amounts), likelihood(), held, size)
+    common = {"law": law, "method": method, "n_parameters": len(law.parameters) - len(held), "_amounts": amounts}
+    if found is None:
+        return SeverityFit(
+            status="failed", message="No values were found at which these amounts are possible.", **common
+        )
+    loglik = SizeLikelihood(law, amounts, False)(np.array(list(found.values.values())), 0)
+    mean = amounts.weights @ amounts.totals / (amounts.weights @ amounts.counts)
+    if (found.limits or found.bounds or found.loose) and is_concentrated(law, found.values, mean):
+        limit = (
+            "The amounts vary no more than exponential ones, so the best fit is the exponential limit",
+            f"every claim has the mean {mean:.6g}",
+        )
+    status, message = verdict(found, limit, method)
+    model = law(**found.values)
+    if status != "failed" and np.isinf(Severity(model).moment(2)):
+        message += f" The claim size has an infinite {'mean and ' * bool(np.isinf(Severity(model).mean()))}variance."
+    return SeverityFit(
+        status=status,
+        message=excess + message,
+        loglik=float(loglik.value) if loglik else found.value,
+        _model=model,
+        _covariance=found.covariance,
+        _fixed=held,
+        _limits=found.limits,
+        _objective=likelihood if method == "ml" else None,
+        **common,
+    )
