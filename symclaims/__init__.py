@@ -3,16 +3,20 @@
 from . import laws
 from .data import datasets
 from .data.portfolio import Portfolio, read
+from .data.writing import write_table
 from .errors import SymclaimsError
 from .fitting.boundary import fitted_boundary
 from .fitting.fit import compare, fit
 from .fitting.goodness import chi_square_test, expected_counts
 from .fitting.nested import likelihood_ratio_test
 from .fitting.severity import fit_severity
+from .fitting.storage import load_fit
 from .laws.boundary import abel_goncharov
 from .laws.law import Law
 from .laws.severity import Severity
 from .pricing.analysis import premium_floor, premium_intervals, strictness
+from .pricing.backtest import backtest
+from .pricing.policies import price
 from .pricing.principles import Credibility, Esscher, Net, Variance, ZeroUtility
 from .pricing.tables import premium_table
 from .symbolic.symbols import k, t
@@ -29,6 +33,7 @@ __all__ = [
     "Variance",
     "ZeroUtility",
     "abel_goncharov",
+    "backtest",
     "chi_square_test",
     "compare",
     "datasets",
@@ -39,10 +44,13 @@ __all__ = [
     "k",
     "laws",
     "likelihood_ratio_test",
+    "load_fit",
     "premium_floor",
     "premium_intervals",
     "premium_table",
+    "price",
     "read",
     "strictness",
     "t",
+    "write_table",
 ]

@@ -1,11 +1,15 @@
 """Writing a result so that a failure leaves any existing file as it was."""
 
+import math
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from .errors import DataError
 
@@ -31,6 +35,17 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise DataError(
             f"{path} cannot be written: {error.strerror or error}. Check the path and its folder."
         ) from None
+
+
+def plain_json(value: Any) -> Any:
+    """`value` in the types of strict JSON, with None for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

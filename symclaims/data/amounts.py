@@ -31,7 +31,7 @@ class Amounts:
 def as_amounts(given: Any) -> Amounts:
     if isinstance(given, Amounts):
         return given
-    if hasattr(given, "_amounts"):
+    if hasattr(type(given), "_amounts"):
         return given._amounts
     try:
         sizes = np.array(given, float)

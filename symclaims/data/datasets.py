@@ -1,14 +1,15 @@
 """The bundled data: `datasets.load("switzerland_1961")`, `datasets.names()`, `datasets.citation(name)`."""
 
 import difflib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import DataError
-from .portfolio import Portfolio
+from .portfolio import Portfolio, read
 
-__all__ = ["citation", "load", "names"]
+__all__ = ["citation", "load", "names", "path"]
 
 # Motor policies by their number of claims in one year. All eight are in the appendix of Denuit (1997).
 _TABLES = {
@@ -22,6 +23,7 @@ _TABLES = {
     "belgium_1994": ((118700, 11468, 930, 70, 14), "Denuit (1997)"),
 }
 _AMOUNTS = "wangui_claims"
+_PANEL = "simulated_panel"
 _THOUSANDS = """
     6 6 10 11 17 18 20 26 27 34 42 44 47 54 59 60 61 61 61 61 64 64 65 66 67 68 71 71 73 75 76 81 85 87 93 94 101
     103 105 109 110 110 113 116 116 129 134 134 141 141 151 154 156 159 167 171 172 173 174 179 181 183 185 187 195
@@ -29,6 +31,7 @@ _THOUSANDS = """
 """
 _CITATIONS = {name: source for name, (_, source) in _TABLES.items()} | {
     _AMOUNTS: "Wangui (2015), table 7: amounts of Walhin and Paris (2000) with large values added, so partly synthetic",
+    _PANEL: "simulated, not real: 2,000 policies over up to five years, with gamma claim rates and Pareto sizes",
 }
 
 
@@ -59,8 +62,17 @@ def as_portfolio(data: Any) -> Portfolio:
     return found
 
 
+def path(name: str) -> Path:
+    """The file of "simulated_panel"; the other data have none."""
+    if _known(name) != _PANEL:
+        raise DataError(f"{name} is not a file. Use datasets.load.")
+    return Path(__file__).with_name(f"{_PANEL}.csv")
+
+
 def load(name: str) -> Any:
     """A portfolio; or, for "wangui_claims", an array of claim amounts."""
     if (key := _known(name)) == _AMOUNTS:
         return 1000 * np.array(_THOUSANDS.split(), float)
+    if key == _PANEL:
+        return read(path(key), policy="policy", amount="cost")._named(key, f"Source: {citation(key)}.")
     return Portfolio.from_table(_TABLES[key][0])._named(key, f"Source: {citation(key)}.")

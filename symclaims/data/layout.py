@@ -119,7 +119,7 @@ def tabulate(grid: Grid, names: Collection[str], decimal: str | None) -> Sheet:
             raise DataError(f"{grid.source} is empty. It needs a row for each policy or for each number of claims.")
         turned = _across(frame, grid.source)
         frame, total = _without_footer(_headed(frame, names, grid, notes) if turned is None else turned, notes)
-    return Sheet(frame, grid.source, grid.delimiter, decimal, notes, total)
+    return Sheet(frame, grid.source, grid.delimiter, decimal, notes, total, grid.has_header)
 
 
 def _headed(frame: pd.DataFrame, names: Collection[str], grid: Grid, notes: list[str]) -> pd.DataFrame:

@@ -31,8 +31,12 @@ def is_missing(cell: Any) -> bool:
     return cell is None or str(cell).strip().lower() in _MISSING
 
 
+def is_number(cell: Any) -> bool:
+    return bool(_DIGITS.fullmatch(cleaned(str(cell))))
+
+
 def looks_numeric(cell: Any) -> bool:
-    return not is_missing(cell) and bool(_DIGITS.fullmatch(cleaned(str(cell))) or claim_class(cell))
+    return is_number(cell) or claim_class(cell) is not None
 
 
 def reads_both_ways(text: str) -> bool:

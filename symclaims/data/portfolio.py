@@ -1,5 +1,6 @@
 """Claim data, ready to be fitted."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from scipy.special import gammaln, xlogy
 
 from ..errors import DataError
 from ..numeric.jets import Array
+from .amounts import Amounts
 from .cells import Cells, reduce_rows
 from .rows import Rows
 
@@ -52,16 +54,20 @@ class Portfolio:
         weight: Any = None,
         amount: Any = None,
         *,
+        amounts: Any = None,
         open_last: bool = False,
         zero_truncated: bool | None = None,
         drop_zero_exposure: bool = False,
         decimal: str | None = None,
     ) -> "Portfolio":
         """A pandas or Polars frame. The arguments are those of `symclaims.read`."""
-        from .reading import from_frame
+        from .sources import as_pandas
 
         options = {"open_last": open_last, "zero_truncated": zero_truncated, "drop_zero_exposure": drop_zero_exposure}
-        return cls(from_frame(frame, claims, exposure, policy, weight, amount, decimal, **options))
+        found = read(
+            as_pandas(frame), claims, exposure, policy, weight, amount, amounts=amounts, decimal=decimal, **options
+        )  # type: ignore[arg-type]
+        return cls(found._rows)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -99,6 +105,23 @@ class Portfolio:
         constant = rows.weight @ (xlogy(rows.claims, rows.exposure) - gammaln(rows.claims + 1))
         constant -= weight @ (xlogy(claims, times) - gammaln(claims + 1))
         return reduce_rows(claims, times, weight, np.zeros(len(claims), bool), False, float(constant))
+
+    @property
+    def _columns(self) -> dict[str, Any]:
+        return self._rows.columns
+
+    @property
+    def _amounts(self) -> Amounts:
+        """Each policy's claims that have an amount, taken together."""
+        rows = self._rows
+        if rows.amounts is None or not rows.amounts[0].any():
+            raise DataError("The portfolio has no claim amounts. Read it with amount= (a column) or amounts= (a file).")
+        counts, totals, weights = *rows.amounts, rows.weight
+        if rows.policy is not None:
+            counts, totals = np.bincount(rows.policy, counts), np.bincount(rows.policy, totals)
+            weights = np.bincount(rows.policy, weights) / np.bincount(rows.policy)
+        kept = (counts > 0) & (weights > 0)
+        return Amounts.reduced(counts[kept], totals[kept], weights[kept])
 
     def __add__(self, other: "Portfolio") -> "Portfolio":
         """The two portfolios pooled, with each policy's claims and exposure. Other columns are not kept."""
@@ -153,6 +176,7 @@ def read(
     weight: Any = None,
     amount: Any = None,
     *,
+    amounts: Any = None,
     open_last: bool = False,
     zero_truncated: bool | None = None,
     drop_zero_exposure: bool = False,
@@ -164,10 +188,12 @@ def read(
 
     The file has a row for each policy, or is a count table. `claims`, `exposure` and `weight` (policies a row) name
     columns; the usual names are found unaided, and False means that there is none. `policy` makes it a panel, and is
-    never guessed. The result's `notes` say what was chosen and what was left out.
+    never guessed. `amount` is the column with each row's claim total; or, with `amounts`, the column of that second
+    file or frame, which has a row for each claim and is joined on the policy. The result's `notes` say what was chosen and what was left out.
     """
-    from .reading import from_file
+    from .reading import portfolio_rows
 
+    columns = {"claims": claims, "exposure": exposure, "policy": policy, "weight": weight, "amount": amount}
     options = {"open_last": open_last, "zero_truncated": zero_truncated, "drop_zero_exposure": drop_zero_exposure}
-    rows = from_file(path, sheet, encoding, claims, exposure, policy, weight, amount, decimal, **options)
-    return Portfolio(rows, rows.sheet.source if rows.sheet else "portfolio")
+    rows = portfolio_rows(path, columns, amounts, {"decimal": decimal, "sheet": sheet, "encoding": encoding}, **options)
+    return Portfolio(rows, os.path.basename(rows.sheet.source) if rows.sheet else "portfolio")

@@ -1,25 +1,38 @@
 """The steps from a file or a frame to a portfolio's rows."""
 
+import os
 from typing import Any
 
-from . import roles, sources
+from ..numeric.jets import Array
+from . import joining, roles, sources
 from .checking import checked_rows
 from .layout import tabulate
 from .rows import Rows
-from .sheet import plain
+from .sheet import Sheet, plain
 
 
-def from_frame(frame: Any, *arguments: Any, **options: Any) -> Rows:
-    grid = sources.Grid(sources.as_pandas(frame).copy(deep=False), "the frame", has_header=True)
-    return _from_grid(grid, *arguments, **options)
+def sheet_of(
+    source: Any, names: Any = (), decimal: str | None = None, sheet: str | None = None, encoding: str | None = None
+) -> Sheet:
+    """`source` is a path, an open file or a frame. `names` are columns that it is expected to have."""
+    if isinstance(source, str | os.PathLike) or hasattr(source, "read") and not hasattr(source, "columns"):
+        grid = sources.load(source, sheet, encoding)
+    else:
+        grid = sources.Grid(sources.as_pandas(source).copy(deep=False), "the frame", has_header=True)
+    return tabulate(grid, roles.KNOWN | {plain(name) for name in names if isinstance(name, str)}, decimal)
 
 
-def from_file(path: Any, sheet: str | None, encoding: str | None, *arguments: Any, **options: Any) -> Rows:
-    return _from_grid(sources.load(path, sheet, encoding), *arguments, **options)
+def portfolio_rows(source: Any, columns: dict[str, Any], amounts: Any, form: dict[str, Any], **options: Any) -> Rows:
+    """`form` holds the keywords of `sheet_of`, and `options` those of `checked_rows`."""
+    sheet, amount = sheet_of(source, columns.values(), **form), columns["amount"]
+    own = (sheet.find(amount),) if amount is not None and amounts is None else ()
+    rows = checked_rows(
+        sheet, *(columns[role] for role in ("claims", "exposure", "policy", "weight")), others=own, **options
+    )
+    if amounts is not None:
+        return joining.from_table(rows, sheet_of(amounts, columns.values(), **form | {"sheet": None}), amount)
+    return joining.from_column(rows, amount) if own else rows
 
 
-def _from_grid(
-    grid: sources.Grid, claims: Any, exposure: Any, policy: Any, weight: Any, amount: Any, decimal: Any, **options: Any
-) -> Rows:
-    names = roles.KNOWN | {plain(name) for name in (claims, exposure, policy, weight, amount) if isinstance(name, str)}
-    return checked_rows(tabulate(grid, names, decimal), claims, exposure, policy, weight, **options)
+def claim_sizes(path: Any, amount: Any = None, **form: Any) -> tuple[Array, tuple[str, ...]]:
+    return joining.single_claims(sheet_of(path, [amount], **form), amount)

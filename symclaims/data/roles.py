@@ -24,6 +24,7 @@ _EITHER = "freq frequency frequencies count counts n nk k observed number"  # cl
 CLAIMS, EXPOSURE, POLICIES, AMOUNTS, EITHER = (
     set(w.split()) for w in (_CLAIMS, _EXPOSURE, _POLICIES, _AMOUNTS, _EITHER)
 )
+IDS = set("id idpol policy policyid policyno policynum policynumber policynr polid polno contract contractid".split())
 KNOWN = CLAIMS | EXPOSURE | POLICIES | AMOUNTS | EITHER
 
 

@@ -1,7 +1,9 @@
 """A portfolio's rows as checked arrays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..numeric.jets import Array
 
@@ -25,3 +27,14 @@ class Rows:
     sheet: "Sheet | None" = None
     columns: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    amounts: tuple[Array, Array] | None = None  # for each row, how many claims have an amount, and their total
+
+    def subset(self, kept: Array) -> "Rows":
+        arrays = {name: getattr(self, name)[kept] for name in ("claims", "exposure", "weight", "is_open")}
+        if self.policy is not None and self.ids is not None:
+            present, arrays["policy"] = np.unique(self.policy[kept], return_inverse=True)
+            arrays["ids"] = self.ids[present]
+        sheet = self.sheet and replace(self.sheet, frame=self.sheet.frame[kept])
+        return replace(
+            self, **arrays, sheet=sheet, amounts=self.amounts and (self.amounts[0][kept], self.amounts[1][kept])
+        )

@@ -38,6 +38,7 @@ class Sheet:
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     total_row: dict[Any, Any] = field(default_factory=dict)
+    is_frame: bool = False  # the columns came with types, and not as text or as a workbook's cells
 
     def listed(self) -> str:
         names = [str(name) for name in self.frame.columns]
@@ -145,12 +146,14 @@ class Sheet:
     def labels(self, column: Any) -> tuple[Array, Array]:
         """Like `distinct`, but the values are text without padding, and "" where missing."""
         codes, values = self.distinct(column)
-        texts = [value.strip() if isinstance(value, str) else _label(value) for value in values]
+        texts = [label(value) for value in values]
         merged, labels = pd.factorize(np.array(texts, object))
         return merged[codes], np.asarray(labels, object)
 
 
-def _label(value: Any) -> str:
+def label(value: Any) -> str:
+    if isinstance(value, str):
+        return value.strip()
     if pd.isna(value):
         return ""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

@@ -21,6 +21,7 @@ from .likelihood import Likelihood, cells_for, is_one_period
 from .matching import match_counts
 from .maximum import maximum_likelihood, verdict
 from .nonparametric import fit_nonparametric
+from .regression import fit_rated
 from .result import Fit
 
 if TYPE_CHECKING:
@@ -71,6 +72,8 @@ def fit(
 ) -> Fit:
     """Fit a law, or the law of this name. No start values are needed; `fixed` holds parameters at given values.
 
+    `factors` is a rating formula's right side, such as "area + C(age) + np.log(value)".
+
     `method` is "ml"; or, for p free parameters, "moments" (the first p), "zero-class" (p - 1 moments and the share
     without claims), "ad-hoc" (the shares of the p lowest classes), or "least-squares" (for a Poisson-Goncharov law).
     `divisor`, "n" or "n-1", is that of the variance. Equations without a solution are an error.
@@ -84,6 +87,12 @@ def fit(
             )
         return fit_nonparametric(law, portfolio)
     held = law._fixed(fixed)
+    if factors is not None:
+        if method != "ml":
+            raise ParameterError(
+                f"Rating factors are fitted by maximum likelihood only, not by {method}. Use method 'ml'."
+            )
+        return fit_rated(law, portfolio, factors, held)
     if method == "ml" or len(held) == len(law.parameters):
         return maximum_likelihood(law, portfolio, held)
     return _by_equations(law, portfolio, method, held, divisor)
@@ -121,6 +130,10 @@ def fit_all(
 ) -> list[Fit]:
     """A fit for each law, best AIC first. A law that cannot be fitted gives a failed fit, and comes last."""
     method = _method(options.get("method", "ml"))
+    if options.get("factors") is not None:  # a mistake in the formula is no failure of one law
+        from ..data import design
+
+        design.build(design.parse(options["factors"]), portfolio._rows.sheet)
     if laws is None:
         laws = suitable_laws(portfolio, method, options.get("factors"))
     chosen = [catalogue.get(law) for law in ([laws] if isinstance(laws, str | Family) else laws)]
@@ -129,7 +142,12 @@ def fit_all(
 
 
 def compare(
-    portfolio: Any, laws: Iterable[Any] | None = None, *, method: str = "ml", executor: Executor | None = None
+    portfolio: Any,
+    laws: Iterable[Any] | None = None,
+    *,
+    method: str = "ml",
+    factors: str | None = None,
+    executor: Executor | None = None,
 ) -> "pd.DataFrame":
     """A row for each law, best AIC first; by default for the catalogue's laws that suit the data.
 
@@ -137,7 +155,7 @@ def compare(
     """
     import pandas as pd
 
-    fits = fit_all(as_portfolio(portfolio), laws, executor, method=method)
+    fits = fit_all(as_portfolio(portfolio), laws, executor, method=method, factors=factors)
     columns = ["law", "n_parameters", "loglik", "aic", "bic", "status", "params", "message"]
     rows = [[found.law.name, *(getattr(found, column) for column in columns[1:])] for found in fits]
     table = pd.DataFrame(rows, columns=columns)

@@ -12,9 +12,9 @@ from ..numeric.jets import Array
 _COUNTS = np.arange(24.0)
 
 
-def scores(law: Family, space: Coordinates, times: Array) -> Array | None:
-    """The scores of many histories, by coordinate, at the first sample point that has them."""
-    k, t = (grid.ravel() for grid in np.meshgrid(_COUNTS, times))
+def scores(law: Family, space: Coordinates, with_time: bool = False) -> Array | None:
+    """The scores of many histories, by coordinate, at the first sample point that has them; perhaps then in log t."""
+    k, t = _COUNTS, np.ones(len(_COUNTS))
     for seed in law._points:
         values = space.decode(space.encode(np.array(list(seed.values()))))
         try:
@@ -22,7 +22,12 @@ def scores(law: Family, space: Coordinates, times: Array) -> Array | None:
                 if values and (probabilities := law._probabilities(values.value.tolist())):
                     jet = probabilities.log_pmf(k, t, 1)
                     if np.isfinite(jet.value).all() and not jet.undefined().any():
-                        return jet.gradient @ values.gradient
+                        found, logs = jet.gradient @ values.gradient, jet.value
+                        return (
+                            np.column_stack([found[:-1], k[:-1] - k[1:] * np.exp(np.diff(logs))])
+                            if with_time
+                            else found
+                        )
         except AccuracyError:
             continue
     return None
@@ -39,7 +44,7 @@ def redundant(law: Family, fixed: Mapping[str, float]) -> list[str]:
     """Parameters that can be held at any value without losing a law."""
     found: list[str] = []
     space = Coordinates(law._ranges, fixed)
-    if len(space.free) < 2 or (matrix := scores(law, space, np.ones(1))) is None:
+    if len(space.free) < 2 or (matrix := scores(law, space)) is None:
         return found
     names = list(space.free)
     while len(names) > 1 and (null := null_directions(matrix)).size:

@@ -52,8 +52,6 @@ def _profiles(
     """The intervals, and the points of the region that were met on the way."""
     floor, ends, inside = loglik - _drop(level), {}, []
     for name in (parameter.name for parameter in search.space.ranges if parameter.name in search.space.free):
-        if name not in search.profiled:
-            continue
         found = []
         for direction in (-1, 1):
             profile = Profile(search, name, values, loglik)

@@ -1,6 +1,7 @@
 """What a fit found."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -136,6 +137,25 @@ class Fit(Estimate):
     """A law fitted to a portfolio's claim counts."""
 
     portfolio: Portfolio
+    _severity: Any = None  # one that was saved with the fit
+
+    def save(self, path: str | os.PathLike[str], severity: Any = None) -> None:
+        """Write the fit as JSON, with a severity if one is given. `symclaims.load_fit` reads it."""
+        from .storage import save
+
+        save(self, path, severity)
+
+    def _multipliers(self, portfolio: Portfolio) -> Array:
+        """What the rating factors multiply each row's claim rate by."""
+        return np.ones(len(portfolio._rows.claims))
+
+    @property
+    def _tariff_model(self) -> Any:
+        """The model, in years, of a policy whose a priori rate is the portfolio's average."""
+        return self.model
+
+    def _tariff_fit(self) -> "Fit":
+        return self
 
     def _cells(self, portfolio: Portfolio | None = None) -> Cells:
         """The histories as the model sees them."""

@@ -27,6 +27,7 @@ class Optimum:
     value: float
     settled: bool
     covariance: Array
+    identified_covariance: Array  # the same without the flat directions, so that it has no NaN
     limits: dict[str, str] = field(default_factory=dict)
     bounds: dict[str, float] = field(default_factory=dict)
     loose: list[str] = field(default_factory=list)
@@ -40,7 +41,6 @@ class Search:
     def __init__(self, objective: Objective, ranges: Sequence[Parameter], fixed: Mapping[str, float], size: float):
         self.objective, self.size, self.best = objective, size, -math.inf
         self.space, self.noise = Coordinates(ranges, fixed), 1e-9 + 4e-15 * size
-        self.profiled = list(self.space.free)  # the parameters that get intervals
 
     def _evaluate(self, values: Array) -> Jet | None:
         """Extra precision is spent only on points that come near the best so far."""
@@ -165,7 +165,7 @@ class Search:
         limits = {self.space.free[i]: self._end(int(i), travel[i], values)[0] for i in moving}
         named = dict(zip(self.space.names, values.tolist(), strict=True))
         return Optimum(
-            named, ascent.value, True, self._covariance(ascent, _FLAT, self.space.free), limits, shortfall=left
+            named, ascent.value, True, *self._covariance(ascent, _FLAT, self.space.free), limits, shortfall=left
         )
 
     def optimum(self, ascent: Ascent) -> Optimum:
@@ -188,10 +188,10 @@ class Search:
         loose = [name for name in unsure if name not in limits]
         named = dict(zip(self.space.names, values.tolist(), strict=True))
         return Optimum(
-            named, ascent.value, ascent.remaining < _SETTLED, covariance, limits, bounds, loose, ascent.blocked
+            named, ascent.value, ascent.remaining < _SETTLED, *covariance, limits, bounds, loose, ascent.blocked
         )
 
-    def _covariance(self, ascent: Ascent, flat: float, unknown: list[str]) -> Array:
+    def _covariance(self, ascent: Ascent, flat: float, unknown: list[str]) -> tuple[Array, Array]:
         """The inverse of the observed information, by the delta method; NaN for the `unknown` parameters."""
         curvatures, axes = np.linalg.eigh(-ascent.jet.hessian)
         values = self.space.decode(ascent.point)
@@ -199,7 +199,7 @@ class Search:
         root = values.gradient @ axes[:, curvatures >= flat] / np.sqrt(curvatures[curvatures >= flat])
         covariance, missing = root @ root.T, [name in unknown for name in self.space.names]
         covariance[missing] = covariance[:, missing] = np.nan
-        return covariance
+        return covariance, root @ root.T
 
 
 def _height(ascent: Ascent) -> float:

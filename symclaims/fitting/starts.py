@@ -84,7 +84,10 @@ def seeds(law: Family, space: Coordinates, mean: float, spread: float) -> Iterat
                 point = _matched(law, space, first, np.exp(shift), aim)
                 line, reached = point - first, shift
                 for target in np.linspace(shift, np.log(mean), 2 * stages + 1)[1:]:
-                    point, reached = _matched(law, space, point + line * abs(target - reached), np.exp(target), aim), target
+                    point, reached = (
+                        _matched(law, space, point + line * abs(target - reached), np.exp(target), aim),
+                        target,
+                    )
             point = _matched(law, space, point, mean, aim)
         if values := space.decode(point):
             yield values.value

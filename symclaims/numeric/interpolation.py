@@ -3,6 +3,8 @@
 The axis of log s is cut into panels, and on each a polynomial through Chebyshev points stands in for the function.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -11,6 +13,11 @@ from .jets import Array
 NODES = 14  # on a panel of width 1; a singularity at negative s then costs about 1e-11
 POINTS = (chebyshev.chebpts1(NODES) + 1) / 2
 TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, NODES - 1))
+_FINE = 256
+_DERIVATIVES = [  # from the values at a panel's nodes to the derivatives at the middles of its fine bins
+    chebyshev.chebval((2 * np.arange(_FINE) + 1) / _FINE - 1, chebyshev.chebder(TO_COEFFICIENTS, order, 2)).T
+    for order in range(4)
+]
 
 
 def compressed(k: Array, s: Array, weights: Array) -> tuple[Array, Array, Array]:
@@ -29,3 +36,78 @@ def compressed(k: Array, s: Array, weights: Array) -> tuple[Array, Array, Array]
         np.append(s[kept], np.exp(keys.imag[crowded, None] + POINTS)),
         np.append(weights[kept], sums @ TO_COEFFICIENTS),
     )
+
+
+class Sums:
+    """Σ weight * f(kind, x) over very many rows, with each row's derivatives in x.
+
+    f is needed only at `kinds` and `nodes`. Its polynomials are tabulated on a fine grid, from which each row takes a
+    short Taylor step.
+    """
+
+    def __init__(self, kind: Array, x: Array, weights: Array, width: float) -> None:
+        scaled = x * (_FINE / width)
+        bins = np.floor(scaled)
+        self._step, self._width = (scaled - bins - 0.5) * (width / _FINE), width
+        bins = bins.astype(np.int64)
+        first = int(bins.min()) // _FINE
+        panels = int(bins.max()) // _FINE - first + 1
+        bins += (kind * panels - first) * _FINE
+        used = np.bincount(bins // _FINE) > 0
+        self._bins = (used.cumsum() - 1)[bins // _FINE] * _FINE + bins % _FINE
+        kinds, places = np.divmod(np.flatnonzero(used), panels)
+        self.kinds, self.nodes = np.repeat(kinds, NODES), ((places + first)[:, None] + POINTS).ravel() * width
+        self.weights = np.zeros(len(self.nodes))
+        for order in range(4):
+            moments = np.bincount(self._bins, weights, len(kinds) * _FINE).reshape(-1, _FINE)
+            self.weights += (moments @ _DERIVATIVES[order]).ravel() / width**order
+            weights = weights * self._step / (order + 1)
+
+    def derivatives(self, values: Array, orders: int) -> list[Array]:
+        """At each row, the first `orders` derivatives of the function with these values at the nodes."""
+        table = values.reshape(-1, NODES)
+        table = table - table[:, :1]
+        found = [(table @ _DERIVATIVES[j].T / self._width**j).ravel()[self._bins] for j in range(1, orders + 2)]
+        if orders == 1:
+            return [found[0] + self._step * found[1]]
+        return [found[0] + self._step * (found[1] + self._step / 2 * found[2]), found[1] + self._step * found[2]]
+
+
+def interpolated(function: Callable[[Array], Array], x: Array, tolerance: float, nodes: int = NODES) -> Array:
+    """`function(x)`, a row for each x, from few evaluations where it is smooth and from x itself where it is not."""
+    distinct, index = np.unique(x, return_inverse=True)
+    points = chebyshev.chebpts1(nodes)
+    to_coefficients = np.linalg.inv(chebyshev.chebvander(points, nodes - 1))
+
+    def stretch(x: Array) -> Array:
+        if len(x) <= 2 * nodes:
+            return function(x)
+        middle, half = (x[-1] + x[0]) / 2, (x[-1] - x[0]) / 2
+        if half < 2.5:
+            values = function(middle + half * points)
+            if np.isfinite(values).all():
+                coefficients = to_coefficients @ values
+                if (abs(coefficients[-2:]) <= tolerance * abs(values).max(0) + 1e-15).all():
+                    return chebyshev.chebval((x - middle) / half, coefficients).T
+            elif (values == np.inf).all():
+                return np.full((len(x), *values.shape[1:]), np.inf)
+        cut = min(max(1, int(np.searchsorted(x, middle))), len(x) - 1)
+        return np.concatenate([stretch(x[:cut]), stretch(x[cut:])])
+
+    return stretch(distinct)[index]
+
+
+def by_history(
+    function: Callable[[float, Array], Array], k: Array, s: Array, scale: float, tolerance: float, nodes: int = NODES
+) -> Array:
+    """`function(k, s)` for flat arrays, interpolated count by count in asinh(s / scale)."""
+    counts, index = np.unique(k, return_inverse=True)
+    result = None
+    for position, count in enumerate(counts):
+        rows = np.flatnonzero(index == position)
+        found = interpolated(
+            lambda x: function(count, scale * np.sinh(x)), np.arcsinh(s[rows] / scale), tolerance, nodes
+        )  # noqa: B023
+        result = np.empty((len(k), *found.shape[1:])) if result is None else result
+        result[rows] = found
+    return np.empty(0) if result is None else result

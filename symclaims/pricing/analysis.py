@@ -53,6 +53,7 @@ def strictness(models: Iterable[Any] | Mapping[str, Any], principle: Principle =
 
 
 def premium_bounds(fit: Fit, years: Array, claims: Array, principle: Principle, level: float) -> tuple[Array, Array]:
+    fit = fit._tariff_fit()
     table = relative_premiums(moments_of(fit), years, claims, principle)
     t, k = np.meshgrid(years, claims, indexing="ij")
     varies, size = t > 0, len(fit.law.parameters)

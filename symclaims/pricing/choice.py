@@ -29,11 +29,11 @@ def objection(found: Fit, principle: Principle) -> str | None:
         return "it has no posterior"
     if found._limits:
         return "it has no finite optimum"
-    moments = found.model._moments
+    moments = found._tariff_model._moments
     try:
         if np.isinf(moments.log(2, 0)):
             return "its claim rate has an infinite variance"
-        if found.n_parameters > 1 + len(found.coefficients) and levels_off(moments):
+        if found._law_parameters > 1 and levels_off(moments):
             return "its claim rate is bounded, so its premiums level off"
         principle._premiums(moments, np.zeros(1), np.zeros(1))
     except SymclaimsError:

@@ -1,0 +1,139 @@
+"""Claim amounts for a portfolio's rows: from a column, or from a second table joined on the policy."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..numeric.jets import Array
+from . import numerals, roles
+from .rows import Rows
+from .sheet import Sheet, option, plain
+
+
+def _sizes(sheet: Sheet, column: Any) -> Array:
+    """The column's amounts, with 0 for an empty cell."""
+    sizes = sheet.numbers(column)
+    if np.isnan(sizes).any():
+        codes, labels = sheet.labels(column)
+        sizes = np.where(np.array([numerals.is_missing(text) for text in labels])[codes], 0.0, sizes)
+    if (wrong := ~((sizes >= 0) & (sizes < np.inf))).any():
+        sheet.refuse(
+            column, wrong, "An amount must be a number from 0 up. Net a recovery against its claim, or remove it."
+        )
+    return sizes
+
+
+def _amount_column(sheet: Sheet, given: Any) -> Any:
+    only = sheet.frame.columns[0] if len(sheet.frame.columns) == 1 else None
+    column = sheet.find(given) if given is not None else roles.recognised(sheet, roles.AMOUNTS, "amount", []) or only
+    if column is None:
+        raise DataError(
+            f"{sheet.source} has no column with a usual name for amounts. Name it with {option('amount', 'COLUMN')}. {sheet.listed()}"
+        )
+    return column
+
+
+def _counted(pairs: list[tuple[float, str]]) -> tuple[str, ...]:
+    return tuple(text.format(f"{count:,.0f}") for count, text in pairs if count)
+
+
+def single_claims(sheet: Sheet, given: Any) -> tuple[Array, tuple[str, ...]]:
+    """The positive amounts of a table with a row for each claim, and the notes on it."""
+    sizes = _sizes(sheet, column := _amount_column(sheet, given))
+    if not sizes.any():
+        raise DataError(f"{sheet.source} has no positive amount in column {column}. Check the column.")
+    notes = _counted([((sizes == 0).sum(), "{} amounts are 0 or empty, and are left out.")])
+    return sizes[sizes > 0], (f"Columns: amounts from {column}.", *sheet.notes, *notes)
+
+
+def from_column(rows: Rows, given: Any) -> Rows:
+    """The column holds the total of each row's claims."""
+    assert rows.sheet is not None
+    totals = _sizes(rows.sheet, column := rows.sheet.find(given))
+    notes = _counted(
+        [
+            (
+                rows.weight @ ((rows.claims > 0) & (totals == 0)),
+                "{} rows have claims but no amount; they count for the frequency only.",
+            ),
+            (
+                rows.weight @ ((rows.claims == 0) & (totals > 0)),
+                "{} rows have an amount but no claim; those amounts are left out.",
+            ),
+        ]
+    )
+    both, notes = (
+        (rows.claims > 0) & (totals > 0),
+        (*rows.notes, f"Amounts from {column}, as each row's total.", *notes),
+    )
+    return replace(
+        rows, amounts=(rows.claims * both, totals * both), columns=rows.columns | {"amount": column}, notes=notes
+    )
+
+
+def _keys(rows: Rows, claims: Sheet) -> tuple[Any, Any]:
+    assert rows.sheet is not None
+    theirs = {plain(column): column for column in claims.frame.columns}
+    if "policy" in rows.columns:
+        return rows.columns["policy"], claims.find(rows.columns["policy"])
+    shared = [column for column in rows.sheet.frame.columns if plain(column) in theirs]
+    shared = [column for column in shared if plain(column) in roles.IDS] or shared
+    if len(shared) != 1:
+        raise DataError(
+            f"The two tables must be joined on one column that both have. Name it with {option('policy', 'COLUMN')}."
+        )
+    return shared[0], theirs[plain(shared[0])]
+
+
+def _id_labels(sheet: Sheet, column: Any) -> tuple[Array, Array]:
+    """R writes the id 100000 as 1e+05."""
+    codes, labels = sheet.labels(column)
+    for i in np.flatnonzero(pd.Series(labels).str.fullmatch(r"\d(\.\d+)?e\+\d\d")):
+        labels[i] = f"{float(labels[i]):.0f}"
+    return codes, labels
+
+
+def from_table(rows: Rows, claims: Sheet, given: Any) -> Rows:
+    """`claims` has a row for each claim. A policy's amounts are put on its last row."""
+    assert rows.sheet is not None
+    own, theirs = _keys(rows, claims)
+    sizes = _sizes(claims, column := _amount_column(claims, given))
+    (policy, ids), (codes, labels) = _id_labels(rows.sheet, own), _id_labels(claims, theirs)
+    if len(set(ids)) < len(ids) or rows.policy is None and len(ids) < len(policy):
+        raise DataError(
+            f"{rows.sheet.source} repeats ids in {own}. If they are one policy's years, use {option('policy', str(own))}."
+        )
+    owner = pd.Index(ids).get_indexer(labels)[codes]
+    used = (owner >= 0) & (sizes > 0)
+    if not used.any():
+        raise DataError(
+            f"No amount in {claims.source} belongs to a policy of {rows.sheet.source}. Compare their {own} columns."
+        )
+    counts, totals = (np.bincount(owner[used], w, len(ids)) for w in (np.ones(used.sum()), sizes[used]))
+    declared = np.bincount(policy, rows.claims)
+    strangers = (
+        f"{{}} amounts belong to {len(set(codes[owner < 0])):,} ids that are not in the portfolio, and are left out."
+    )
+    notes = _counted(
+        [
+            ((owner < 0).sum(), strangers),
+            (((owner >= 0) & (sizes == 0)).sum(), "{} amounts are 0 or empty, and are left out."),
+            (
+                ((declared > 0) & (counts == 0)).sum(),
+                "{} policies have claims but no amount; they count for the frequency only.",
+            ),
+            (
+                ((counts > 0) & (counts != declared)).sum(),
+                "{} policies have a number of amounts that differs from their claim count.",
+            ),
+        ]
+    )
+    last = np.zeros(len(ids), int)
+    last[policy] = np.arange(len(policy))
+    by_row = np.zeros((2, len(policy)))
+    by_row[:, last] = counts, totals
+    joined = f"Joined {used.sum():,} amounts from {column} of {claims.source} on {own}."
+    return replace(rows, amounts=(by_row[0], by_row[1]), notes=(*rows.notes, joined, *claims.notes, *notes))

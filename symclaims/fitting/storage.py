@@ -1,0 +1,163 @@
+"""Saved fits: versioned JSON with the law's declaration and the factor coding, and none of the policies."""
+
+import json
+import math
+import os
+from dataclasses import asdict
+from typing import Any, NoReturn
+
+import numpy as np
+import sympy as sp
+
+from ..data.portfolio import Portfolio
+from ..errors import DataError, SymclaimsError
+from ..files import plain_json, write_text
+from ..laws.boundary import BoundaryLaw
+from ..laws.family import Family
+from ..laws.law import Law
+from ..laws.nonparametric import Nonparametric
+from ..laws.severity import Severity
+from ..symbolic.parameters import Parameter
+from ..symbolic.serial import decode, encode
+from ..text import decode as decode_text
+from .nonparametric import NonparametricFit
+from .rated import RatedFit
+from .result import Fit
+
+_FORMAT, _VERSION = "symclaims fit", 1
+_LARGEST = 20_000_000  # bytes
+
+
+class _Summary(Portfolio):
+    """What a saved fit remembers of its portfolio."""
+
+    def __init__(self, record: dict[str, Any]) -> None:
+        self.name, self._record = str(record["name"]), record
+        self._totals = {key: float(record[key]) for key in ("policies", "claims", "exposure")}
+
+    policies = property(lambda self: self._totals["policies"])
+    claims = property(lambda self: self._totals["claims"])
+    exposure = property(lambda self: self._totals["exposure"])
+
+    @property
+    def _rows(self) -> NoReturn:  # type: ignore[override]
+        raise DataError("A saved fit does not hold its policies. Pass a portfolio, or fit again.")
+
+    @property
+    def _columns(self) -> dict[str, Any]:
+        return {str(role): str(name) for role, name in self._record["columns"].items()}
+
+    def __str__(self) -> str:
+        return str(self._record["description"])
+
+
+def _law_record(law: Family) -> dict[str, Any]:
+    if isinstance(law, Nonparametric):
+        return {"name": law.name, "kind": "nonparametric"}
+    kind = "mixing" if isinstance(law, Law) else "boundary"
+    return {"name": law.name, "kind": kind, "declaration": encode(law._identity[1]), "parameters": encode(law._ranges)}
+
+
+def _law(record: dict[str, Any]) -> Family:
+    if record["kind"] == "nonparametric":
+        return Nonparametric(record["name"])
+    declaration, ranges = decode(record["declaration"]), decode(record["parameters"])
+    if not all(isinstance(p, Parameter) and isinstance(p.symbol, sp.Symbol) for p in ranges):
+        raise ValueError("a parameter is malformed")
+    return {"mixing": Law, "boundary": BoundaryLaw}[record["kind"]](record["name"], declaration, ranges)
+
+
+def save(fit: Fit, path: str | os.PathLike[str], severity: Any = None) -> None:
+    portfolio = fit.portfolio
+    totals = {"policies": portfolio.policies, "claims": portfolio.claims, "exposure": portfolio.exposure}
+    record = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "params": fit.model.params,
+        "coefficients": fit.coefficients,
+        **{key: getattr(fit, key) for key in ("method", "status", "message", "loglik", "n_parameters")},
+        "fixed": fit._fixed,
+        "limits": fit._limits,
+        "covariance": fit._covariance,
+        "data": {"name": portfolio.name, "description": str(portfolio), "columns": portfolio._columns, **totals},
+        "law": _law_record(fit.law),
+    }
+    if isinstance(fit, RatedFit):
+        record["rating"] = {"mean_factor": fit._mean_factor, **asdict(fit._coding)}
+    if isinstance(fit, NonparametricFit):
+        record["max_gradient"] = fit.max_gradient
+    if severity := severity or fit._severity:
+        model = Severity(severity).model
+        record["severity"] = {"params": model.params, "law": _law_record(model.law)}
+    lines = [f"  {json.dumps(key)}: {json.dumps(plain_json(value), allow_nan=False)}" for key, value in record.items()]
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _finite(values: dict[str, Any]) -> dict[str, float]:
+    if not all(math.isfinite(value) for value in values.values()):
+        raise ValueError("a value is not finite")
+    return {name: float(value) for name, value in values.items()}
+
+
+def _fit(record: dict[str, Any]) -> Fit:
+    law, severity = _law(record["law"]), record.get("severity")
+    if record["status"] not in ("converged", "boundary"):
+        raise ValueError("its status is unknown")
+    common = {
+        "law": law,
+        "portfolio": _Summary(record["data"]),
+        **{key: str(record[key]) for key in ("method", "status", "message")},
+        "loglik": -math.inf if record["loglik"] is None else float(record["loglik"]),
+        "n_parameters": int(record["n_parameters"]),
+        "_model": law(**record["params"]),
+        "_fixed": _finite(record["fixed"]),
+        "_limits": dict(record["limits"]),
+        "_severity": severity and Severity(_law(severity["law"])(**severity["params"])),
+    }
+    if isinstance(law, Nonparametric):
+        return NonparametricFit(max_gradient=float(record["max_gradient"]), **common)
+    size = len(record["params"]) + len(record["coefficients"])
+    common["_covariance"] = np.array(record["covariance"], float).reshape(size, size)
+    if not record["coefficients"]:
+        return Fit(**common)
+    from ..data.design import Coding
+
+    rating = record["rating"]
+    terms = [[(str(text), bool(is_column)) for text, is_column in term] for term in rating["terms"]]
+    levels = {text: [str(name) for name in names] for text, names in rating["levels"].items()}
+    coding = Coding(str(rating["formula"]), terms, dict(rating["numeric"]), levels, dict(rating["states"]))
+    return RatedFit(
+        _coding=coding,
+        _coefficients=_finite(record["coefficients"]),
+        _mean_factor=float(rating["mean_factor"]),
+        **common,
+    )
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """The fit that `fit.save(path)` wrote. Loading runs none of the file's text."""
+    try:
+        with open(path, "rb") as file:
+            record = json.loads(decode_text(file.read(_LARGEST)))
+    except OSError as error:
+        raise DataError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"{path} is not valid JSON ({error}). Save the fit again.") from None
+    if not isinstance(record, dict) or record.get("format") != _FORMAT:
+        raise DataError(f"{path} is not a saved fit. Write one with --save, or with fit.save in Python.")
+    if record.get("version") != _VERSION:
+        raise DataError(f"{path} has format version {record.get('version')!r}, not {_VERSION}. Upgrade symclaims.")
+    try:
+        return _fit(record)
+    except (
+        SymclaimsError,
+        ArithmeticError,
+        AssertionError,
+        AttributeError,
+        LookupError,
+        NameError,
+        TypeError,
+        ValueError,
+    ) as error:
+        cause = f"it lacks or does not know {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise DataError(f"{path} is damaged: {cause}. Save the fit again.") from None
