@@ -18,6 +18,7 @@ from .pricing.analysis import premium_floor, premium_intervals, strictness
 from .pricing.backtest import backtest
 from .pricing.policies import price
 from .pricing.principles import Credibility, Esscher, Net, Variance, ZeroUtility
+from .pricing.scales.scale import Scale, compare_scales
 from .pricing.tables import premium_table
 from .symbolic.symbols import k, t
 
@@ -28,6 +29,7 @@ __all__ = [
     "Law",
     "Net",
     "Portfolio",
+    "Scale",
     "Severity",
     "SymclaimsError",
     "Variance",
@@ -36,6 +38,7 @@ __all__ = [
     "backtest",
     "chi_square_test",
     "compare",
+    "compare_scales",
     "datasets",
     "expected_counts",
     "fit",

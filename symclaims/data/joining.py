@@ -37,7 +37,7 @@ def _amount_column(sheet: Sheet, given: Any) -> Any:
 
 
 def _counted(pairs: list[tuple[float, str]]) -> tuple[str, ...]:
-    return tuple(text.format(f"{count:,.0f}") for count, text in pairs if count)
+    return tuple(f"{text}: {count:,.0f}." for count, text in pairs if count)
 
 
 def single_claims(sheet: Sheet, given: Any) -> tuple[Array, tuple[str, ...]]:
@@ -45,7 +45,7 @@ def single_claims(sheet: Sheet, given: Any) -> tuple[Array, tuple[str, ...]]:
     sizes = _sizes(sheet, column := _amount_column(sheet, given))
     if not sizes.any():
         raise DataError(f"{sheet.source} has no positive amount in column {column}. Check the column.")
-    notes = _counted([((sizes == 0).sum(), "{} amounts are 0 or empty, and are left out.")])
+    notes = _counted([((sizes == 0).sum(), "Amounts that are 0 or empty, left out")])
     return sizes[sizes > 0], (f"Columns: amounts from {column}.", *sheet.notes, *notes)
 
 
@@ -57,11 +57,11 @@ def from_column(rows: Rows, given: Any) -> Rows:
         [
             (
                 rows.weight @ ((rows.claims > 0) & (totals == 0)),
-                "{} rows have claims but no amount; they count for the frequency only.",
+                "Rows with claims but no amount, used for the frequency only",
             ),
             (
                 rows.weight @ ((rows.claims == 0) & (totals > 0)),
-                "{} rows have an amount but no claim; those amounts are left out.",
+                "Amounts on rows without a claim, left out",
             ),
         ]
     )
@@ -114,20 +114,18 @@ def from_table(rows: Rows, claims: Sheet, given: Any) -> Rows:
         )
     counts, totals = (np.bincount(owner[used], w, len(ids)) for w in (np.ones(used.sum()), sizes[used]))
     declared = np.bincount(policy, rows.claims)
-    strangers = (
-        f"{{}} amounts belong to {len(set(codes[owner < 0])):,} ids that are not in the portfolio, and are left out."
-    )
+    strangers = f"Amounts of ids that are not in the portfolio ({len(set(codes[owner < 0])):,} ids), left out"
     notes = _counted(
         [
             ((owner < 0).sum(), strangers),
-            (((owner >= 0) & (sizes == 0)).sum(), "{} amounts are 0 or empty, and are left out."),
+            (((owner >= 0) & (sizes == 0)).sum(), "Amounts that are 0 or empty, left out"),
             (
                 ((declared > 0) & (counts == 0)).sum(),
-                "{} policies have claims but no amount; they count for the frequency only.",
+                "Policies with claims but no amount, used for the frequency only",
             ),
             (
                 ((counts > 0) & (counts != declared)).sum(),
-                "{} policies have a number of amounts that differs from their claim count.",
+                "Policies whose number of amounts differs from their claim count",
             ),
         ]
     )

@@ -9,7 +9,7 @@ from ..data.portfolio import Portfolio
 from ..errors import AccuracyError, DataError
 from ..laws.boundary import BoundaryLaw
 from ..laws.family import Family, Probabilities
-from ..numeric.interpolation import compressed
+from ..numeric.interpolation import NODES, compressed
 from ..numeric.jets import Array, Jet
 
 
@@ -32,7 +32,7 @@ def cells_for(law: Family | None, portfolio: Portfolio) -> Cells:
 class Likelihood:
     """With `interpolate`, cells with the same claims and many exposures are replaced by a few that stand for them."""
 
-    def __init__(self, law: Family, cells: Cells, interpolate: bool = False) -> None:
+    def __init__(self, law: Family, cells: Cells, interpolate: bool = False, nodes: int = NODES) -> None:
         self.law, self.cells = law, cells
         exact = ~cells.is_open
         self._exact = cells.claims[exact], cells.exposure[exact], cells.weight[exact]
@@ -41,7 +41,7 @@ class Likelihood:
         self.interpolates = False
         if interpolate:
             self._exact, self._open, self._exposed = (
-                compressed(*rows) for rows in (self._exact, self._open, self._exposed)
+                compressed(*rows, nodes) for rows in (self._exact, self._open, self._exposed)
             )
             self.interpolates = len(self._exact[0]) + len(self._open[0]) < len(exact)
 

@@ -107,6 +107,6 @@ class RatedFit(Fit):
         extra = [
             "relativity",
             *[""] * (len(self.params) + 1),
-            *(f"{np.exp(min(b, 700)):.4f}" for b in list(self._coefficients.values())[1:]),
+            *(f"{np.exp(min(b, 700)):.5g}" for b in list(self._coefficients.values())[1:]),
         ]
         return [f"{line}  {cell:>10}".rstrip() for line, cell in zip(super()._table(), extra, strict=True)]

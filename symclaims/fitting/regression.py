@@ -24,10 +24,13 @@ from ..symbolic.parameters import Parameter
 from .estimability import Basis, estimable
 from .identification import null_directions, redundant, scores
 from .joint import JointLikelihood, Rated
-from .maximum import IMPOSSIBLE, is_concentrated, maximise, poisson_words, verdict
+from .likelihood import Likelihood
+from .maximum import IMPOSSIBLE, is_concentrated, poisson_words, verdict
 from .rated import RatedFit
 from .search import Optimum, Search
+from .starts import start_count, starts
 
+_ROUGH_NODES = 4  # a panel, for the search among starts; the joint search is exact
 _SCALE = sp.Symbol("(scale)", positive=True)
 
 
@@ -50,7 +53,10 @@ def _joint_optimum(law: Law, data: Rated, fixed: dict[str, float]) -> Optimum | 
     ranges = [*law._ranges, *(Parameter(sp.Symbol(f"({j})", real=True)) for j in range(len(beta)))]
     best, previous = None, None
     for _ in range(4):
-        if (alone := maximise(law, data.cells(beta), fixed)) is None:
+        cells = data.cells(beta)
+        rough = Search(Likelihood(law, cells, True, _ROUGH_NODES), law._ranges, fixed, cells.policies)
+        count = start_count(len(rough.space.free))
+        if (alone := rough.run(starts(law, rough.space, cells), min(count, 2) if best else count)) is None:
             break
         if best and previous == (alone.bounds, alone.limits.keys(), width):
             break

@@ -35,6 +35,14 @@ def read_toml(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
         raise DeclarationError(f'{path} is not valid TOML: {error}. Text goes in straight quotes: "...".') from None
 
 
+def check_keys(contents: dict[str, Any], keys: tuple[str, ...], version: int) -> None:
+    if contents.get("version", version) != version:
+        raise DeclarationError(f"It has format version {contents['version']!r}, not {version}. Upgrade symclaims.")
+    for key in contents.keys() - set(keys):
+        near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(key.lower(), keys, 1))
+        raise DeclarationError(f"The key {key!r} is unknown.{near} The keys are {', '.join(keys)}.")
+
+
 def read_law(path: str | os.PathLike[str]) -> Family:
     contents = read_toml(path, "law file")
     try:
@@ -44,11 +52,7 @@ def read_law(path: str | os.PathLike[str]) -> Family:
 
 
 def _law(contents: dict[str, Any]) -> Family:
-    if contents.get("version", _VERSION) != _VERSION:
-        raise DeclarationError(f"It has format version {contents['version']!r}, not {_VERSION}. Upgrade symclaims.")
-    for key in contents.keys() - set(_KEYS):
-        near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(key.lower(), _KEYS, 1))
-        raise DeclarationError(f"The key {key!r} is unknown.{near} The keys are {', '.join(_KEYS)}.")
+    check_keys(contents, _KEYS, _VERSION)
     ranges = contents.get("parameters", {})
     if not isinstance(ranges, dict):
         raise DeclarationError('parameters must be a table: a line [parameters], then lines like theta = "positive".')

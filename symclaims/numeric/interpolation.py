@@ -4,6 +4,7 @@ The axis of log s is cut into panels, and on each a polynomial through Chebyshev
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -11,30 +12,39 @@ from numpy.polynomial import chebyshev
 from .jets import Array
 
 NODES = 14  # on a panel of width 1; a singularity at negative s then costs about 1e-11
-POINTS = (chebyshev.chebpts1(NODES) + 1) / 2
-TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, NODES - 1))
+
+
+@cache
+def _rule(nodes: int) -> tuple[Array, Array]:
+    """Chebyshev points on (-1, 1), and the matrix from the values there to the polynomial's coefficients."""
+    points = chebyshev.chebpts1(nodes)
+    return points, np.linalg.inv(chebyshev.chebvander(points, nodes - 1))
+
+
+_POINTS = (_rule(NODES)[0] + 1) / 2
 _FINE = 256
 _DERIVATIVES = [  # from the values at a panel's nodes to the derivatives at the middles of its fine bins
-    chebyshev.chebval((2 * np.arange(_FINE) + 1) / _FINE - 1, chebyshev.chebder(TO_COEFFICIENTS, order, 2)).T
+    chebyshev.chebval((2 * np.arange(_FINE) + 1) / _FINE - 1, chebyshev.chebder(_rule(NODES)[1], order, 2)).T
     for order in range(4)
 ]
 
 
-def compressed(k: Array, s: Array, weights: Array) -> tuple[Array, Array, Array]:
+def compressed(k: Array, s: Array, weights: Array, nodes: int = NODES) -> tuple[Array, Array, Array]:
     """Fewer rows, whose weighted sum of any such function is the same. Some of the new weights are negative."""
-    if len(k) < 4 * NODES:
+    points, to_coefficients = _rule(nodes)
+    if len(k) < 4 * nodes:
         return k, s, weights
     x = np.log(s)
     panel = np.floor(x)
     keys, group, sizes = np.unique(k + 1j * panel, return_inverse=True, return_counts=True)
-    crowded = np.flatnonzero(sizes > NODES)
-    kept = sizes[group] <= NODES
-    basis = chebyshev.chebvander(2 * (x - panel) - 1, NODES - 1)
+    crowded = np.flatnonzero(sizes > nodes)
+    kept = sizes[group] <= nodes
+    basis = chebyshev.chebvander(2 * (x - panel) - 1, nodes - 1)
     sums = np.stack([np.bincount(group, weights * column)[crowded] for column in basis.T], axis=1)
     return (
-        np.append(k[kept], np.repeat(keys.real[crowded], NODES)),
-        np.append(s[kept], np.exp(keys.imag[crowded, None] + POINTS)),
-        np.append(weights[kept], sums @ TO_COEFFICIENTS),
+        np.append(k[kept], np.repeat(keys.real[crowded], nodes)),
+        np.append(s[kept], np.exp(keys.imag[crowded, None] + (points + 1) / 2)),
+        np.append(weights[kept], sums @ to_coefficients),
     )
 
 
@@ -56,7 +66,7 @@ class Sums:
         used = np.bincount(bins // _FINE) > 0
         self._bins = (used.cumsum() - 1)[bins // _FINE] * _FINE + bins % _FINE
         kinds, places = np.divmod(np.flatnonzero(used), panels)
-        self.kinds, self.nodes = np.repeat(kinds, NODES), ((places + first)[:, None] + POINTS).ravel() * width
+        self.kinds, self.nodes = np.repeat(kinds, NODES), ((places + first)[:, None] + _POINTS).ravel() * width
         self.weights = np.zeros(len(self.nodes))
         for order in range(4):
             moments = np.bincount(self._bins, weights, len(kinds) * _FINE).reshape(-1, _FINE)
@@ -76,8 +86,7 @@ class Sums:
 def interpolated(function: Callable[[Array], Array], x: Array, tolerance: float, nodes: int = NODES) -> Array:
     """`function(x)`, a row for each x, from few evaluations where it is smooth and from x itself where it is not."""
     distinct, index = np.unique(x, return_inverse=True)
-    points = chebyshev.chebpts1(nodes)
-    to_coefficients = np.linalg.inv(chebyshev.chebvander(points, nodes - 1))
+    points, to_coefficients = _rule(nodes)
 
     def stretch(x: Array) -> Array:
         if len(x) <= 2 * nodes:

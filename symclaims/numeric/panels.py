@@ -67,7 +67,11 @@ def _panel_estimates(log_f: Callable[[Array], Array], left: Array, right: Array)
 
 
 def integrate(
-    log_f: Callable[[Array], Array], edges: Array, noise: Callable[[Array], Array] | None = None, most: int = 3000
+    log_f: Callable[[Array], Array],
+    edges: Array,
+    noise: Callable[[Array], Array] | None = None,
+    most: int = 3000,
+    tolerance: float = TOLERANCE,
 ) -> Rule:
     """Integrate exp(log_f) between the outer `edges`. `log_f` maps nodes to an array of functions by nodes.
 
@@ -77,8 +81,8 @@ def integrate(
     integrals, errors = _panel_estimates(log_f, left, right)
     while True:
         total = log_total(integrals)[:, None]
-        tolerance = TOLERANCE + (0.0 if noise is None else noise(total[:, 0])[:, None])
-        allowed = np.logaddexp(total + np.log(TOLERANCE), integrals + np.log(np.minimum(tolerance, 1e-3)))
+        local = tolerance + (0.0 if noise is None else noise(total[:, 0])[:, None])
+        allowed = np.logaddexp(total + np.log(tolerance), integrals + np.log(np.minimum(local, 1e-3)))
         excess = np.where(errors > allowed, errors - allowed, 0.0).max(0)
         rough = (excess > 0) & (right - left > 1e-14 * np.maximum(abs(left), abs(right)))
         if not rough.any() or len(left) > most:

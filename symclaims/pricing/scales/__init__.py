@@ -1,0 +1,1 @@
+"""Bonus-malus scales with finitely many levels."""
