@@ -4,7 +4,7 @@ import math
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,15 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise DataError(
             f"{path} cannot be written: {error.strerror or error}. Check the path and its folder."
         ) from None
+
+
+def check_destination(path: str, inputs: Iterable[str | None]) -> None:
+    """Refuse, before any long work, a path that cannot be written or that would overwrite an input."""
+    target = Path(path).expanduser()
+    if target.is_dir() or not target.parent.is_dir():
+        raise DataError(f"{path} cannot be written: it is a folder, or its folder does not exist. Check the path.")
+    if target.exists() and any(name and os.path.exists(name) and target.samefile(name) for name in inputs):
+        raise DataError(f"{path} is an input, and would be overwritten. Choose another name.")
 
 
 def plain_json(value: Any) -> Any:

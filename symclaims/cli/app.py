@@ -1,17 +1,34 @@
 """The `symclaims` command."""
 
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 from .. import __version__
 from ..errors import SymclaimsError
-from . import derive, fit, laws, output, premiums
+from ..progress import listening
+from . import (
+    backtest,
+    derive,
+    fit,
+    laws,
+    options,
+    output,
+    predict,
+    premiums,
+    price,
+    scale,
+    severity,
+    simulate,
+    strictness,
+    test,
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (laws.laws, derive.derive, fit.fit, premiums.premiums):
-    app.command()(command)
+for module in (laws, derive, fit, test, severity, premiums, strictness, predict, simulate, price, backtest, scale):
+    app.command()(options.expanded(getattr(module, module.__name__.rpartition(".")[2])))
 
 
 def _version(wanted: bool) -> None:
@@ -37,7 +54,9 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="symclaims")
+        with listening(output.status), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: output.note(f"Warning: {message}")
+            app(arguments, prog_name="symclaims")
     except SymclaimsError as error:
         output.note(f"Error: {error}")
         sys.exit(2)

@@ -1,5 +1,7 @@
 """symclaims fit"""
 
+from functools import reduce
+from operator import add
 from typing import Annotated, Any
 
 import typer
@@ -7,46 +9,65 @@ import typer
 from ..errors import ParameterError
 from ..fitting.fit import fit as fit_one
 from ..fitting.fit import fit_all
-from ..fitting.result import Fit
+from ..fitting.result import Estimate
 from ..text import assignments
-from . import options, output
+from . import inputs, options, output
 
 
-@options.reads_data
 def fit(
-    reading: options.Reading,
-    data: Annotated[str, typer.Argument(help=options.DATA_HELP)],
-    laws: Annotated[
-        list[str] | None, typer.Option("--law", metavar="LAW", help="A name or a law file; repeat it. Default: all.")
-    ] = None,
-    fixed: options.Fixed = None,
+    reading: inputs.Reading,
+    fitting: inputs.Fitting,
+    sizing: inputs.Sizing,
+    data: Annotated[list[str], typer.Argument(help=f"{options.DATA_HELP} Several are pooled.")],
+    laws: options.Laws = None,
+    intervals: Annotated[bool, typer.Option("--intervals", help="Add confidence intervals; needs one --law.")] = False,
+    level: options.Level = 0.95,
+    save: Annotated[str | None, typer.Option(metavar="FILE", help="Save the best fit as JSON.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit laws to claim data, and rank them by AIC."""
-    held = options.assignments(fixed, "--fix")
-    if held and len(laws or []) != 1:
-        raise ParameterError("--fix needs exactly one --law.")
-    portfolio = reading.portfolio(data)
-    fits = [fit_one(laws[0], portfolio, fixed=held)] if laws and len(laws) == 1 else fit_all(portfolio, laws or None)
+    """Fit laws to claim data and rank them by AIC; by default, all that suit the data."""
+    keywords, single = fitting.keywords(len(laws or [])), len(laws or []) == 1
+    if intervals and not single:
+        raise ParameterError("--intervals needs exactly one --law.")
+    portfolio = reduce(add, map(reading.portfolio, data))
+    fits = (
+        [fit_one(laws[0], portfolio, **keywords)] if laws and single else fit_all(portfolio, laws or None, **keywords)
+    )
+    ends, severity = fits[0].intervals(level) if intervals else None, sizing.resolve(reading, portfolio)
+    if save:
+        fits[0].save(save, severity)
+        output.note(f"Saved the fit of {fits[0].law.name} to {save}.")
     if as_json:
         totals = {"policies": portfolio.policies, "claims": portfolio.claims, "exposure": portfolio.exposure}
-        output.as_json({"data": totals, "fits": [_record(found) for found in fits]})
-    elif len(fits) == 1:
-        output.line(fits[0].summary())
+        extra = {"severity": record(severity)} if isinstance(severity, Estimate) else {}
+        output.as_json({"data": totals, "fits": [record(found, ends) for found in fits]} | extra)
     else:
-        output.line(f"{portfolio}\n")
-        output.table(["law", "loglik", "AIC", "BIC", "status", "estimates"], map(_row, fits), left=(0, 4, 5))
-        for found in fits:
-            if found.status != "converged":
-                output.note(f"{found.law.name}: {found.message}")
+        show(fits, ends, level)
 
 
-def _record(found: Fit) -> dict[str, Any]:
-    keys = ("params", "stderr", "coefficients", "loglik", "aic", "bic", "status", "message")
-    return {"law": found.law.name} | {key: getattr(found, key) for key in keys}
+def record(found: Estimate, ends: Any = None) -> dict[str, Any]:
+    keys = ("params", "stderr", "coefficients", "loglik", "aic", "bic", "status", "message", "method", "max_gradient")
+    extra = {} if ends is None else {"intervals": {name: [row.lower, row.upper] for name, row in ends.iterrows()}}
+    return {"law": found.law.name} | {key: getattr(found, key) for key in keys if hasattr(found, key)} | extra
 
 
-def _row(found: Fit) -> list[str]:
+def show(fits: list[Any], ends: Any = None, level: float = 0.95) -> None:
+    if len(fits) == 1:
+        output.line(fits[0].summary())
+        if ends is not None:
+            output.line(f"\n{100 * level:g}% intervals\n")
+            output.frame(ends)
+        if fits[0].status != "failed" and hasattr(fits[0].model, "missing_mass"):
+            output.line(f"Missing mass {fits[0].model.missing_mass():.3g}")
+        return
+    output.line(f"{fits[0]._data}\n")
+    output.table(["law", "loglik", "AIC", "BIC", "status", "estimates"], map(_row, fits), left=(0, 4, 5))
+    for found in fits:
+        if found.status != "converged" or "infinite" in found.message:
+            output.note(f"{found.law.name}: {found.message}")
+
+
+def _row(found: Estimate) -> list[str]:
     if found.status == "failed":
         return [found.law.name, "", "", "", found.status, ""]
     figures = [f"{found.loglik:.3f}", f"{found.aic:.2f}", f"{found.bic:.2f}"]

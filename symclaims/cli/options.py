@@ -2,25 +2,25 @@
 
 import functools
 import inspect
-import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import is_dataclass
 from typing import Annotated, Any
 
 import typer
 
-from ..data import datasets
-from ..data.portfolio import Portfolio, read
-from ..errors import DataError, ParameterError
+from ..errors import ParameterError
 from ..pricing.principles import Credibility, Esscher, Net, Principle, Variance, ZeroUtility
-from . import output
 
 DATA_HELP = "A file (CSV, text, xlsx, Parquet; - for standard input) or a bundled name."
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-OneLaw = Annotated[str | None, typer.Option("--law", metavar="LAW", help="A name or a law file. Default: the best.")]
-Values = Annotated[list[str] | None, typer.Option("--param", metavar="NAME=VALUE", help="In place of DATA; repeat it.")]
-Fixed = Annotated[list[str] | None, typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter; repeat it.")]
+Data = Annotated[str, typer.Argument(help=DATA_HELP)]
+OptionalData = Annotated[str | None, typer.Argument(help=DATA_HELP)]
+Laws = Annotated[list[str] | None, typer.Option("--law", metavar="LAW", help="A name or a law file; repeat it.")]
+Level = Annotated[float, typer.Option(help="The level of the intervals.")]
+Period = Annotated[str | None, typer.Option(metavar="COLUMN", help="A panel's years, unless their name is usual.")]
+Years = Annotated[str, typer.Option(metavar="LIST", help="The rows, such as 1-10,20,50.")]
+MaxClaims = Annotated[int, typer.Option(min=0, max=10_000, help="The largest number of claims shown.")]
 PrincipleName = Annotated[
     str, typer.Option("--principle", help="net, zero-utility:GAMMA, esscher:H, variance:LOADING or credibility.")
 ]
@@ -28,68 +28,22 @@ _PRINCIPLES = {kind.__name__.lower(): kind for kind in (Net, ZeroUtility, Essche
 _LARGEST_AXIS = 10_000
 
 
-def _column(text: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=text)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How DATA is read. The fields are the keywords of `symclaims.read`."""
-
-    claims: Annotated[str | None, _column("The claim counts.")] = None
-    exposure: Annotated[str | None, _column("The time at risk in years, or 'none'.")] = None
-    policy: Annotated[str | None, _column("The policy's id; this makes the data a panel.")] = None
-    weight: Annotated[str | None, _column("The number of policies a row stands for, or 'none'.")] = None
-    open_last: Annotated[bool, typer.Option("--open-last", help="The largest count means that many or more.")] = False
-    zero_truncated: Annotated[
-        bool | None, typer.Option(help="Whether policies without claims could not be observed.", show_default=False)
-    ] = None
-    drop_zero_exposure: Annotated[
-        bool, typer.Option("--drop-zero-exposure", help="Leave out rows with claims but no exposure.")
-    ] = False
-    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: '.' or ','.")] = None
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp1250.")] = None
-
-    def keywords(self) -> dict[str, Any]:
-        given = {name: value for name, value in vars(self).items() if value != getattr(Reading, name)}
-        return given | {name: False for name in ("exposure", "weight") if given.get(name) == "none"}
-
-    def portfolio(self, data: str) -> Portfolio:
-        """The portfolio, with its notes shown."""
-        if data == "-" or os.path.exists(data) or re.search(r"[./\\]", data):
-            portfolio = read(data, **self.keywords())
-        else:
-            portfolio = _bundled(data, self.keywords())
-        for text in portfolio.notes:
-            output.note(text)
-        return portfolio
-
-
-def _bundled(name: str, keywords: dict[str, Any]) -> Portfolio:
-    try:
-        portfolio = datasets.load(name)
-    except DataError as error:
-        raise DataError(f"There is no file {name}. {error}") from None
-    if not isinstance(portfolio, Portfolio):
-        raise DataError(f"{name} holds claim amounts, not claim counts. Give it with --amounts.")
-    if keywords:
-        raise DataError(
-            f"--{next(iter(keywords)).replace('_', '-')} is for files, and {name} is bundled. Leave it out."
-        )
-    return portfolio
-
-
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of `Reading`, which it receives as its argument `reading`."""
-    shared = inspect.signature(Reading).parameters
-    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
+def expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with each dataclass among its arguments replaced by that class's fields, as options."""
+    own = inspect.signature(command).parameters
+    groups = {name: parameter.annotation for name, parameter in own.items() if is_dataclass(parameter.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        command(Reading(**{name: arguments.pop(name) for name in shared}), **arguments)
+        built = {
+            name: group(**{field: arguments.pop(field) for field in fields[name]}) for name, group in groups.items()
+        }
+        command(**built, **arguments)
 
-    parameters = [*own, *shared.values()]
+    parameters = [p for name, p in own.items() if name not in groups] + [
+        p for group in fields.values() for p in group.values()
+    ]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper

@@ -15,20 +15,46 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
+def status(text: str = "") -> None:
+    """One line of progress on a terminal, which the next output replaces."""
+    if sys.stderr.isatty():
+        print(f"\r\x1b[K{_printable(text)[:79]}", end="", file=sys.stderr, flush=True)
+
+
 def note(text: str) -> None:
+    status()
     print(_printable(text), file=sys.stderr)
 
 
 def line(text: str = "") -> None:
+    status()
     print(_printable(text))
 
 
 def as_json(value: Any) -> None:
+    status()
     print(json.dumps(plain_json(value), indent=2, allow_nan=False))
 
 
 def figure(value: float, spec: str) -> str:
     return "" if value is None or math.isnan(value) else format(value, spec)
+
+
+def records(frame: Any) -> list[dict[str, Any]]:
+    return frame.reset_index().to_dict("records")
+
+
+def frame(data: Any, spec: str = ".6g") -> None:
+    """A pandas frame with its index."""
+    rows = [
+        [c if isinstance(c, str) else figure(c, spec) for c in (str(label), *row)]
+        for label, *row in data.itertuples(name=None)
+    ]
+    table(
+        [str(data.index.name or ""), *(str(name).replace("_", " ") for name in data.columns)],
+        rows,
+        left=(0,) * (data.index.dtype.kind == "O"),
+    )
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = ()) -> None:
@@ -51,4 +77,4 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[i
     console.width = console.width if fits else 2 * sum(widths)
     with console.capture() as captured:
         console.print(grid)
-    print("\n".join(text.rstrip() for text in captured.get().splitlines()))
+    line("\n".join(text.rstrip() for text in captured.get().splitlines()))

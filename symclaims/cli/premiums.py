@@ -1,44 +1,88 @@
 """symclaims premiums"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
-from ..pricing import tables
-from ..text import assignments
-from . import options, output
-from .models import model_and_fit
+from ..errors import ParameterError, SymclaimsError
+from ..fitting.result import Fit
+from ..pricing import analysis, tables
+from . import inputs, options, output
 
 
-@options.reads_data
 def premiums(
-    reading: options.Reading,
-    data: Annotated[str | None, typer.Argument(help=options.DATA_HELP)] = None,
-    law: options.OneLaw = None,
-    values: options.Values = None,
-    fixed: options.Fixed = None,
+    reading: inputs.Reading,
+    fitting: inputs.Fitting,
+    modelling: inputs.Modelling,
+    sizing: inputs.Sizing,
+    data: options.OptionalData = None,
     principle_name: options.PrincipleName = "net",
-    years: Annotated[str, typer.Option(help="The rows, such as 1-10,20,50.")] = "1-7",
-    max_claims: Annotated[int, typer.Option(min=0, max=10_000, help="The last column.")] = 5,
+    years: options.Years = "1-7",
+    max_claims: options.MaxClaims = 5,
+    claim_total: Annotated[float | None, typer.Option(help="What the past claims came to; needs claim sizes.")] = None,
+    intervals: Annotated[bool, typer.Option("--intervals", help="Add an interval for each cell.")] = False,
+    level: options.Level = 0.95,
+    details: Annotated[
+        bool, typer.Option("--details", help="Add the floor, credibility, overcharge, efficiency.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Print the bonus-malus table: next year's premium by years insured and claims so far."""
     principle, rows, columns = options.principle(principle_name), options.years(years), list(range(max_claims + 1))
     t, k = tables.axes(rows, columns)
-    model, found = model_and_fit(reading, data, law, values, fixed, principle)
-    table = tables.relative_premiums(tables.moments_of(model), t, k, principle)
+    found, portfolio = modelling.resolve(data, reading, fitting, principle)
+    moments, severity = tables.moments_of(found), sizing.resolve(reading, portfolio, found)
+    if severity is None and claim_total is not None:
+        raise ParameterError("--claim-total needs claim sizes. Give --amount, --amounts or --severity-param.")
+    if intervals and (severity is not None or not isinstance(found, Fit)):
+        raise ParameterError("--intervals needs DATA to fit, and is for the relative table, without claim sizes.")
+    result: dict[str, Any] = {"law": found.law.name, "params": found.params, "years": rows, "claims": columns}
+    if severity is None:
+        result["premiums"], unit = tables.relative_premiums(moments, t, k, principle), "a new policy pays 100"
+    else:
+        result["premiums"] = tables.money_premiums(moments, t, k, principle, severity, claim_total)
+        unit = "in money" + ("" if claim_total is None else f", after claims of {claim_total:,.10g} in all")
+    if intervals:
+        result["lower"], result["upper"] = analysis.premium_bounds(found, t, k, principle, level)
+    if details:
+        result["details"] = _details(found._tariff_model if isinstance(found, Fit) else found, t, principle)
+    if getattr(found, "coefficients", None):
+        output.note("The table is for a policy whose a priori frequency is the portfolio's average.")
+    if note := tables.plateau_note(found):
+        output.note(note)
     if as_json:
-        output.as_json(
-            {"law": model.law.name, "params": model.params, "years": rows, "claims": columns, "premiums": table}
-        )
+        output.as_json(result)
         return
-    if found is not None:
-        output.line(str(found.portfolio))
-    output.line(
-        f"{model.law.name}: {assignments(model.params)}" + (f"; log-likelihood {found.loglik:.4f}" if found else "")
-    )
-    output.line(f"\nPremium by years insured and claims so far ({principle_name} principle; a new policy pays 100)\n")
-    cells = [
-        [f"{year:g}", *(output.figure(cell, ",.2f") for cell in row)] for year, row in zip(rows, table, strict=True)
-    ]
-    output.table(["years", *(f"{claims} claim{'s' * (claims != 1)}" for claims in columns)], cells)
+    inputs.heading(found)
+    titles = {"premiums": f"Premium by years insured and claims so far ({principle_name} principle; {unit})"}
+    for key, title in (
+        titles | {end: f"{end.title()} ends of the {100 * level:g}% intervals" for end in ("lower", "upper")}
+    ).items():
+        if key in result:
+            output.line(f"\n{title}\n")
+            cells = [
+                [f"{year:g}", *(output.figure(c, ",.2f") for c in row)]
+                for year, row in zip(rows, result[key], strict=True)
+            ]
+            output.table(["years", *(f"{claims} claim{'s' * (claims != 1)}" for claims in columns)], cells)
+    for i, (name, value) in enumerate(result.get("details", {}).items()):
+        text = value if isinstance(value, str) else ", ".join(f"{x:.6g}" for x in np.ravel(value))
+        output.line("\n" * (i == 0) + f"{name.replace('_', ' ').capitalize()}: {text}")
+
+
+def _details(model: Any, years: Any, principle: Any) -> dict[str, Any]:
+    """A figure that this law does not have is replaced by the reason."""
+    figures = {
+        "floor": lambda: analysis.premium_floor(model, 0, principle),
+        "credibility_factors": lambda: model.credibility_factor(years),
+        "overcharge_after_3_claims_in_3_years": lambda: model.overcharge(3, 3),
+        "efficiency": model.efficiency,
+    }
+    found = {}
+    for name, figure in figures.items():
+        try:
+            found[name] = figure()
+        except SymclaimsError as error:
+            found[name] = str(error)
+    return found

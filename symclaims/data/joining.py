@@ -74,6 +74,13 @@ def from_column(rows: Rows, given: Any) -> Rows:
     )
 
 
+def shares_a_column(rows: Rows, claims: Sheet) -> bool:
+    """Whether the second table can be meant to be joined, rather than to be a sample of its own."""
+    assert rows.sheet is not None
+    keys = {plain(c) for c in rows.sheet.frame.columns} & roles.IDS | {plain(rows.columns.get("policy", "(none)"))}
+    return any(plain(column) in keys for column in claims.frame.columns)
+
+
 def _keys(rows: Rows, claims: Sheet) -> tuple[Any, Any]:
     assert rows.sheet is not None
     theirs = {plain(column): column for column in claims.frame.columns}

@@ -3,7 +3,6 @@
 import os
 from typing import Any
 
-from ..numeric.jets import Array
 from . import joining, roles, sources
 from .checking import checked_rows
 from .layout import tabulate
@@ -32,7 +31,3 @@ def portfolio_rows(source: Any, columns: dict[str, Any], amounts: Any, form: dic
     if amounts is not None:
         return joining.from_table(rows, sheet_of(amounts, columns.values(), **form | {"sheet": None}), amount)
     return joining.from_column(rows, amount) if own else rows
-
-
-def claim_sizes(path: Any, amount: Any = None, **form: Any) -> tuple[Array, tuple[str, ...]]:
-    return joining.single_claims(sheet_of(path, [amount], **form), amount)

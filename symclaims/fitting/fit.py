@@ -101,14 +101,15 @@ def fit(
 def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None = None) -> list[Family]:
     """The catalogue's laws that can be fitted to these data in this way.
 
-    Those whose claim rate is not their declared variable are slow to search, and are fitted only when named.
+    A law whose claim rate is not its declared variable is slow to search, and suits only a short count table.
     """
     cells, found = portfolio._cells, []
+    short = is_one_period(portfolio) and cells.claims.max() <= 10 and not cells.zero_truncated
     for law in map(catalogue.get, catalogue.names()):
         if isinstance(law, Nonparametric):
             suits = method == "ml" and not factors and not (cells.zero_truncated and len(cells.by_exposure[0]) > 1)
         elif isinstance(law, Law):
-            suits = method != "least-squares" and law._rate_is_variable
+            suits = method != "least-squares" and (law._rate_is_variable or method == "ml" and short and not factors)
         else:
             suits = (
                 not factors and is_one_period(portfolio) and (law.route == "closed form" or cells.claims.max() <= 100)

@@ -55,8 +55,8 @@ def _joint_optimum(law: Law, data: Rated, fixed: dict[str, float]) -> Optimum | 
     for _ in range(4):
         cells = data.cells(beta)
         rough = Search(Likelihood(law, cells, True, _ROUGH_NODES), law._ranges, fixed, cells.policies)
-        count = start_count(len(rough.space.free))
-        if (alone := rough.run(starts(law, rough.space, cells), min(count, 2) if best else count)) is None:
+        count, rough.rough = start_count(len(rough.space.free)), 0.02
+        if (alone := rough.run(starts(law, rough.space, cells), 1 if best else count)) is None:
             break
         if best and previous == (alone.bounds, alone.limits.keys(), width):
             break

@@ -14,8 +14,7 @@ from .newton import Ascent, climb
 
 Objective = Callable[[Array], Jet | None]  # the value, gradient and Hessian in the parameters; None if there are none
 
-_ROUGH = 1e-4  # the gain that may be left when starts are compared
-_SETTLED = 1e-6  # and when a search counts as finished
+_SETTLED = 1e-6  # the gain that may be left when a search counts as finished
 _FLAT = 1e-4  # a curvature in the coordinates below which an optimum may be a limit
 
 
@@ -41,6 +40,7 @@ class Search:
     def __init__(self, objective: Objective, ranges: Sequence[Parameter], fixed: Mapping[str, float], size: float):
         self.objective, self.size, self.best = objective, size, -math.inf
         self.space, self.noise = Coordinates(ranges, fixed), 1e-9 + 4e-15 * size
+        self.rough = 1e-4  # the gain that may be left when starts are compared
 
     def _evaluate(self, values: Array) -> Jet | None:
         """Extra precision is spent only on points that come near the best so far."""
@@ -92,10 +92,10 @@ class Search:
         for start in starts:
             if (ascent := self.begin(start)) is None:
                 continue
-            if not known(climb(self.surface, ascent, _ROUGH, self.noise, 60, known)):
+            if not known(climb(self.surface, ascent, self.rough, self.noise, 60, known)):
                 ascents.append(ascent)
             tried += 1
-            if tried >= 2 * enough + 2 or tried >= enough and max(ascents, key=_height).remaining < _ROUGH:
+            if tried >= 2 * enough + 2 or tried >= enough and max(ascents, key=_height).remaining < self.rough:
                 break
         return sorted(ascents, key=_height, reverse=True)
 
@@ -116,7 +116,7 @@ class Search:
                 return self._limit(best, left, travel)
             self.finish(best)
         for other in ascents[1:4]:
-            if other.value + 5 * other.remaining > best.value + _SETTLED / 10 or best.remaining > _SETTLED:
+            if other.value + 1.5 * other.remaining > best.value + _SETTLED / 10 or best.remaining > _SETTLED:
                 best = max(best, self.finish(other), key=lambda a: a.value + _SETTLED / 10 * (a.remaining < _SETTLED))
         return self.optimum(best)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.portfolio import Portfolio
 from ..errors import SymclaimsError, UndefinedError
-from ..fitting.fit import fit_all
+from ..fitting.fit import fit_all, suitable_laws
 from ..fitting.result import Fit
 from ..laws.model import MixedCounts
 from ..numeric.moments import Moments
@@ -42,9 +42,15 @@ def objection(found: Fit, principle: Principle) -> str | None:
 
 
 def choose(portfolio: Portfolio, principle: Principle, **options: Any) -> tuple[Fit, str]:
-    """The fit with the best AIC among those without an objection, and the reason in words."""
+    laws = suitable_laws(portfolio, options.get("method", "ml"), options.get("factors"))
+    quick = [law for law in laws if getattr(law, "_rate_is_variable", True)]  # the others have bounded rates
+    return best_of(fit_all(portfolio, quick, **options), principle)
+
+
+def best_of(fits: list[Fit], principle: Principle) -> tuple[Fit, str]:
+    """The first of the ranked fits that has no objection, and the reason in words."""
     passed_over = []
-    for found in fit_all(portfolio, **options):
+    for found in fits:
         if reason := objection(found, principle):
             passed_over.append(f" {found.law.name} (AIC {found.aic:.2f}) is passed over: {reason}.")
             continue

@@ -56,6 +56,10 @@ class Population:
             raise UndefinedError(f"The claim rate's mean is {mean:g}, so nothing is relative to it. Use another law.")
         return mean
 
+    @property
+    def frequency(self) -> float:
+        return self.mean * float(self.shares @ self.nu)
+
     def over_a_priori(self, g: Callable[[float], Array], power: int = 0) -> Array:
         """The mean of g(ν), weighted by ν^power."""
         weights = self.shares * self.nu**power

@@ -231,9 +231,10 @@ class Scale:
         none = sp.Symbol("q")
         shares = [sp.factor(share.subs(sp.exp(-_RATE), none)) for share in self._stationary_formula]
         common, printer = sp.lcm([sp.denom(share) for share in shares]), LatexFormula()
+        common *= sp.sign(common.subs({none: sp.exp(-1), _RATE: 1}))
         named = sp.Symbol("D") if common.free_symbols else common
         lines = [
-            rf"\pi_{{{i}}} &= {printer.doprint(sp.factor(sp.cancel(share * common)) / named)}"
+            rf"\pi_{{{i}}} &= {printer.doprint(sp.collect(sp.cancel(share * common), none) / named)}"
             for i, share in enumerate(shares)
         ]
         lines += [f"D &= {printer.doprint(common)}"] * (named != common) + [r"q &= e^{-\lambda}"]

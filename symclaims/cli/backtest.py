@@ -1,0 +1,24 @@
+"""symclaims backtest"""
+
+from typing import Annotated
+
+import typer
+
+from ..pricing.backtest import backtest as run
+from . import inputs, options, output
+
+
+def backtest(
+    reading: inputs.Reading,
+    data: options.Data,
+    laws: options.Laws = None,
+    factors: Annotated[str | None, typer.Option(metavar="FORMULA", help="Rating factors.")] = None,
+    period: options.Period = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a panel's earlier years, and score each law and the a priori tariff on its last."""
+    table = run(reading.portfolio(data), laws or None, factors, period=period).set_index("law")
+    for law, message in table["message"].items():
+        if message:
+            output.note(f"{law}: {message}")
+    output.as_json(output.records(table)) if as_json else output.frame(table.drop(columns="message"))

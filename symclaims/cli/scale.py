@@ -1,0 +1,140 @@
+"""symclaims scale"""
+
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from ..errors import ParameterError
+from ..pricing.principles import Net
+from ..pricing.scales.scale import Scale, compare_scales
+from . import inputs, options, output
+
+
+def _number(text: str) -> Any:
+    return typer.Option(metavar="NUMBER", help=text)
+
+
+def scale(
+    reading: inputs.Reading,
+    fitting: inputs.Fitting,
+    modelling: inputs.Modelling,
+    sizing: inputs.Sizing,
+    name: Annotated[
+        str, typer.Argument(metavar="SCALE", help="A bundled name or a scale file; 'list' lists the names.")
+    ],
+    data: options.OptionalData = None,
+    rate: Annotated[float | None, _number("One Poisson rate, in place of a model.")] = None,
+    years: options.Years = "1,2,5,10,20,50",
+    ages: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Set relativities for these ages, as in 0-20.")
+    ] = None,
+    linear: Annotated[bool, typer.Option("--linear", help="Linear relativities.")] = False,
+    a_priori: Annotated[bool, typer.Option(help="Whether the relativities allow for the rating factors.")] = True,
+    frequency_weighted: Annotated[
+        bool, typer.Option("--frequency-weighted", help="Weight by frequency squared.")
+    ] = False,
+    monotone: Annotated[bool, typer.Option("--monotone", help="Keep the relativities in order.")] = False,
+    floor: Annotated[float | None, _number("The least relativity; 1 is the mean.")] = None,
+    cap: Annotated[float | None, _number("The greatest relativity.")] = None,
+    max_step: Annotated[float | None, _number("The largest step between levels.")] = None,
+    versus: Annotated[
+        list[str] | None, typer.Option(metavar="SCALE", help="Compare with this scale; repeat it.")
+    ] = None,
+    discount_rate: Annotated[float | None, _number("Add optimal retentions, as at 0.06; needs claim sizes.")] = None,
+    base_premium: Annotated[float | None, _number("The money that a premium of 100 stands for.")] = None,
+    matrix: Annotated[bool, typer.Option("--matrix", help="Add the transition matrix.")] = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print only the stationary law, as a formula.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Evaluate a finite bonus-malus scale, and find its optimal relativities."""
+    if name == "list":
+        output.table(["scale", "source"], [[known, Scale.load(known).source] for known in Scale.names()], left=(0, 1))
+        return
+    found = Scale.load(name)
+    if latex:
+        output.line(found.stationary_latex().rstrip())
+        return
+    if rate is not None and (data or modelling != inputs.Modelling()):
+        raise ParameterError("--rate stands in place of DATA and --law. Leave one out.")
+    model, portfolio = (rate, None) if rate is not None else modelling.resolve(data, reading, fitting, Net())
+    on, wanted, policy_ages = found.evaluate(model), options.years(years), options.years(ages) if ages else None
+    design = {"linear": linear, "a_priori": a_priori, "frequency_weighted": frequency_weighted, "monotone": monotone}
+    relativities = on.relativities(ages=policy_ages, floor=floor, cap=cap, max_step=max_step, **design)
+    result: dict[str, Any] = {
+        "scale": found.name,
+        "levels": list(range(len(found.next_level))),
+        "premiums": found.premiums,
+    }
+    result |= {"stationary": on.stationary(), "relativities": relativities}
+    result |= dict.fromkeys(["mean_premium", "rsal", "cv", "efficiency"]) if found.premiums is None else on.summary()
+    result |= {"years": wanted, "transient": on.transient(wanted)}
+    frames = {"by_year": on.by_year(wanted)}
+    if found.premiums is not None:
+        rates = np.array([0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0])
+        result["efficiency_curve"] = {"rates": rates, "efficiency": found.efficiency(rates)}
+    if matrix:
+        result |= {"states": found.states, "transition_matrix": found.transition_matrix(model)}
+    if versus:
+        frames["comparison"] = compare_scales([found, *versus], model, policy_ages or range(1, 21))
+    if discount_rate is not None:
+        if (severity := sizing.resolve(reading, portfolio, model)) is None or base_premium is None:
+            raise ParameterError(
+                "Retentions need --base-premium, and claim sizes from --amount, --amounts or --severity-param."
+            )
+        hunger = found.retentions(on._population.frequency, severity, discount_rate, base_premium)
+        frames["retentions"], result["reported_frequency"] = hunger.table, hunger.reported_frequency
+    if as_json:
+        output.as_json(result | {key: output.records(frame) for key, frame in frames.items()})
+        return
+    output.line(f"{found.name}: {len(found.next_level)} levels, entry at level {found.entry}. {found.source}".rstrip())
+    output.line(f"Poisson claims at the rate {rate:g}") if rate is not None else inputs.heading(model)
+    _show(result, frames)
+
+
+_TITLES = {
+    "by_year": "By years since entry",
+    "comparison": "Mean squared error against the true relative rate",
+    "retentions": "Hunger for bonus, at the mean claim frequency",
+}
+
+
+def _show(result: dict[str, Any], frames: dict[str, Any]) -> None:
+    premiums = [np.nan] * len(result["levels"]) if result["premiums"] is None else result["premiums"]
+    columns = zip(
+        result["levels"], premiums, result["relativities"], result["stationary"], result["transient"].T, strict=True
+    )
+    rows = [
+        [
+            str(level),
+            output.figure(premium, "g"),
+            output.figure(relativity, ".4f"),
+            *(f"{100 * x:.2f}" for x in (*later, share)),
+        ]
+        for level, premium, relativity, share, later in columns
+    ]
+    output.line("\nPremiums, optimal relativities (1 is the mean), and the percentage of policies at each level\n")
+    output.table(
+        ["level", "premium", "relativity", *(f"year {year:g}" for year in result["years"]), "stationary"], rows
+    )
+    if curve := result.get("efficiency_curve"):
+        output.line(
+            f"\nAt stationarity: mean premium {result['mean_premium']:.2f}, relative average level {result['rsal']:.4f}, "
+            f"coefficient of variation {result['cv']:.4f}, mean efficiency {result['efficiency']:.4f}\n"
+        )
+        output.table(
+            ["claim rate", *(f"{x:g}" for x in curve["rates"])],
+            [["efficiency", *(f"{x:.4f}" for x in curve["efficiency"])]],
+        )
+    for key, frame in frames.items():
+        output.line(f"\n{_TITLES[key]}\n")
+        output.frame(frame, ",.4f")
+    if "reported_frequency" in result:
+        output.line(f"\nReported claim frequency at stationarity: {result['reported_frequency']:.5f}")
+    if "states" in result:
+        output.line("\nTransition matrix\n")
+        cells = [
+            [str(level), *(f"{p:.4f}" for p in row)]
+            for level, row in zip(result["states"], result["transition_matrix"], strict=True)
+        ]
+        output.table(["from", *map(str, result["states"])], cells)

@@ -1,0 +1,37 @@
+"""symclaims severity"""
+
+from typing import Annotated
+
+import typer
+
+from ..fitting.severity import fit_severity
+from . import inputs, options, output
+from .fit import record, show
+
+
+def severity(
+    data: Annotated[str, typer.Argument(help="A file with a row for each claim, or wangui_claims.")],
+    laws: options.Laws = None,
+    amount: Annotated[str | None, typer.Option(metavar="COLUMN", help="The amounts.")] = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="ml or moments.")] = "ml",
+    divisor: Annotated[str, typer.Option(metavar="n|n-1", help="Of the variance, for moments.")] = "n",
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: '.' or ','.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit claim sizes as exponential mixtures; by default over the gamma law, which gives the Pareto."""
+    from ..data.reading import sheet_of
+
+    sizes = inputs.sample_of(data, amount, lambda: sheet_of(data, [amount], decimal, sheet, encoding))
+    fits = sorted((fit_severity(law, sizes, method, divisor=divisor) for law in laws or ["gamma"]), key=lambda f: f.aic)
+    moments = [{"mean": f.severity.mean(), "variance": f.severity.var()} if f.status != "failed" else {} for f in fits]
+    if as_json:
+        output.as_json({"fits": [record(found) | extra for found, extra in zip(fits, moments, strict=True)]})
+        return
+    show(fits)
+    if moments[0]:
+        mean, spread = (
+            f"{x:,.6g}".replace("inf", "infinite") for x in (moments[0]["mean"], moments[0]["variance"] ** 0.5)
+        )
+        output.line(f"Claim size under {fits[0].law.name}: mean {mean}, standard deviation {spread}")
