@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from .. import laws
-from ..files import write_text
+from ..errors import ParameterError
+from ..files import check_destination, write_text
 from . import output
 
 
@@ -16,20 +17,31 @@ class Format(StrEnum):
     latex = "latex"
     markdown = "markdown"
     python = "python"
+    pdf = "pdf"
 
 
-_SUFFIXES = {".tex": Format.latex, ".md": Format.markdown, ".py": Format.python}
+_SUFFIXES = {".tex": Format.latex, ".md": Format.markdown, ".py": Format.python, ".pdf": Format.pdf}
 
 
 def derive(
     law: Annotated[str, typer.Argument(help="A name or a law file.")],
     form: Annotated[Format | None, typer.Option("--format", help="Default: by the file's suffix, else text.")] = None,
     path: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")] = None,
+    fragment: Annotated[bool, typer.Option("--fragment", help="LaTeX to include in another document.")] = False,
 ) -> None:
     """Print a law's derivation, or its generated code."""
     found = laws.get(law)
-    form = form or _SUFFIXES.get(path.suffix.lower() if path else "", Format.text)
-    text = found.source() if form == Format.python else getattr(found.derivation(), form.value)()
+    form = form or _SUFFIXES.get(path.suffix.lower() if path else "", Format.latex if fragment else Format.text)
+    if fragment and form != Format.latex or form == Format.pdf and path is None:
+        raise ParameterError("--fragment goes with the format latex, and the format pdf needs -o FILE.")
+    if path is not None:
+        check_destination(str(path), [law])
+    if form == Format.pdf:
+        found.derivation().pdf(path)
+        output.note(f"Wrote {path}.")
+        return
+    writer = found.source if form == Format.python else getattr(found.derivation(), form.value)
+    text = writer(fragment=True) if fragment else writer()
     if path is None:
         output.line(text.rstrip("\n"))
     else:

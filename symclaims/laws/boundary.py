@@ -17,7 +17,7 @@ from ..numeric.crossing import Crossing
 from ..numeric.logspace import log_gamma
 from ..symbolic.boundary import BoundaryFormulas, i, polynomial
 from ..symbolic.declarations import exact
-from ..symbolic.derivation import Derivation
+from ..symbolic.document.derivation import Derivation
 from ..symbolic.parameters import Parameter
 from ..symbolic.pieces import linear_parts
 from ..symbolic.solution import Route

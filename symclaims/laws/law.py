@@ -16,7 +16,8 @@ from ..numeric.counts import MixedPoisson
 from ..numeric.moments import Moments
 from ..symbolic.boundary import i
 from ..symbolic.declarations import Declaration, Density, IndependentSum, Mixture, PointMass, exact, substituted
-from ..symbolic.derivation import Derivation, write_derivation
+from ..symbolic.document.argument import write_derivation
+from ..symbolic.document.derivation import Derivation
 from ..symbolic.formulas import Formulas
 from ..symbolic.parameters import Bounds, Parameter, collect
 from ..symbolic.random_variables import declare_random

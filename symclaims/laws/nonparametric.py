@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..errors import ParameterError, UndefinedError
 from ..symbolic.declarations import Mixture, PointMass
-from ..symbolic.derivation import Derivation
+from ..symbolic.document.derivation import Derivation
 from ..symbolic.formulas import Formulas
 from ..symbolic.solution import Route
 from . import arguments

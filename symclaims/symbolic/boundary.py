@@ -5,10 +5,10 @@ from functools import cached_property
 
 import sympy as sp
 
-from .derivation import Derivation, parameter_steps
+from .document.derivation import Derivation, notation, parameter_steps
 from .parameters import Parameter
 from .pieces import linear_parts
-from .steps import Notation, Section, Step, equation, step
+from .steps import Section, Step, equation, step
 from .symbols import k, n, reserved
 
 i = reserved("i", integer=True, nonnegative=True)
@@ -75,14 +75,14 @@ class BoundaryFormulas:
                     slope,
                 ),
                 *(") offspring. No mass is missing if ", sp.Le(slope, 1, evaluate=False), ", and below that bound"),
-                equation(Notation("E[N]", "E[N]"), start / (1 - slope)),
-                equation(Notation("Var(N)", r"\operatorname{Var}(N)"), start / (1 - slope) ** 3),
+                equation(notation("E[N]"), start / (1 - slope)),
+                equation(notation("Var(N)"), start / (1 - slope) ** 3),
             )
         ]
 
     def _derivation(self, name: str) -> Derivation:
         u, g, d = (lambda j: sp.Indexed("u", j)), (lambda j: sp.Indexed("G", j)), (lambda j: sp.Indexed("D", j))
-        probability = Notation("P(N = k)", "P(N = k)")
+        probability = notation("P(N = k)")
         model = step(
             "The number of claims is the level at which a Poisson process of rate 1 first meets the points ",
             *(sp.Tuple(-u(i), i), ". The boundary, which must be negative and must not rise, is"),
@@ -103,7 +103,7 @@ class BoundaryFormulas:
                 step("The boundary is a line, so the polynomials are Abel's:", equation(probability, self.pmf))
             )
         else:
-            first = [equation(Notation(*[f"P(N = {j})"] * 2), self.pmf.subs(k, j)) for j in range(4)]
+            first = [equation(notation(f"P(N = {j})"), self.pmf.subs(k, j)) for j in range(4)]
             counts.append(step("The first probabilities are", *first, _TWO_WAYS))
         change = sp.Indexed("v", i) * g(i) + u(i) * d(i) / (n - i)
         slopes = step(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 
 import mpmath
 import sympy as sp
@@ -13,7 +14,7 @@ from .expansion import Term, expand_in_kernels
 from .moments import closed_moment, tail_index
 from .pieces import linear_parts
 from .solution import Route, Solution, binomial_sum
-from .steps import RATE, Notation, Step, equation, step, tilted_moment
+from .steps import RATE, Step, equation, step, tilted_moment
 from .symbols import k, n, s
 from .tidy import tidy
 
@@ -177,7 +178,8 @@ class DensitySolution(Solution):
         subject = (f"Part {label}",) if label else ("The claim rate ", RATE)
         if declared.rate != x:
             subject = (*subject, " is ", declared.rate, ", where ", x)
-        opening = (*subject, " has, from ", declared.lower, " to ", declared.upper, ", ")
+        opening = (*subject, " has on ", sp.Interval.open(declared.lower, declared.upper), " ")
+        closed = () if self.mass.has(sp.Integral) else (self.mass,)
         if self.mass == 1:
             steps = [step(*opening, "the density", equation(u, declared.density))]
         else:
@@ -185,7 +187,7 @@ class DensitySolution(Solution):
                 step(*opening, "a density proportional to", equation(u, declared.density)),
                 step(
                     "As declared it does not integrate to 1, so it is normalised by",
-                    equation(Notation("Z", "Z"), sp.Integral(u, (x, declared.lower, declared.upper)), self.mass),
+                    equation(sp.Symbol("Z"), sp.Integral(u, (x, declared.lower, declared.upper)), *closed),
                 ),
             ]
         if self.terms and self.gaps and (order := all_positive(self.gaps)) != sp.true:
@@ -196,9 +198,8 @@ class DensitySolution(Solution):
         steps.append(step("The tilted moment is", equation(tilted_moment(label), definition)))
         if not self.terms:
             return [*steps, step(_NO_CLOSED_FORM)]
-        for term in self.terms:
-            steps.append(_rule_step(term, x, len(self.terms) > 1))
-        return [*steps, step("Collecting the constants,", equation(tilted_moment(label), self.moment))]
+        steps += _rule_steps(self.terms, x)
+        return [*steps, step("Collecting the constants gives", equation(tilted_moment(label), self.moment))]
 
 
 _NO_CLOSED_FORM = (
@@ -207,19 +208,22 @@ _NO_CLOSED_FORM = (
 )
 
 
-def _rule_step(term: Term, x: sp.Symbol, several: bool) -> Step:
-    kernel, y = term.kernel.tilted(k, s), sp.Symbol(x.name, positive=True)
-    subject: tuple[str | sp.Basic, ...] = ("Its integrand is ",) if not several else ("One term of its integrand is ",)
-    if term.shift != 0:
-        subject = (
-            "Measure the rate from ",
-            term.shift,
-            " and expand its power by the binomial theorem. For each power ",
-            k,
-            " that arises, the integrand is ",
-        )
-    return step(
-        *subject,
-        f"a constant times that of {kernel.rule}:",
-        equation(sp.Integral(kernel.integrand(y), (y, *kernel.support())), kernel.integral()),
-    )
+def _rule_steps(terms: Sequence[Term], x: sp.Symbol) -> list[Step]:
+    """One step for each identity that is used, with the integrals that it settles."""
+    steps, y = [], sp.Symbol(x.name, positive=True)
+    for (rule, shift), group in groupby(terms, key=lambda term: (term.kernel.rule, term.shift)):
+        kernels = [term.kernel.tilted(k, s) for term in group]
+        words: tuple[str | sp.Basic, ...] = ("Its integrand is " if len(terms) == 1 else "Terms of its integrand are ",)
+        if shift != 0:
+            words = (
+                "Measure the rate from ",
+                shift,
+                ", and expand its power by the binomial theorem. Each power ",
+                k,
+                " that arises is ",
+            )
+        integrals = [
+            equation(sp.Integral(kernel.integrand(y), (y, *kernel.support())), kernel.integral()) for kernel in kernels
+        ]
+        steps.append(step(*words, f"settled, up to a constant, by {rule} (DLMF {kernels[0].source}):", *integrals))
+    return steps

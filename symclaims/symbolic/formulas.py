@@ -12,6 +12,7 @@ from .density_solution import DensitySolution
 from .expansion import Term
 from .functions import differentiate
 from .parameters import Parameter
+from .recurrences import recurrence
 from .solution import PointSolution, Solution
 from .symbols import k, n, s, t, tau, x, z
 from .tidy import tidy
@@ -94,11 +95,21 @@ class Formulas:
         return t * self._cumulants[0] + t**2 * self._cumulants[1]
 
     @_formula
+    def rate_third_cumulant(self) -> sp.Expr:
+        """E[(Λ - E Λ)^3]."""
+        first, second, third = (self._solution.raw(order) for order in (_ONE, _TWO, _THREE))
+        return tidy(third - 3 * first * second + 2 * first**3)
+
+    @_formula
+    def recurrence(self) -> sp.Eq | None:
+        """An equation in P(k) = P(N(t) = k) and its neighbours; None if no rule gives one."""
+        found = recurrence(self._solution)
+        return found and found[0]
+
+    @_formula
     def third_central_moment(self) -> sp.Expr:
         """E[(N(t) - E N(t))^3]; it is finite where `moment_condition(3)` holds."""
-        first, second, third = (self._solution.raw(order) for order in (_ONE, _TWO, _THREE))
-        cumulant = tidy(third - 3 * first * second + 2 * first**3)
-        return t * self._cumulants[0] + 3 * t**2 * self._cumulants[1] + t**3 * cumulant
+        return t * self._cumulants[0] + 3 * t**2 * self._cumulants[1] + t**3 * self.rate_third_cumulant
 
     @cached_property
     def skewness(self) -> sp.Expr:

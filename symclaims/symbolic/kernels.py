@@ -20,6 +20,7 @@ class Kernel(ABC):
     b: sp.Expr
 
     rule: ClassVar[str]
+    source: ClassVar[str]
 
     def tilted(self, k: sp.Expr, s: sp.Expr) -> Self:
         return replace(self, a=self.a + k, b=self.b + s)
@@ -47,9 +48,8 @@ class Kernel(ABC):
 
 @dataclass(frozen=True)
 class GammaKernel(Kernel):
-    """DLMF 5.9.1."""
-
     rule = "the gamma integral"
+    source = "5.9.1"
 
     def integral(self) -> sp.Expr:
         return sp.gamma(self.a) / self.b**self.a
@@ -63,10 +63,11 @@ class GammaKernel(Kernel):
 
 @dataclass(frozen=True)
 class BesselKernel(Kernel):
-    """The factor is e^(-c/x). DLMF 10.32.10."""
+    """The factor is e^(-c/x)."""
 
     c: sp.Expr
     rule = "the integral for the modified Bessel function K"
+    source = "10.32.10"
 
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return sp.exp(-self.c / x)
@@ -89,11 +90,12 @@ class BesselKernel(Kernel):
 
 @dataclass(frozen=True)
 class CutKernel(Kernel):
-    """The gamma shape on (lower, upper). DLMF 8.2.1 and 8.2.2."""
+    """The gamma shape on (lower, upper)."""
 
     lower: sp.Expr
     upper: sp.Expr
     rule = "the incomplete gamma integral"
+    source = "8.2"
 
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         return self.lower, self.upper
@@ -123,11 +125,12 @@ class CutKernel(Kernel):
 
 @dataclass(frozen=True)
 class KummerKernel(Kernel):
-    """The factor is (c - x)^(d-1), on (0, c). DLMF 13.4.1."""
+    """The factor is (c - x)^(d-1), on (0, c)."""
 
     c: sp.Expr
     d: sp.Expr
     rule = "Euler's integral for Kummer's function"
+    source = "13.4.1"
 
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return (self.c - x) ** (self.d - 1)
@@ -149,11 +152,12 @@ class KummerKernel(Kernel):
 
 @dataclass(frozen=True)
 class TricomiKernel(Kernel):
-    """The factor is (x + c)^d. DLMF 13.4.4, and 5.12.3 for b = 0."""
+    """The factor is (x + c)^d. For b = 0 it is a beta integral."""
 
     c: sp.Expr
     d: sp.Expr
     rule = "the integral for Tricomi's function U"
+    source = "13.4.4"
 
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return (x + self.c) ** self.d
@@ -172,10 +176,11 @@ class TricomiKernel(Kernel):
 
 @dataclass(frozen=True)
 class GaussianKernel(Kernel):
-    """The factor is e^(-c x^2). DLMF 12.5.1."""
+    """The factor is e^(-c x^2)."""
 
     c: sp.Expr
     rule = "the integral for the parabolic cylinder function D"
+    source = "12.5.1"
 
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return sp.exp(-self.c * x**2)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from .symbols import k, s
+
 
 @dataclass(frozen=True)
 class Notation:
@@ -44,6 +46,6 @@ def step(*parts: str | Notation | sp.Basic | Equation) -> Step:
 RATE = Notation("Lambda", r"\Lambda")
 
 
-def tilted_moment(label: str = "") -> Notation:
+def tilted_moment(label: str = "") -> sp.Expr:
     """M(k, s), with a subscript for a part of a combined law."""
-    return Notation(f"M{label and '_' + label}(k, s)", f"M{label and '_{' + label + '}'}(k, s)")
+    return sp.Function(f"M_{label}" if label else "M")(k, s)

@@ -33,7 +33,7 @@ class TransformSolution(Solution):
     def moment(self) -> sp.Expr:
         return (-1) ** k * sp.Derivative(self.laplace, (s, k))
 
-    def _slope(self, order: sp.Expr, at: sp.Expr) -> sp.Expr:
+    def slope(self, order: sp.Expr, at: sp.Expr) -> sp.Expr:
         """(-1)^order times derivative number order + 1 of the exponent."""
         return sp.Add(*(term.derivative(order, at) for term in self.terms or ()))
 
@@ -43,7 +43,7 @@ class TransformSolution(Solution):
         if order == 0:
             return sp.S.One
         if self.terms:
-            cumulants = [self._slope(sp.S(j), sp.S.Zero) for j in range(order)]
+            cumulants = [self.slope(sp.S(j), sp.S.Zero) for j in range(order)]
             return sp.Add(*(sp.binomial(order - 1, j) * c * self.raw(order - 1 - j) for j, c in enumerate(cumulants)))
         return self._limit(int(order))
 
@@ -86,8 +86,10 @@ class TransformSolution(Solution):
     def steps(self, label: str = "") -> list[Step]:
         subject = f"Part {label}" if label else "The claim rate"
         transform = sp.Function(f"L_{label}" if label else "L")(s)
+        cases = sp.piecewise_fold(self.laplace)
+        shown = cases if isinstance(cases, sp.Piecewise) else self.laplace
         steps = [
-            step(f"{subject} has the Laplace transform", equation(transform, self.declared, self.laplace)),
+            step(f"{subject} has the Laplace transform", equation(transform, self.declared, shown)),
             step(
                 "The tilted moments are its derivatives:",
                 equation(tilted_moment(label), (-1) ** k * sp.Derivative(transform, (s, k))),
@@ -95,14 +97,18 @@ class TransformSolution(Solution):
         ]
         if not self.terms:
             return [*steps, step(_BY_TAYLOR_ARITHMETIC)]
-        moment, weight, j = sp.Function(f"M_{label}" if label else "M"), sp.Function("w"), summation_index()
+        moment, weight, j = sp.Function(f"M_{label}" if label else "M"), sp.Function("v"), summation_index()
         definition = Notation("(-1)^(n+1) d^(n+1)/ds^(n+1) log L(s)", r"(-1)^{n+1} \frac{d^{n+1}}{ds^{n+1}} \log L(s)")
         recurrence = sp.Sum(sp.binomial(k, j) * weight(j, s) * moment(k - j, s), (j, 0, k))
         return [
             *steps,
             step(
                 "The derivative of its logarithm is made of powers and exponentials, whose own derivatives are known:",
-                equation(weight(n, s), definition, self._slope(n, s)),
+                equation(weight(n, s), definition, self.slope(n, s)),
+                *(
+                    ("where ", Notation("RisingFactorial(a, n)", "(a)_n"), " is the rising factorial.")
+                    * self.slope(n, s).has(sp.rf)
+                ),
             ),
             step(
                 "Leibniz's rule then gives a recurrence of Panjer's type. No term is negative, so nothing cancels:",

@@ -14,7 +14,7 @@ from sympy.polys.matrices import DomainMatrix
 from ...errors import DeclarationError, ParameterError, UndefinedError
 from ...laws import arguments
 from ...numeric.jets import Array
-from ...symbolic.printers import LatexFormula
+from ...symbolic.document.printers import LatexFormula
 from ..tables import severity_of
 from .chain import Chain, with_memory
 from .evaluation import Evaluation, bayes_error, relative_variance

@@ -1,0 +1,1 @@
+"""The printed derivation: its argument, its notation and its layout."""

@@ -1,0 +1,92 @@
+"""A derivation as a document, in each of its formats."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import sympy as sp
+
+from ...errors import UndefinedError
+from ...files import replacing
+from ..parameters import Parameter
+from ..steps import Notation, Section, Step, step
+from . import rendering
+from .printers import LatexFormula
+
+_ENGINES = ("pdflatex", "xelatex", "lualatex")
+
+
+@dataclass(frozen=True, repr=False)
+class Derivation:
+    """The argument from a declaration to its formulas. `str()` gives it as plain text."""
+
+    _title: str
+    _sections: tuple[Section, ...]
+    _names: tuple[str, ...]  # the declared symbols
+
+    def text(self) -> str:
+        """Plain text for a terminal."""
+        return rendering.Text(self._names).document(self._title, self._sections)
+
+    def latex(self, fragment: bool = False) -> str:
+        """A whole LaTeX document; or one section, to include in a document that loads amsmath and graphicx."""
+        return rendering.Latex(self._names, fragment).document(self._title, self._sections)
+
+    def markdown(self) -> str:
+        """Markdown, with mathematics between dollar signs."""
+        return rendering.Markdown(self._names).document(self._title, self._sections)
+
+    def pdf(self, path: str | os.PathLike[str]) -> None:
+        """Typeset the document with the TeX engine that is installed."""
+        if (engine := next(filter(shutil.which, _ENGINES), None)) is None:
+            raise UndefinedError(
+                "A PDF needs pdflatex, which is not installed. Install TeX, or write LaTeX or Markdown."
+            )
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "derivation.tex").write_text(self.latex(), encoding="utf-8")
+            command = [engine, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "derivation.tex"]
+            run = subprocess.run(
+                command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+            )
+            if run.returncode:
+                cause = next((line for line in run.stdout.splitlines() if line.startswith("!")), "it gave no reason")
+                raise UndefinedError(f"{engine} failed: {cause.strip('! .')}. Write the LaTeX and compile it yourself.")
+            with replacing(path) as temporary:
+                temporary.write_bytes(Path(folder, "derivation.pdf").read_bytes())
+
+    __str__ = __repr__ = text
+    _repr_markdown_ = markdown
+
+
+def notation(text: str, variable: sp.Symbol | None = None) -> Notation:
+    """Notation such as "E[Lambda | N(t) = k]". A declared `variable` may stand first in the brackets."""
+    latex = re.sub(r"\b(Lambda|tau)\b", r"\\\1", text if variable is None else "u(# |" + text.rpartition("|")[2])
+    latex = re.sub(r"\b(Var|Skew|E|P)\b", r"\\mathrm{\1}", latex.replace("|", r"\mid"))
+    return Notation(
+        text, latex if variable is None else latex.replace("#", LatexFormula([variable.name]).doprint(variable))
+    )
+
+
+def _range(parameter: Parameter) -> list[str | Notation | sp.Basic]:
+    def sign(is_open: bool) -> Notation:
+        return Notation(" < ", "<") if is_open else Notation(" <= ", r"\le")
+
+    if parameter.lower == -sp.oo and parameter.upper == sp.oo:
+        return [parameter.symbol, " real"]
+    if parameter.upper == sp.oo:
+        return [(sp.Gt if parameter.lower_open else sp.Ge)(parameter.symbol, parameter.lower, evaluate=False)]
+    lower = [] if parameter.lower == -sp.oo else [parameter.lower, sign(parameter.lower_open)]
+    return [*lower, parameter.symbol, sign(parameter.upper_open), parameter.upper]
+
+
+def parameter_steps(parameters: Sequence[Parameter]) -> list[Step]:
+    joins = [""] + [", "] * (len(parameters) - 2) + [" and "]
+    listed = [part for join, parameter in zip(joins, parameters, strict=False) for part in (join, *_range(parameter))]
+    return [step("The parameters are " if len(parameters) > 1 else "The parameter is ", *listed, ".")] * bool(
+        parameters
+    )

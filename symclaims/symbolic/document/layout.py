@@ -1,0 +1,156 @@
+"""Fitting an equation to the page: names for long or repeated parts, and line breaks."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import count
+
+import sympy as sp
+
+from ..steps import Equation, Notation
+from ..symbols import reserved
+from .printers import ordered_terms
+
+PAGE = 43.0  # ems of a line
+_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
+_FREE = {r"\left", r"\right", r"\limits", r"\mathrm", r"\operatorname", r"\text", r"\textit", r"\bar", r"\hat", "&"}
+_WIDTHS = {
+    r"\,": 0.17,
+    r"\log": 1.5,
+    r"\int": 1.2,
+    r"\sum": 1.6,
+    r"\sqrt": 1.0,
+    r"\binom": 1.0,
+    r"\exp": 1.7,
+    ",": 0.45,
+}
+_WIDTHS |= dict.fromkeys(["+", "-", r"\times", r"\cdot"], 1.22) | {
+    "=": 1.35,
+    "(": 0.52,
+    ")": 0.52,
+    "M": 1.08,
+    "K": 0.9,
+    "m": 0.88,
+}
+
+Print = Callable[[Notation | sp.Basic], str]
+
+
+def width(latex: str) -> float:
+    """Roughly how many ems the formula takes."""
+    tokens = iter(_TOKEN.findall(re.sub(r"\\(?:begin|end)\{\w+\}", "", latex)))
+
+    def item(token: str, script: bool) -> float:
+        if token == "{":
+            return group(script)
+        if token == r"\frac":
+            return max(item(next(tokens, ""), script), item(next(tokens, ""), script)) + 0.25
+        if token in ("^", "_"):
+            return 0.75 * item(next(tokens, ""), True)
+        return 0.0 if token in _FREE else min(_WIDTHS.get(token, 0.56), 0.8 if script else 9)
+
+    def group(script: bool) -> float:
+        lines = [0.0]
+        while (token := next(tokens, "}")) != "}":
+            lines += [0.0] * (token == "\\\\")
+            lines[-1] += item(token, script)
+        return max(lines)
+
+    return group(False)
+
+
+def _parts(expr: sp.Basic, bound: frozenset[sp.Basic] = frozenset()) -> Iterator[sp.Expr]:
+    """The proper parts that could be given a name: those without a variable of summation or integration."""
+    if isinstance(expr, sp.Derivative | sp.Subs | sp.Limit | sp.core.function.AppliedUndef | sp.Lambda):
+        return
+    bound |= frozenset(getattr(expr, "variables", ()))
+    for part in expr.args:
+        if (
+            isinstance(part, sp.Expr)
+            and part.args
+            and not part.free_symbols & bound
+            and not (part.is_Pow and part.exp.is_negative)
+        ):
+            yield part
+        yield from _parts(part, bound)
+
+
+def _pieces(side: Notation | sp.Basic, latex: Print, room: float) -> list[str]:
+    """A sum's terms, or a product's factors, gathered into lines."""
+    if not isinstance(side, sp.Add | sp.Mul) or width(latex(side)) <= room:
+        return [latex(side)]
+    if isinstance(side, sp.Add):
+        lines = [""]
+        for term in map(latex, ordered_terms(side)):
+            term = term if term.startswith("-") or not lines[-1] else f"+ {term}"
+            lines += ["{}"] * (bool(lines[-1]) and width(lines[-1] + term) > room)
+            lines[-1] = f"{lines[-1]} {term}".strip()
+        return lines
+    groups = [sp.S.One]
+    for factor in sorted(side.args, key=lambda factor: bool(factor.atoms(sp.Function, sp.Sum, sp.Integral))):
+        groups += [sp.S.One] * (groups[-1] not in (1, -1) and width(latex(groups[-1] * factor)) > room - 2)
+        groups[-1] = sp.Mul(groups[-1], factor, evaluate=not factor.is_Add or not groups[-1].is_Number)
+    texts = [rf"\left({latex(group)}\right)" if group.is_Add else latex(group) for group in groups]
+    return [texts[0], *(rf"{{}} \times {text}" for text in texts[1:])]
+
+
+def rows(equation: Equation, latex: Print) -> list[tuple[str, str]]:
+    """Lines of a left and a right part, to be aligned between them."""
+    left, *rest = equation.sides
+    first, whole = latex(left), " = ".join(map(latex, rest))
+    if width(f"{first} = {whole}") <= PAGE:
+        return [(first, f"= {whole}")]
+    alone = width(first) > 12 and width(first) + max(width(latex(side)) for side in rest) + 2 > PAGE
+    room, lines = PAGE - 3 - (1 if alone else width(first)), list[str]()
+    for side in rest:
+        head, *tail = _pieces(side, latex, room)
+        if lines and not tail and lines[-1].startswith("=") and width(f"{lines[-1]} = {head}") <= room:
+            lines[-1] += f" = {head}"
+        else:
+            lines += [f"= {head}", *(rf"\quad {line}" for line in tail)]
+    if alone:
+        return [("", first), *(("", rf"\quad {line}") for line in lines)]
+    return [(first if i == 0 else "", line) for i, line in enumerate(lines)]
+
+
+def abbreviated(equation: Equation, latex: Print) -> tuple[Equation, list[Equation]]:
+    """The equation with letters for its long repeated parts, and for whatever cannot be broken; and their meanings."""
+    used = {symbol.name for side in equation.sides if isinstance(side, sp.Basic) for symbol in side.free_symbols}
+    letters = (name for i in count() for letter in "ACRSVWY" if (name := letter + (str(i) if i else "")) not in used)
+    equations = [equation]
+    for _ in range(10):
+        sides = [side for found in equations for side in found.sides[1:] if isinstance(side, sp.Basic)]
+        sizes = {
+            part: (times, width(latex(part)))
+            for part, times in Counter(p for side in sides for p in _parts(side)).items()
+        }
+        savings = {
+            part: (times - 1) * size
+            for part, (times, size) in sizes.items()
+            if size > 5 and not isinstance(part, sp.Function)
+        }
+        wide = [found for found in equations if max(width(a + b) for a, b in rows(found, latex)) > PAGE]
+        if max(savings.values(), default=0) >= 14 and max(width(latex(side)) for side in sides) > 20:
+            chosen = max(savings, key=lambda part: (savings[part], str(part)))
+        elif wide and (
+            sums := [
+                p
+                for side in wide[0].sides[1:]
+                if isinstance(side, sp.Basic)
+                for p in _parts(side)
+                if p.is_Add and p not in side.args[: len(side.args) * side.is_Add]
+            ]
+        ):
+            chosen = max(sums, key=lambda part: (sizes[part][1], str(part)))
+        else:
+            break
+        name = reserved(next(letters))
+        with sp.evaluate(True):
+            equations = [
+                Equation(
+                    (e.sides[0], *(s.xreplace({chosen: name}) if isinstance(s, sp.Basic) else s for s in e.sides[1:]))
+                )
+                for e in equations
+            ]
+        equations.append(Equation((name, chosen)))
+    return equations[0], equations[1:]
