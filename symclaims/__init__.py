@@ -20,6 +20,8 @@ from .pricing.policies import price
 from .pricing.principles import Credibility, Esscher, Net, Variance, ZeroUtility
 from .pricing.scales.scale import Scale, compare_scales
 from .pricing.tables import premium_table
+from .report import plots
+from .report.writer import write_report
 from .symbolic.symbols import k, t
 
 __version__ = "0.1.0"
@@ -48,6 +50,7 @@ __all__ = [
     "laws",
     "likelihood_ratio_test",
     "load_fit",
+    "plots",
     "premium_floor",
     "premium_intervals",
     "premium_table",
@@ -55,5 +58,6 @@ __all__ = [
     "read",
     "strictness",
     "t",
+    "write_report",
     "write_table",
 ]

@@ -1,6 +1,7 @@
 """Text from a file's bytes, whichever way it was saved; and small pieces of text for messages."""
 
 import codecs
+import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,6 +25,16 @@ def decode(data: bytes) -> str:
         except UnicodeDecodeError:
             continue
     return data.decode("latin-1")
+
+
+def html_table(above: Sequence[str], rows: Sequence[Sequence[str]], below: Sequence[str]) -> str:
+    """Paragraphs around a table whose first row is its header."""
+
+    def tagged(tag: str, texts: Sequence[str]) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    body = "".join(f"<tr>{tagged('td' if i else 'th', row)}</tr>" for i, row in enumerate(rows))
+    return f'<div class="tex2jax_ignore mathjax_ignore">{tagged("p", above)}<table>{body}</table>{tagged("p", below)}</div>'
 
 
 def listed(words: Sequence[str]) -> str:

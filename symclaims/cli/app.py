@@ -19,6 +19,7 @@ from . import (
     predict,
     premiums,
     price,
+    report,
     scale,
     severity,
     simulate,
@@ -27,7 +28,21 @@ from . import (
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (laws, derive, fit, test, severity, premiums, strictness, predict, simulate, price, backtest, scale):
+for module in (
+    laws,
+    derive,
+    fit,
+    test,
+    severity,
+    premiums,
+    strictness,
+    predict,
+    simulate,
+    price,
+    backtest,
+    scale,
+    report,
+):
     app.command()(options.expanded(getattr(module, module.__name__.rpartition(".")[2])))
 
 
@@ -56,7 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with listening(output.status), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: output.note(f"Warning: {message}")
-            app(arguments, prog_name="symclaims")
+            app(arguments, prog_name="symclaims", obj=sys.argv[1:] if arguments is None else arguments)
     except SymclaimsError as error:
         output.note(f"Error: {error}")
         sys.exit(2)

@@ -1,8 +1,6 @@
 """symclaims backtest"""
 
-from typing import Annotated
 
-import typer
 
 from ..pricing.backtest import backtest as run
 from . import inputs, options, output
@@ -12,7 +10,7 @@ def backtest(
     reading: inputs.Reading,
     data: options.Data,
     laws: options.Laws = None,
-    factors: Annotated[str | None, typer.Option(metavar="FORMULA", help="Rating factors.")] = None,
+    factors: options.Factors = None,
     period: options.Period = None,
     as_json: options.Json = False,
 ) -> None:

@@ -120,12 +120,7 @@ def sample_of(data: str, column: str | None, sheet: Any) -> Any:
 
 @dataclass
 class Fitting:
-    factors: Annotated[str | None, typer.Option(metavar="FORMULA", help="Rating factors, such as 'area + C(age)'.")] = (
-        None
-    )
-    fixed: Annotated[
-        list[str] | None, typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter; repeat it.")
-    ] = None
+    factors: options.Factors = None
     method: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")] = "ml"
     divisor: Annotated[str, typer.Option(metavar="n|n-1", help="Of the variance, in the methods that match it.")] = "n"
 

@@ -1,5 +1,6 @@
 """Writing a table as CSV, xlsx or Parquet: atomically, with text kept as text."""
 
+import math
 import os
 import re
 from pathlib import Path
@@ -28,24 +29,30 @@ def _defused(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
+def spreadsheet_cell(page: Any, value: Any) -> Any:
+    """A cell in which text stays text, and a number that is not finite is empty."""
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
+
+    if not isinstance(value, str):
+        return Cell(page, 1, 1, value if math.isfinite(value) else None)
+    cell = Cell(page, 1, 1, ILLEGAL_CHARACTERS_RE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
+    cell.data_type, cell.quotePrefix = "s", bool(_FORMULA.match(value))
+    return cell
+
+
 def _workbook(frame: "pd.DataFrame", path: Path) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book = Workbook(write_only=True)
     page = book.create_sheet("Table")
     page.freeze_panes = "A2"
-
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return value if value == value and abs(value) != float("inf") else None
-        text = WriteOnlyCell(page, ILLEGAL_CHARACTERS_RE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
-        text.data_type, text.number_format = "s", "@"
-        return text
-
     for row in (map(str, frame.columns), *frame.itertuples(index=False, name=None)):
-        page.append([cell(value) for value in row])
+        page.append(
+            [
+                value if not isinstance(value, str) and math.isfinite(value) else spreadsheet_cell(page, value)
+                for value in row
+            ]
+        )
     book.save(path)
 
 

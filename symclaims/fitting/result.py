@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,7 +13,7 @@ from ..data.cells import Cells
 from ..data.portfolio import Portfolio
 from ..errors import UndefinedError
 from ..numeric.jets import Array
-from ..text import shown
+from ..text import html_table, shown
 from .intervals import parameter_intervals
 from .likelihood import cells_for
 from .search import Objective, Search
@@ -127,6 +128,12 @@ class Estimate:
         if math.isfinite(self.loglik):
             lines += ["", f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"]
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        """In a notebook: the summary, with its estimates as a table."""
+        heading, *rest = self.summary().split("\n\n")
+        rows = [re.split(r"\s{2,}", line.strip()) for line in self._table()] if self._estimates else []
+        return html_table(heading.splitlines(), rows, rest[1:])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._model or self.law.name}, {self.status}, loglik {self.loglik:.4f}>"

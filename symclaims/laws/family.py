@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Any, Protocol, Self
 
 from ..errors import DeclarationError, ParameterError
 from ..numeric.jets import Array, Jet
+from ..symbolic.document.printers import LatexFormula
 from ..symbolic.parameters import Parameter, sample_points
 
 
@@ -126,6 +128,12 @@ class Family(ABC):
 
     def __hash__(self) -> int:
         return hash(self._identity)
+
+    def _repr_latex_(self) -> str:
+        """In a notebook: the name and the pmf."""
+        formula = LatexFormula(self.parameters).doprint(self.formulas.pmf)  # type: ignore[attr-defined]
+        name = re.sub(r"[^A-Za-z0-9,.+()-]", " ", self.name)
+        return rf"$\displaystyle \text{{{name}}}: \quad P(k) = {formula}$"
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}({', '.join(self.parameters)})>"

@@ -14,6 +14,15 @@ SAMPLE = (reserved("kbar", positive=True), reserved("vhat", positive=True), rese
 _SIMPLE = 60  # operations in the equations; solving more takes long, and gives nothing readable
 
 
+def _solve(equations: list[sp.Expr], symbols: list[sp.Symbol]) -> list[dict[sp.Symbol, sp.Expr]]:
+    """A symbol that only one equation holds is solved for last; SymPy would lose it."""
+    for symbol in symbols if len(symbols) > 1 else []:
+        if len(own := [equation for equation in equations if equation.has(symbol)]) == 1:
+            rest = _solve([e for e in equations if e not in own], [s for s in symbols if s != symbol])
+            return [known | last for known in rest for last in _solve([own[0].xreplace(known)], [symbol])]
+    return sp.solve(equations, symbols, dict=True, simplify=False, check=False, cubics=False, quartics=False)
+
+
 def _solution(equations: list[sp.Expr], parameters: Sequence[Parameter], truth: list[sp.Expr]) -> list[sp.Expr] | None:
     """The solution that gives back a sample point, where the statistics have the values `truth`."""
     symbols = [parameter.symbol for parameter in parameters]
@@ -27,11 +36,7 @@ def _solution(equations: list[sp.Expr], parameters: Sequence[Parameter], truth: 
     ):
         return None
     try:
-        found = within(
-            20.0,
-            lambda: sp.solve(equations, symbols, dict=True, simplify=False, check=False, cubics=False, quartics=False),
-            [],
-        )
+        found: list[dict[sp.Symbol, sp.Expr]] = within(20.0, lambda: _solve(equations, symbols), [])
     except (NotImplementedError, TypeError, ValueError, sp.PolynomialError):
         return None
     tried = [

@@ -15,6 +15,7 @@ from ...errors import DeclarationError, ParameterError, UndefinedError
 from ...laws import arguments
 from ...numeric.jets import Array
 from ...symbolic.document.printers import LatexFormula
+from ...text import html_table
 from ..tables import severity_of
 from .chain import Chain, with_memory
 from .evaluation import Evaluation, bayes_error, relative_variance
@@ -250,6 +251,19 @@ class Scale:
         premiums = self._priced * arguments.positive(base_premium, "base_premium") / 100
         discount = 1 / (1 + arguments.positive(discount_rate, "discount_rate"))
         return optimal_retentions(self._chain, premiums, arguments.positive(rate, "rate"), sizes, discount)
+
+    def _repr_html_(self) -> str:
+        last = self._table.shape[1] - 1
+        header = ["level", "premium", *(f"after {k}{'+' * (k == last)}" for k in range(last + 1))]
+        premiums = [""] * len(self._table) if self._premiums is None else [f"{premium:g}" for premium in self._premiums]
+        rows = [
+            [str(level), premium, *map(str, row)]
+            for level, (premium, row) in enumerate(zip(premiums, self._table, strict=True))
+        ]
+        memory = [f"A cap after claim-free years makes it a chain of {self._chain.size} states."] * (
+            self._chain.size > len(rows)
+        )
+        return html_table([repr(self)[1:-1], self.source], [header, *rows], memory)
 
     def __repr__(self) -> str:
         return f"<Scale {self.name}: {len(self._table)} levels, entry at {self._entry}>"

@@ -11,7 +11,7 @@ from ..parameters import Parameter
 from ..recurrences import p, recurrence
 from ..solution import Solution, SumSolution
 from ..steps import RATE, Notation, Section, Step, equation, step
-from ..symbols import k, n, reserved, s, t, tau, x, z
+from ..symbols import k, n, reserved, s, summation_index, t, tau, x, z
 from ..tidy import tidy
 from ..transform_solution import TransformSolution
 from .derivation import Derivation, notation, parameter_steps
@@ -125,7 +125,7 @@ class _Argument:
             ]
         else:
             whole = _explicit(formulas.posterior_density) or (weight * formulas.density.xreplace(self.named),)
-            density = equation(notation(f"u({sp.pretty(y, use_unicode=False)} | k, t)", y), *whole)
+            density = equation(sp.Function("u_post")(y), *whole)
             steps = [step(*opening, " the density of ", y, " on ", sp.Interval.open(lower, upper), " is", density)]
         if formulas.posterior_family is not None:
             steps.append(step("So the claim rate has the law ", formulas.posterior_family, "."))
@@ -188,9 +188,19 @@ class _Argument:
             and not shift[0].moment.has(symbol)
         ):
             return (k * M(k - 1, t) / M(k, t) - t,)
-        return _explicit(self.formulas.score[parameter.name], sums=True) or (
-            sp.Derivative(M(k, t), parameter.symbol) / M(k, t),
-        )
+        if isinstance(solution, SumSolution):
+            j, parts = summation_index(), (solution.first, solution.second)
+            own = [
+                (order, Formulas(part, self.parameters, None)) for order, part in zip((j, k - j), parts, strict=True)
+            ]
+            slope = sp.Add(*(formulas.score[parameter.name].xreplace({k: order}) for order, formulas in own))
+            terms = sp.binomial(k, j) * sp.Function("M_1")(j, t) * sp.Function("M_2")(k - j, t)
+            found = tuple(
+                sp.Sum(terms * part, (j, 0, k)) / M(k, t) for part in _explicit(slope) if sp.count_ops(part) < 25
+            )
+        else:
+            found = _explicit(self.formulas.score[parameter.name])
+        return found or (sp.Derivative(sp.log(M(k, t)), parameter.symbol),)
 
     def _differentiation(self) -> list[Step]:
         """How a derivative of M is found, where it has no formula."""
@@ -272,14 +282,11 @@ class _Argument:
             (", and ", SAMPLE[1], " the counts' variance less their mean"),
             ("; let ", SAMPLE[2], " be their third central moment less ", SAMPLE[0] + 3 * SAMPLE[1]),
         ]
-        method = (
-            "The likelihood equation"
-            if exact
-            else "The likelihood equations are solved numerically. The method of moments"
-        )
+        method = "The likelihood equation" if exact else "The method of moments"
         estimates = [equation(parameter.symbol, value) for parameter, value in zip(self.parameters, found, strict=True)]
         return [
             *steps,
+            *[step("In general they are solved numerically.")] * (not exact),
             step(*(part for parts in statistics[: len(found)] for part in parts), f". {method} gives", *estimates),
         ]
 

@@ -16,7 +16,6 @@ from ...files import replacing
 from ..parameters import Parameter
 from ..steps import Notation, Section, Step, step
 from . import rendering
-from .printers import LatexFormula
 
 _ENGINES = ("pdflatex", "xelatex", "lualatex")
 
@@ -63,13 +62,11 @@ class Derivation:
     _repr_markdown_ = markdown
 
 
-def notation(text: str, variable: sp.Symbol | None = None) -> Notation:
-    """Notation such as "E[Lambda | N(t) = k]". A declared `variable` may stand first in the brackets."""
-    latex = re.sub(r"\b(Lambda|tau)\b", r"\\\1", text if variable is None else "u(# |" + text.rpartition("|")[2])
+def notation(text: str) -> Notation:
+    """Notation such as "E[Lambda | N(t) = k]"."""
+    latex = re.sub(r"\b(Lambda|tau)\b", r"\\\1", text)
     latex = re.sub(r"\b(Var|Skew|E|P)\b", r"\\mathrm{\1}", latex.replace("|", r"\mid"))
-    return Notation(
-        text, latex if variable is None else latex.replace("#", LatexFormula([variable.name]).doprint(variable))
-    )
+    return Notation(text, latex)
 
 
 def _range(parameter: Parameter) -> list[str | Notation | sp.Basic]:

@@ -11,9 +11,21 @@ from ..steps import Equation, Notation
 from ..symbols import reserved
 from .printers import ordered_terms
 
-PAGE = 43.0  # ems of a line
+PAGE = 42.0  # ems of a line
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
-_FREE = {r"\left", r"\right", r"\limits", r"\mathrm", r"\operatorname", r"\text", r"\textit", r"\bar", r"\hat", "&"}
+_FREE = {
+    r"\left",
+    r"\right",
+    r"\limits",
+    r"\mathrm",
+    r"\mathit",
+    r"\operatorname",
+    r"\text",
+    r"\textit",
+    r"\bar",
+    r"\hat",
+    "&",
+}
 _WIDTHS = {
     r"\,": 0.17,
     r"\log": 1.5,
@@ -26,8 +38,8 @@ _WIDTHS = {
 }
 _WIDTHS |= dict.fromkeys(["+", "-", r"\times", r"\cdot"], 1.22) | {
     "=": 1.35,
-    "(": 0.52,
-    ")": 0.52,
+    "(": 0.64,
+    ")": 0.64,
     "M": 1.08,
     "K": 0.9,
     "m": 0.88,
@@ -73,6 +85,10 @@ def _parts(expr: sp.Basic, bound: frozenset[sp.Basic] = frozenset()) -> Iterator
         ):
             yield part
         yield from _parts(part, bound)
+
+
+def _is_root(part: sp.Expr) -> bool:
+    return part.is_Mul and all(factor.is_Pow and factor.exp == sp.S.Half for factor in part.args)
 
 
 def _pieces(side: Notation | sp.Basic, latex: Print, room: float) -> list[str]:
@@ -127,10 +143,10 @@ def abbreviated(equation: Equation, latex: Print) -> tuple[Equation, list[Equati
         savings = {
             part: (times - 1) * size
             for part, (times, size) in sizes.items()
-            if size > 5 and not isinstance(part, sp.Function)
+            if size > (2 if _is_root(part) else 5) and not isinstance(part, sp.Function)
         }
         wide = [found for found in equations if max(width(a + b) for a, b in rows(found, latex)) > PAGE]
-        if max(savings.values(), default=0) >= 14 and max(width(latex(side)) for side in sides) > 20:
+        if max(savings.values(), default=0) >= 10 and max(width(latex(side)) for side in sides) > 20:
             chosen = max(savings, key=lambda part: (savings[part], str(part)))
         elif wide and (
             sums := [

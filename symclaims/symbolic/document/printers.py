@@ -70,6 +70,12 @@ def _factor_rank(factor: sp.Expr) -> int:
     return next((i for i, kind in enumerate(kinds) if isinstance(factor, kind)), len(kinds) + last)
 
 
+def _stands_after(factor: sp.Expr) -> bool:
+    """Whether a factor is written after a fraction rather than in it."""
+    tall = isinstance(factor, sp.log) and sp.denom(factor.args[0]) != 1
+    return tall or isinstance(factor, sp.Sum | sp.Integral) or getattr(factor.func, "name", "") == "P"
+
+
 def _over_the_bar(factors: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
     """The factors above and below the bar, and whether a symbolic power is among those below."""
     above, below, moved = [], [], False
@@ -99,12 +105,15 @@ class LatexFormula(LatexPrinter):
         super().__init__()
         self.parameters = parameters
 
+    def _word(self, text: str) -> str:
+        return rf"\text{{\textit{{{escape_latex(text)}}}}}"
+
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         def word(text: str) -> str:
             text = _GREEK.get(text, text)
             if text.lower() in greek_letters_set or text == "ell":
                 return super(LatexFormula, self)._print_Symbol(sp.Symbol(text))
-            return text if re.fullmatch(r"[A-Za-z]|[0-9]+", text) else rf"\text{{\textit{{{escape_latex(text)}}}}}"
+            return text if re.fullmatch(r"[A-Za-z]|[0-9]+", text) else self._word(text)
 
         if symbol.assumptions0.get("symclaims") and symbol.name in _STATISTICS:
             return _STATISTICS[symbol.name]
@@ -120,8 +129,9 @@ class LatexFormula(LatexPrinter):
     def _print_Float(self, number: sp.Float) -> str:
         return super()._print_Float(sp.Float(number, 12))
 
-    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
-        return ordered_terms(expr)
+    def _print_Add(self, expr: sp.Expr, order: Any = None) -> str:
+        first, *rest = (rf"\left({self._print(t)}\right)" if t.is_Add else self._print(t) for t in ordered_terms(expr))
+        return " ".join([first, *(term if term.startswith("-") else f"+ {term}" for term in rest)])
 
     def _exponent(self, expr: sp.Expr) -> str:
         """With a common sign or fraction taken out, and a slash for the bar."""
@@ -184,7 +194,11 @@ class LatexFormula(LatexPrinter):
             rf"\left({self._print(f)}\right)" if f.is_Add and len(factors) > 1 else self._print(f) for f in factors
         ]
         gaps = [""] + [
-            r" \cdot " if b[0].isdigit() else r"\," if len(a) > 8 and not a.endswith("}") or "text" in a else " "
+            r" \cdot "
+            if b[0].isdigit()
+            else r"\,"
+            if len(a) > 8 and not a.endswith("}") or a.startswith((r"\text", r"\mathit"))
+            else " "
             for a, b in pairwise(texts)
         ]
         return "".join(gap + text for gap, text in zip(gaps, texts, strict=False)) or "1"
@@ -203,9 +217,9 @@ class LatexFormula(LatexPrinter):
                 if len(above) == 1 and above[0].is_Add
                 else self._product(above)
             )
-        after = [f for f in above if isinstance(f, sp.Sum | sp.Integral) or getattr(f.func, "name", "") == "P"]
-        fraction = rf"\frac{{{self._product([f for f in above if f not in after])}}}{{{self._product(below)}}}"
-        return sign + fraction + (rf"\,{self._product(after)}" if after else "")
+        before, after = [f for f in above if isinstance(f, sp.binomial)], [f for f in above if _stands_after(f)]
+        fraction = rf"\frac{{{self._product([f for f in above if f not in before + after])}}}{{{self._product(below)}}}"
+        return sign + "".join(map(self._print, before)) + fraction + (rf"\,{self._product(after)}" if after else "")
 
     def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
         name = expr.func.__name__
@@ -213,7 +227,7 @@ class LatexFormula(LatexPrinter):
             return rf"\operatorname{{{name}}}\left({', '.join(map(self._print, expr.args))}\right)"
         if isinstance(expr, sp.core.function.AppliedUndef):
             stem, _, index = name.partition("_")
-            head = stem + f"_{{{index}}}" * bool(index)
+            head = stem + (f"_{{{index}}}" if index.isdigit() else rf"_{{\mathrm{{{index}}}}}") * bool(index)
             return f"{head}({', '.join(map(self._print, expr.args))})" + f"^{{{exp}}}" * bool(exp)
         return super()._print_Function(expr, exp)
 

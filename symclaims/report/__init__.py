@@ -1,0 +1,1 @@
+"""Plots, and the whole study as a page or a workbook."""

@@ -1,0 +1,94 @@
+"""The study as one HTML page, with its figures and its mathematics inside it."""
+
+import base64
+import io
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import sympy as sp
+from latex2mathml.converter import convert
+from markupsafe import Markup, escape
+
+from ..errors import SymclaimsError
+from ..symbolic import steps
+from ..symbolic.document.layout import rows
+from ..symbolic.document.printers import LatexFormula
+from ..symbolic.document.rendering import Prose, Typeset
+from .study import Figure, Study
+
+
+class _PlainNames(LatexFormula):
+    """The converter copies text into the page as it is, so a declared name keeps only its letters and digits."""
+
+    def _word(self, text: str) -> str:
+        return r"\mathit{" + (re.sub(r"[\W_]+", "·", text) or "·") + "}"
+
+
+class Html(Typeset):
+    """Mathematics as MathML, which browsers set without scripts or downloads."""
+
+    def _latex(self, item: steps.Notation | sp.Basic) -> str:
+        return item.latex if isinstance(item, steps.Notation) else _PlainNames(self.names).doprint(item)
+
+    def _escape(self, text: str) -> str:
+        return str(escape(text))
+
+    def _inline(self, latex: str, displayed: bool = False) -> str:
+        mathml = convert(latex.replace(r"\operatorname", r"\mathrm").replace("<", r"\lt ").replace(">", r"\gt "))
+        mathml = mathml.replace("<mo><</mo>", "<mo>&lt;</mo>")
+        return mathml.replace(
+            ' xmlns="http://www.w3.org/1998/Math/MathML" display="inline"', ' displaystyle="true"' * displayed
+        )
+
+    def _prose(self, parts: Prose) -> str:
+        return f"<p>{super()._prose(parts)}</p>"
+
+    def _display(self, equation: steps.Equation, stop: str) -> str:
+        lines = rows(equation, self._latex)
+        lines[-1] = lines[-1][0], lines[-1][1] + stop
+        cells = "".join(f"<span>{self._inline(side, True) if side else ''}</span>" for line in lines for side in line)
+        return f'<div class="equation" tabindex="0"><div>{cells}</div></div>'
+
+    def document(self, title: str, sections: Sequence[steps.Section]) -> str:
+        blocks = [
+            [f"<h3>{escape(section.title)}</h3>", *(b for step in section.steps for b in self._blocks(step))]
+            for section in sections
+        ]
+        return "\n".join(block for section in blocks for block in section)
+
+
+def _cell(value: Any, places: int | None) -> str:
+    if isinstance(value, str) or math.isnan(value):
+        return value if isinstance(value, str) else ""
+    return (f"{value:,.6g}" if places is None else f"{value:,.{places}f}").replace("-", "−")
+
+
+def _image(figure: Figure) -> dict[str, str]:
+    import matplotlib
+    import matplotlib.figure
+
+    canvas, buffer = matplotlib.figure.Figure((5.2, figure.height), layout="constrained"), io.BytesIO()
+    try:
+        figure.draw(ax=canvas.subplots())
+    except SymclaimsError as error:
+        return {"caption": f"{figure.caption} This figure could not be drawn. {error}"}
+    with matplotlib.rc_context({"svg.hashsalt": "symclaims"}):
+        canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return {
+        "caption": figure.caption,
+        "source": "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode(),
+    }
+
+
+def render(study: Study) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    derivation = study.fit.law.derivation()
+    mathematics = Markup(Html(derivation._names).document(derivation._title, derivation._sections))
+    return template.render(study=study, cell=_cell, image=_image, derivation=mathematics)

@@ -1,0 +1,66 @@
+"""One call from a portfolio to its report."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..data.datasets import as_portfolio
+from ..errors import ParameterError
+from ..files import check_destination, replacing, write_text
+from ..fitting.fit import fit_all
+from ..fitting.result import Fit
+from ..fitting.severity import fit_severity
+from ..pricing.choice import best_of
+from ..pricing.principles import Principle
+from ..pricing.scales.scale import Scale
+from ..pricing.tables import NET, checked_principle
+from ..progress import report
+
+
+def is_workbook(path: str | os.PathLike[str]) -> bool:
+    if (suffix := Path(path).suffix.lower()) not in (".html", ".htm", ".xlsx"):
+        raise ParameterError(f"{path} must end in .html or .xlsx.")
+    return suffix == ".xlsx"
+
+
+def write_report(
+    portfolio: Any,
+    path: str | os.PathLike[str],
+    laws: Iterable[Any] | None = None,
+    factors: str | None = None,
+    *,
+    principle: Principle = NET,
+    severity: Any = None,
+    scale: Any = None,
+    command: str = "symclaims.write_report",
+) -> Fit:
+    """Write the whole study as a self-contained page (.html) or a workbook (.xlsx), and return the recommended fit.
+
+    A portfolio with amounts gets Pareto claim sizes unless `severity` is given. `command` is shown as the study's
+    origin. A failure leaves an existing file as it was.
+    """
+    from .study import study
+
+    portfolio, principle, as_workbook = as_portfolio(portfolio), checked_principle(principle), is_workbook(path)
+    check_destination(os.fspath(path), [])
+    scale = scale if scale is None or isinstance(scale, Scale) else Scale.load(scale)
+    fits = fit_all(portfolio, laws, factors=factors)
+    if laws is not None and len(fits) == 1 and fits[0].model:
+        chosen, reason = fits[0], f"{fits[0].law.name} is the law that was asked for."
+    else:
+        chosen, reason = best_of(fits, principle)
+    if severity is None and portfolio._rows.amounts is not None:
+        severity = fit_severity("gamma", portfolio)
+    found = study(fits, chosen, reason, principle, severity, scale, command)
+    report(f"Writing {path}")
+    if as_workbook:
+        from . import workbook
+
+        with replacing(path) as temporary:
+            workbook.write(found, temporary)
+    else:
+        from . import page
+
+        write_text(path, page.render(found))
+    return chosen
