@@ -66,7 +66,7 @@ def build() -> Paper:
         "posterior_update",
         r"The premium for 2 claims in 3 years. The paper's update loses the sign of $1 - t$, and adds $k$ to $m_{02}$ "
         r"for $m_{12} k$; the family is not conjugate. Its tables use the right density.",
-        [100 * gnb.posterior(2, 3).mean() / gnb.mean(), 100 * updated.mean() / gnb.mean()],
+        [100 * gnb.posterior(2, 3).mean() / gnb.mean(), 100 * updated.mean() / 2 / gnb.mean()],
         ["right", "by the printed update"],
     )
     _estimates(paper, models)

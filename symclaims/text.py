@@ -3,6 +3,7 @@
 import codecs
 import html
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 _MARKS = (
@@ -13,18 +14,21 @@ _MARKS = (
 )
 
 
-def decode(data: bytes) -> str:
+def encoding_of(data: bytes, complete: bool = False) -> str:
     """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; failing those, Windows-1252 or Latin-1."""
     guesses = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > min(len(data), 400) / 4:
         guesses.append("utf-16-be" if even > odd else "utf-16-le")
     for encoding in (*guesses, "utf-8-sig", "cp1252"):
-        try:
-            return data.decode(encoding).lstrip("\ufeff")
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+        with suppress(UnicodeError):
+            codecs.getincrementaldecoder(encoding)().decode(data, complete)
+            return encoding
+    return "latin-1"
+
+
+def decode(data: bytes) -> str:
+    return data.decode(encoding_of(data, True)).lstrip("\ufeff")
 
 
 def html_table(above: Sequence[str], rows: Sequence[Sequence[str]], below: Sequence[str]) -> str:

@@ -1,7 +1,5 @@
 """symclaims backtest"""
 
-
-
 from ..pricing.backtest import backtest as run
 from . import inputs, options, output
 

@@ -56,6 +56,7 @@ class Reading:
     drop_zero_exposure: Annotated[
         bool, _flag("--drop-zero-exposure", "Leave out rows with claims but no exposure.")
     ] = False
+    stream: Annotated[bool, _flag("--stream", "Reduce a huge file as it is read; no factors or panel.")] = False
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: '.' or ','.")] = None
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp1250.")] = None
@@ -84,7 +85,7 @@ class Reading:
             if self.amounts and _file(self.amounts):
                 from ..data import joining
 
-                if joining.shares_a_column(portfolio._rows, self._claims_sheet):
+                if portfolio._rows.sheet and joining.shares_a_column(portfolio._rows, self._claims_sheet):
                     portfolio = Portfolio(
                         joining.from_table(portfolio._rows, self._claims_sheet, self.amount), portfolio.name
                     )
@@ -100,7 +101,7 @@ class Reading:
 
     def claim_sizes(self, portfolio: Portfolio | None) -> Any:
         """The portfolio if it has amounts; else the sample of --amounts; else None."""
-        if portfolio is not None and portfolio._rows.amounts is not None:
+        if portfolio is not None and portfolio._has_amounts:
             return portfolio
         return self.amounts and sample_of(self.amounts, self.amount, lambda: self._claims_sheet)
 
@@ -121,6 +122,9 @@ def sample_of(data: str, column: str | None, sheet: Any) -> Any:
 @dataclass
 class Fitting:
     factors: options.Factors = None
+    fixed: Annotated[
+        list[str] | None, typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter; repeat it.")
+    ] = None
     method: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(METHODS)}.")] = "ml"
     divisor: Annotated[str, typer.Option(metavar="n|n-1", help="Of the variance, in the methods that match it.")] = "n"
 

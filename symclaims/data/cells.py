@@ -61,6 +61,13 @@ def _codes(column: Array) -> tuple[Array, int]:
     return codes, len(values)
 
 
+def merged(parts: Sequence[Cells]) -> Cells:
+    columns = (
+        np.concatenate([getattr(part, name) for part in parts]) for name in ("claims", "exposure", "weight", "is_open")
+    )
+    return reduce_rows(*columns, zero_truncated=parts[0].zero_truncated, constant=sum(part.constant for part in parts))  # type: ignore[misc]
+
+
 def reduce_rows(
     claims: Array, exposure: Array, weight: Array, is_open: Array, zero_truncated: bool, constant: float = 0.0
 ) -> Cells:

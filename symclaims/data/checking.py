@@ -26,7 +26,9 @@ def checked_rows(
     open_last: bool = False,
     zero_truncated: bool | None = None,
     drop_zero_exposure: bool = False,
+    repeats: Array | None = None,
 ) -> Rows:
+    """`repeats` says how many of a file's rows each row of the sheet stands for."""
     if sheet.frame.empty:
         raise DataError(f"{sheet.source} has no rows of data. {sheet.listed()}")
     policy = None if policy is None else sheet.find(policy)
@@ -47,6 +49,8 @@ def checked_rows(
     times = np.ones(size) if exposure is None else sheet.nonnegative(exposure, _EXPOSURE_RULE)
     is_table = weight is not None and policy is None and roles.lists_classes(sheet, claims)
     weights = np.ones(size) if weight is None else _weights(sheet, weight, is_table or not named_weight)
+    repeats = np.ones(size) if repeats is None else repeats
+    weights = weights * repeats
     if weight is not None and exposure is not None:
         sheet.notes.append(f"{exposure} is taken as the exposure of each of a row's policies, not as their total.")
     if open_last:
@@ -65,7 +69,7 @@ def checked_rows(
         sheet.refuse(claims, zeros, "Zero-truncated data has no policies without claims. Remove them, or the option.")
 
     if exposure is not None and not times.all():
-        kept = _exposed(sheet, exposure, times, counts * weights, drop_zero_exposure)
+        kept = _exposed(sheet, exposure, times, counts * weights, repeats, drop_zero_exposure)
         counts, times, weights, is_open = (array[kept] for array in (counts, times, weights, is_open))
         sheet = replace(sheet, frame=sheet.frame[kept])
     if not weights.any():
@@ -86,13 +90,14 @@ def _weights(sheet: Sheet, column: Any, whole: bool) -> Array:
     return weights
 
 
-def _exposed(sheet: Sheet, column: Any, times: Array, claims: Array, drop: bool) -> Array:
+def _exposed(sheet: Sheet, column: Any, times: Array, claims: Array, repeats: Array, drop: bool) -> Array:
     impossible = (times == 0) & (claims > 0)
     if impossible.any() and not drop:
         rule = "The row has claims but zero exposure, which no law allows. Correct it, or leave such rows out with "
         sheet.refuse(column, impossible, f"{rule}{option('drop_zero_exposure')}.")
     lost = f"{claims[impossible].sum():,.0f} claims" if impossible.any() else "no claims"
-    sheet.notes.append(f"Left out {(times == 0).sum():,} rows with zero exposure and {lost}.")
+    count = repeats[times == 0].sum()
+    sheet.notes.append(f"Left out {count:,.0f} row{'s' * int(count != 1)} with zero exposure and {lost}.")
     return times > 0
 
 

@@ -13,10 +13,12 @@ from ..numeric.jets import Array
 from . import numerals
 from .cells import distinct_rows
 from .expressions import Expression, Levels
+from .shards import Shards
 from .sheet import Sheet, label
 
 LARGEST_DESIGN = 500  # columns
 _LONGEST_FORMULA = 4000
+_REPEATS = "(rows)"
 
 
 @dataclass
@@ -135,7 +137,9 @@ def _levels(factor: Levels, text: str, coding: Coding, locate: Any) -> Array:
 def build(coding: Coding, sheet: Sheet | None) -> Design:
     """The design for these rows. A new coding learns its levels from them."""
     if sheet is None:
-        raise DataError("Rating factors need a portfolio with columns. Use read or Portfolio.from_frame.")
+        raise DataError(
+            "Rating factors need a portfolio with columns. Use read, without stream, or Portfolio.from_frame."
+        )
     expressions = {text: Expression(text, is_column) for term in coding.terms for text, is_column in term}
     raw = {name: _read_column(sheet, name, coding) for found in expressions.values() for name in found.columns}
     cell, first = distinct_rows([values for values, _, _ in raw.values()] or [np.zeros(len(sheet.frame))])
@@ -152,7 +156,11 @@ def build(coding: Coding, sheet: Sheet | None) -> Design:
         def locate(cells: Array, rule: str, expression: Expression = expression) -> None:
             sheet.refuse(sheet.find(expression.columns[0]), cells[cell], rule)
 
-        found = expression.evaluate(columns, coding.states)
+        if expression.learns and not coding.states.get(text):  # knots and centres come from all the rows
+            expression.evaluate(
+                {name: columns[name][cell] for name in expression.columns}, coding.states.setdefault(text, {})
+            )
+        found = expression.evaluate(columns, coding.states.get(text, {}))
         if not isinstance(found, Levels | dict) and np.asarray(found).dtype.kind in "bOU":
             found = Levels(np.asarray(found))
         if isinstance(found, Levels):
@@ -193,3 +201,31 @@ def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[st
         for _, values, level in recipe:
             column *= values if level is None else values == level
     return [":".join(name for name, _, _ in recipe) for recipe in recipes], matrix
+
+
+def _distinct_values(portfolio: Any, wanted: list[list[str]]) -> list[pd.DataFrame]:
+    sheet = portfolio._rows.sheet
+    frames = [sheet.frame[[sheet.find(name) for name in names]] for names in wanted]
+    return [
+        frame.groupby(list(frame), dropna=False, observed=True).size().rename(_REPEATS).reset_index()
+        for frame in frames
+    ]
+
+
+def learn(coding: Coding, shards: Shards[Any]) -> None:
+    """Settle levels and knots from the distinct values in all the partitions, so that each can then be coded alone."""
+    expressions = [Expression(*factor) for factor in dict.fromkeys(f for term in coding.terms for f in term)]
+    names = [name for expression in expressions for name in expression.columns]
+    coding.numeric |= shards.gather(
+        lambda p: {name: _is_numeric(p._rows.sheet, p._rows.sheet.find(name)) for name in names}
+    )[0]
+    needy = [e for e in expressions if e.learns or e.groups or not all(coding.numeric[name] for name in e.columns)]
+    for expression, frames in zip(
+        needy, zip(*shards.gather(_distinct_values, [e.columns for e in needy]), strict=True), strict=True
+    ):
+        frame = pd.concat(frames, ignore_index=True).sort_values(list(frames[0])[:-1], ignore_index=True)
+        if expression.learns:  # every row counts; of very many, an even selection
+            ends = frame[_REPEATS].cumsum().to_numpy()
+            frame = frame.iloc[np.searchsorted(ends, np.linspace(1, ends[-1], min(ends[-1], 5_000_000)).round())]
+        own = Coding("", [[(expression.text, expression.is_column)]], coding.numeric, coding.levels, coding.states)
+        build(own, Sheet(frame, "the frame's distinct values", is_frame=True))

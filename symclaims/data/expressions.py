@@ -35,6 +35,9 @@ class Levels:
     order: list[Any] | None = None
     reference: Any = None
 
+    def __getitem__(self, rows: Array) -> "Levels":
+        return Levels(self.values[rows], self.order, self.reference)
+
 
 def _called(node: ast.Call) -> str:
     return re.sub(r"^(?:np|numpy|pd|contr)\.", "", ast.unparse(node.func))
@@ -52,6 +55,12 @@ class Expression:
             raise DataError(f"The rating factor {text!r} is not an expression. Check its brackets.") from None
         self.columns: list[str] = []
         self._check(self.tree)
+        calls = {_called(node) for node in ast.walk(self.tree) if isinstance(node, ast.Call)}
+        self.learns = bool(calls & set(_STATEFUL))
+        logical = any(
+            isinstance(node, ast.Compare | ast.BitAnd | ast.BitOr | ast.Invert) for node in ast.walk(self.tree)
+        )
+        self.groups = logical or bool(calls & {"C", "factor", "cut", "where"})  # it may give levels from numbers
 
     def _column(self, node: ast.expr) -> str | None:
         if isinstance(node, ast.Call) and _called(node) == "Q" and len(node.args) == 1:
@@ -157,6 +166,7 @@ def _basis(function: str, arguments: list[Any], options: dict[str, Any], state: 
         )
     if function == "cr":
         options.setdefault("constraints", "center")
+        state.update({name: np.array(part) for name, part in state.items() if name == "constraints"})
     found = TRANSFORMS[function](np.asarray(arguments[0], float), *arguments[1:], **options, _state=state)
     found = getattr(found, "__wrapped__", found)
     if isinstance(found, dict):

@@ -31,11 +31,15 @@ def _blank_cells(cells: Array) -> Array:
     return np.fromiter(map(_blank, cells), bool, len(cells))
 
 
-def _without_blanks(frame: pd.DataFrame) -> pd.DataFrame:
+def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
     empty = np.arange(len(frame))
     for name in frame.columns:
         empty = empty[_blank_cells(frame[name].to_numpy()[empty])]
-    frame = frame.drop(index=frame.index[empty]) if len(empty) else frame
+    return frame.drop(index=frame.index[empty]) if len(empty) else frame
+
+
+def _without_blanks(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = without_blank_rows(frame)
     return frame[[name for name in frame.columns if not all(map(_blank, frame[name].to_numpy()))]]
 
 
@@ -92,7 +96,7 @@ def _header_position(rows: Array, names: Collection[str]) -> tuple[int, bool]:
     return (worded[-1], True) if worded else (wide[0], False)
 
 
-def _without_footer(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, dict[Any, Any]]:
+def without_footer(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, dict[Any, Any]]:
     total: dict[Any, Any] = {}
     while len(frame):
         cells = _filled(frame.iloc[-1].to_numpy())
@@ -113,16 +117,19 @@ def tabulate(grid: Grid, names: Collection[str], decimal: str | None) -> Sheet:
     if decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     frame, notes, total = grid.frame, list(grid.notes), dict[Any, Any]()
+    places: list[int] = []
     if not grid.has_header:
         frame = _without_blanks(frame)
         if frame.empty:
             raise DataError(f"{grid.source} is empty. It needs a row for each policy or for each number of claims.")
         turned = _across(frame, grid.source)
-        frame, total = _without_footer(_headed(frame, names, grid, notes) if turned is None else turned, notes)
-    return Sheet(frame, grid.source, grid.delimiter, decimal, notes, total, grid.has_header)
+        frame, total = without_footer(_headed(frame, names, grid, notes, places) if turned is None else turned, notes)
+    return Sheet(frame, grid.source, grid.delimiter, decimal, notes, total, grid.has_header, places)
 
 
-def _headed(frame: pd.DataFrame, names: Collection[str], grid: Grid, notes: list[str]) -> pd.DataFrame:
+def _headed(
+    frame: pd.DataFrame, names: Collection[str], grid: Grid, notes: list[str], places: list[int]
+) -> pd.DataFrame:
     start, has_header = _header_position(frame.head(_HEAD).to_numpy(), names)
     if start:
         notes.append(f"The table starts in row {frame.index[start]}; what stands above it is taken as a title.")
@@ -137,4 +144,5 @@ def _headed(frame: pd.DataFrame, names: Collection[str], grid: Grid, notes: list
                 f"{grid.source}, row {body.index[extra][remark.index(False)]}: it has more cells than the header has "
                 f"names. Name every column, and put quotes around a value that holds {grid.delimiter!r}."
             )
+    places += body.columns[kept].tolist()
     return body.iloc[:, kept].set_axis([titles[i] or f"column {n + 1}" for n, i in enumerate(kept)], axis=1)

@@ -1,7 +1,7 @@
 """Claim data, ready to be fitted."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,8 +12,9 @@ from scipy.special import gammaln, xlogy
 from ..errors import DataError
 from ..numeric.jets import Array
 from .amounts import Amounts
-from .cells import Cells, reduce_rows
+from .cells import Cells, merged, reduce_rows
 from .rows import Rows
+from .shards import Shards
 
 
 class Portfolio:
@@ -60,10 +61,15 @@ class Portfolio:
         drop_zero_exposure: bool = False,
         decimal: str | None = None,
     ) -> "Portfolio":
-        """A pandas or Polars frame. The arguments are those of `symclaims.read`."""
+        """A pandas, Polars or Dask frame. The arguments are those of `symclaims.read`."""
         from .sources import as_pandas
 
         options = {"open_last": open_last, "zero_truncated": zero_truncated, "drop_zero_exposure": drop_zero_exposure}
+        if type(frame).__module__.startswith("dask"):
+            from .distributed import DistributedPortfolio
+
+            columns = {"claims": claims, "exposure": exposure, "policy": policy, "weight": weight, "amount": amount}
+            return DistributedPortfolio.of(frame, columns, amounts=amounts, decimal=decimal, **options)
         found = read(
             as_pandas(frame), claims, exposure, policy, weight, amount, amounts=amounts, decimal=decimal, **options
         )  # type: ignore[arg-type]
@@ -130,18 +136,35 @@ class Portfolio:
         first, second = self._cells, other._cells
         if first.zero_truncated != second.zero_truncated:
             raise DataError("Only one of the portfolios is zero-truncated, so they cannot be pooled. Fit them apart.")
-        if self._rows.policy is not None or other._rows.policy is not None:
+        if self._is_panel or other._is_panel:
             raise DataError("Panels are pooled by joining their rows. Read them as one table, with distinct ids.")
-        names = ("claims", "exposure", "weight", "is_open")
-        claims, exposure, weight, is_open = (np.append(getattr(first, n), getattr(second, n)) for n in names)
-        return Portfolio(Rows(claims, exposure, weight, is_open, first.zero_truncated), f"{self.name} + {other.name}")
+        both = merged([first, second])
+        return Portfolio(
+            Rows(both.claims, both.exposure, both.weight, both.is_open, both.zero_truncated),
+            f"{self.name} + {other.name}",
+        )
+
+    @property
+    def _is_panel(self) -> bool:
+        return self._rows.policy is not None
+
+    @property
+    def _has_amounts(self) -> bool:
+        return self._rows.amounts is not None
+
+    @property
+    def _shards(self) -> "Shards[Portfolio]":
+        return Shards([self])
+
+    def _mapped(self, function: "Callable[[Portfolio], Portfolio]") -> "Portfolio":
+        return function(self)
 
     def _named(self, name: str, *notes: str) -> "Portfolio":
         return Portfolio(replace(self._rows, notes=(*self.notes, *notes)), name)
 
     def __str__(self) -> str:
         more = " or more" * bool(self._cells.is_open.any())
-        kind = ", zero-truncated" * self._rows.zero_truncated + ", a panel" * (self._rows.policy is not None)
+        kind = ", zero-truncated" * self._cells.zero_truncated + ", a panel" * self._is_panel
         return (
             f"{self.name}: {self.policies:,.10g} policies, {self.claims:,.10g}{more} claims, "
             f"{round(self.exposure, 1):,.10g} years of exposure{kind}"
@@ -183,6 +206,7 @@ def read(
     decimal: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    stream: bool = False,
 ) -> Portfolio:
     """A portfolio from a CSV, text, xlsx or Parquet file, gzipped or not; "-" is standard input.
 
@@ -190,10 +214,18 @@ def read(
     columns; the usual names are found unaided, and False means that there is none. `policy` makes it a panel, and is
     never guessed. `amount` is the column with each row's claim total; or, with `amounts`, the column of that second
     file or frame, which has a row for each claim and is joined on the policy. The result's `notes` say what was chosen and what was left out.
+
+    With `stream`, a CSV or Parquet file is reduced to its distinct claims and exposures as it is read.
     """
     from .reading import portfolio_rows
+    from .streaming import streamed_rows
 
     columns = {"claims": claims, "exposure": exposure, "policy": policy, "weight": weight, "amount": amount}
     options = {"open_last": open_last, "zero_truncated": zero_truncated, "drop_zero_exposure": drop_zero_exposure}
-    rows = portfolio_rows(path, columns, amounts, {"decimal": decimal, "sheet": sheet, "encoding": encoding}, **options)
+    form = {"decimal": decimal, "sheet": sheet, "encoding": encoding}
+    if stream and (
+        streamed := streamed_rows(path, columns | {"amount": amount if amounts is None else True}, form, **options)
+    ):
+        return Portfolio(streamed, os.path.basename(path))
+    rows = portfolio_rows(path, columns, amounts, form, **options)
     return Portfolio(rows, os.path.basename(rows.sheet.source) if rows.sheet else "portfolio")

@@ -39,6 +39,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     total_row: dict[Any, Any] = field(default_factory=dict)
     is_frame: bool = False  # the columns came with types, and not as text or as a workbook's cells
+    places: list[int] = field(default_factory=list)  # the columns' positions in the file
 
     def listed(self) -> str:
         names = [str(name) for name in self.frame.columns]

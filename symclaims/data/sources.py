@@ -43,7 +43,7 @@ def as_pandas(frame: Any) -> pd.DataFrame:
         frame = frame.to_pandas()
     if not isinstance(frame, pd.DataFrame | pd.Series | dict):
         remedy = "For a file use read; for a list of class sizes, Portfolio.from_table."
-        raise DataError(f"Expected a pandas or Polars data frame, not a {type(frame).__name__}. {remedy}")
+        raise DataError(f"Expected a pandas, Polars or Dask data frame, not a {type(frame).__name__}. {remedy}")
     try:
         return pd.DataFrame(frame)
     except ValueError as error:
@@ -68,7 +68,7 @@ def load(path: Any, sheet: str | None = None, encoding: str | None = None) -> Gr
     """The format is told from the first bytes, whatever the file is called."""
     data, source = _contents(path)
     if isinstance(data, str):
-        return _delimited(data.lstrip("\ufeff"), source)
+        return delimited(data.lstrip("\ufeff"), source)
     if data[:2] == b"\x1f\x8b":
         try:
             data = gzip.decompress(data)
@@ -86,7 +86,7 @@ def load(path: Any, sheet: str | None = None, encoding: str | None = None) -> Gr
         text = decode(data) if encoding is None else data.decode(encoding).lstrip("\ufeff")
     except (LookupError, UnicodeError) as error:
         raise DataError(f"{source} cannot be read as {encoding}: {error}. Check the encoding's name.") from None
-    grid = _delimited(text, source)
+    grid = delimited(text, source)
     if (
         encoding is None
         and not data.isascii()
@@ -163,7 +163,18 @@ def _delimiter(lines: list[str]) -> str:
     return best if merit(best) else next((d for d in "\t;," if max(_widths(lines, d), default=1) > 1), ",")
 
 
-def _delimited(text: str, source: str) -> Grid:
+def csv_options(delimiter: str | None, width: int) -> dict[str, Any]:
+    """Every cell stays text, and every line a row."""
+    shape = {
+        "sep": r"\s+" if delimiter == _BLANKS else delimiter,
+        "header": None,
+        "names": range(width),
+        "dtype": object,
+    }
+    return shape | {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+
+
+def delimited(text: str, source: str) -> Grid:
     text = text.rstrip("\x1a\0")
     if "\0" in text[:4000]:
         raise DataError(f"{source} is not a table: it holds binary data. Use CSV, text, xlsx or Parquet.")
@@ -176,16 +187,7 @@ def _delimited(text: str, source: str) -> Grid:
     delimiter = declared[1] if declared else _delimiter(lines)
     width = max(_widths(lines, delimiter), default=1) + 1
     try:
-        frame = pd.read_csv(
-            io.StringIO(text),
-            sep=r"\s+" if delimiter == _BLANKS else delimiter,
-            header=None,
-            names=range(width),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        )
+        frame = pd.read_csv(io.StringIO(text), **csv_options(delimiter, width))
     except (pd.errors.ParserError, ValueError) as error:
         cause = str(error).removeprefix("Error tokenizing data. C error: ").strip()
         raise DataError(

@@ -1,16 +1,21 @@
 """Which rating coefficients the data determine: collinear columns, and levels without claims."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import linalg, optimize, sparse
 
+from ..data.portfolio import Portfolio
+from ..data.rows import Rows
+from ..data.shards import Shards
+from ..errors import DataError
 from ..numeric.jets import Array
 from ..text import listed
 
 if TYPE_CHECKING:
-    from ..data.design import Design
+    from ..data.design import Coding, Design
 
 _SUPPRESSED = 30.0  # minus the log of the relativity that stands for 0
 
@@ -24,15 +29,70 @@ def gram(matrix: Array, weights: Array) -> Array:
     return total
 
 
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some rows and their design, with totals by cell. `matrix` is the design as the search sees it, on the cells `live`."""
+
+    rows: Rows
+    design: "Design"
+    exposure: Array
+    claims: Array
+    live: Array
+    matrix: Array
+
+    @staticmethod
+    def of(portfolio: Portfolio, coding: "Coding") -> "Part":
+        from ..data.design import build
+
+        rows = portfolio._rows
+        design = build(coding, rows.sheet)
+        exposure, claims = (np.bincount(design.cell, rows.weight * column) for column in (rows.exposure, rows.claims))
+        return Part(rows, design, exposure, claims, exposure > 0, design.matrix)
+
+    def standardised(self, centre: Array, scale: Array) -> "Part":
+        matrix = self.design.matrix - centre
+        matrix /= scale
+        return replace(self, matrix=matrix)
+
+    def squares(self, centre: Array) -> tuple[Array]:
+        return (
+            np.array(
+                [self.live @ (column - mean) ** 2 for column, mean in zip(self.design.matrix.T, centre, strict=True)]
+            ),
+        )
+
+    def claimed_products(self) -> tuple[Array]:
+        claimed = np.column_stack([np.ones((self.claims > 0).sum()), self.matrix[self.claims > 0]])
+        return (gram(claimed, np.ones(len(claimed))),)
+
+    def unclaimed(self, null: Array) -> Array:
+        return np.unique(np.round(self.matrix[self.live & (self.claims == 0)] @ null[1:] + null[0], 8), axis=0)
+
+    def without(self, direction: Array) -> "Part":
+        return replace(self, live=self.live & ~(self.matrix @ direction[1:] + direction[0] < -1))
+
+    def tally(self) -> tuple[Counter[tuple[str, str, bool]], list[tuple[tuple[str, str], ...]]]:
+        """For each level, whether it has live cells and dead ones; and the levels of some dead cells."""
+        dead, groups = ~self.live & (self.exposure > 0), self.design.groups.items()
+        counts = Counter(
+            (text, levels[j], alive)
+            for text, (at, levels) in groups
+            for alive in (True, False)
+            for j in np.unique(at[self.live if alive else dead])
+        )
+        return counts, [
+            tuple((text, levels[at[cell]]) for text, (at, levels) in groups) for cell in np.flatnonzero(dead)[:500]
+        ]
+
+
 @dataclass(frozen=True)
 class Basis:
-    """The design's columns `kept`, centred and scaled on the cells `live`, are `matrix`.
+    """The parts' matrices hold the design's columns `kept`, less `centre` and over `scale`.
 
-    `drift` holds the intercept and coefficients that send the other cells' rates to 0 and leave these alone.
+    `drift` holds the intercept and coefficients that send the dead cells' rates to 0 and leave the live ones alone.
     """
 
-    matrix: Array
-    live: Array
+    parts: Shards[Part]
     kept: list[int]
     centre: Array
     scale: Array
@@ -41,19 +101,9 @@ class Basis:
     sentences: list[str]
 
 
-def _standardised(matrix: Array, weights: Array) -> tuple[Array, Array, Array]:
-    centre = weights @ matrix / weights.sum()
-    matrix = matrix - centre
-    scale = np.sqrt(np.einsum("i,ij,ij->j", weights, matrix, matrix) / weights.sum())
-    scale[~(scale > 1e-13 * abs(centre))] = np.inf  # a constant column becomes 0
-    matrix /= scale
-    return matrix, centre, scale
-
-
-def _independent(matrix: Array, weights: Array) -> tuple[list[int], dict[int, list[int]]]:
+def _independent(products: Array) -> tuple[list[int], dict[int, list[int]]]:
     """The columns that are no combination of earlier ones; and for each of the rest, those that make it up."""
-    products, kept, dependent = gram(matrix, weights / weights.sum()), list[int](), {}
-    lower = np.zeros_like(products)
+    kept, dependent, lower = list[int](), {}, np.zeros_like(products)
     for j in range(len(products)):
         size = len(kept)
         row = linalg.solve_triangular(lower[:size, :size], products[kept, j], lower=True) if size else np.empty(0)
@@ -66,15 +116,27 @@ def _independent(matrix: Array, weights: Array) -> tuple[list[int], dict[int, li
     return kept, dependent
 
 
-def _separating(matrix: Array, claims: Array) -> Array | None:
+def _full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
+    count, total = parts.sum(lambda part: (part.live.sum(), part.live @ part.design.matrix))
+    centre = total / count
+    scale = np.sqrt(parts.sum(Part.squares, centre)[0] / count)
+    scale[~(scale > 1e-13 * abs(centre))] = np.inf  # a constant column becomes 0
+    parts = parts.map(Part.standardised, centre, scale)
+    kept, dependent = _independent(parts.sum(lambda part: (gram(part.matrix, part.live),))[0] / count)
+    if dependent:
+        parts = parts.map(lambda part: replace(part, matrix=part.matrix[:, kept]))
+    return Basis(parts, kept, centre[kept], scale[kept], np.zeros(1 + len(centre)), list(dependent), []), dependent
+
+
+def _separating(parts: Shards[Part]) -> Array | None:
     """An intercept and coefficients whose predictor is 0 on every cell with claims, and at most -1 on all that it can be."""
-    claimed = np.column_stack([np.ones((claims > 0).sum()), matrix[claims > 0]])
-    sizes, axes = np.linalg.eigh(gram(claimed, np.ones(len(claimed))))
-    if not (null := axes[:, sizes < 1e-11 * max(1, len(claimed))]).size:
+    if not (products := parts.sum(Part.claimed_products)[0])[0, 0]:
+        raise DataError("The portfolio has no claims, so no rating factor can be estimated. Check the claims column.")
+    sizes, axes = np.linalg.eigh(products)
+    if not (null := axes[:, sizes < 1e-11 * products[0, 0]]).size:
         return None
-    rows = np.unique(np.round(matrix[claims == 0] @ null[1:] + null[0], 8), axis=0)
-    rows = rows[abs(rows).max(1) > 1e-6]
-    if not len(rows):
+    rows = np.unique(np.vstack(parts.gather(Part.unclaimed, null)), axis=0)
+    if not len(rows := rows[abs(rows).max(1) > 1e-6]):
         return None
     count, free = rows.shape
     constraints = sparse.hstack([sparse.csr_array(rows), sparse.eye_array(count)])
@@ -91,41 +153,28 @@ def _separating(matrix: Array, claims: Array) -> Array | None:
     return null @ inside @ shortest / -(rows[pushed] @ inside @ shortest).max()
 
 
-def _empty_levels(design: "Design", dead: Array) -> str:
-    names, explained = [], np.zeros(len(dead), bool)
-    for text, (positions, levels) in design.groups.items():
-        for j in np.flatnonzero((np.bincount(positions, ~dead) == 0) & (np.bincount(positions) > 0)):
-            names.append(f"level {levels[j]} of {text}")
-            explained |= positions == j
-    for cell in np.flatnonzero(dead & ~explained)[:3]:
-        where = ", ".join(f"{text} = {levels[positions[cell]]}" for text, (positions, levels) in design.groups.items())
-        names.append(f"the cell with {where}" if where else "one end of a covariate")
-    return listed(list(dict.fromkeys(names)))
+def _empty_levels(parts: Shards[Part]) -> str:
+    counts, cells = parts.sum(Part.tally)
+    empty = [(text, level) for text, level, alive in counts if not alive and not counts[text, level, True]]
+    others = [", ".join(map(" = ".join, cell)) for cell in dict.fromkeys(cells) if not set(cell) & set(empty)][:3]
+    names = [f"level {level} of {text}" for text, level in empty]
+    return listed(names + [f"the cell with {where}" if where else "one end of a covariate" for where in others])
 
 
-def estimable(design: "Design", exposure: Array, claims: Array) -> Basis:
-    """`exposure` and `claims` are the totals by cell."""
-    live = exposure > 0
-    weights = live.astype(float)
-    matrix, centre, scale = _standardised(design.matrix, weights)
-    kept, dependent = _independent(matrix, weights)
-    sentences, drift = [], np.zeros(1 + len(design.names))
+def estimable(parts: Shards[Part], names: list[str]) -> Basis:
+    (basis, dependent), sentences = _full_rank(parts), []
     for j, others in list(dependent.items())[:8]:
-        partners = listed([design.names[i] for i in others[:6]] + ["others"] * (len(others) > 6)) or "the intercept"
-        sentences.append(f"{design.names[j]} is collinear with {partners}, so it is held at 0.")
+        partners = listed([names[i] for i in others[:6]] + ["others"] * (len(others) > 6)) or "the intercept"
+        sentences.append(f"{names[j]} is collinear with {partners}, so it is held at 0.")
     sentences += [f"So are {len(dependent) - 8} more columns."] * (len(dependent) > 8)
-    chosen = matrix if len(kept) == matrix.shape[1] else matrix[:, kept]
-    if (direction := _separating(chosen if live.all() else chosen[live], claims[live])) is not None:
-        direction = np.where(abs(direction) > 1e-8, _SUPPRESSED * direction, 0.0)
-        dead = live & (chosen @ direction[1:] + direction[0] < -1)
-        drift[1:][kept] = direction[1:] / scale[kept]
-        drift[0] = direction[0] - drift[1:] @ centre
-        drift[0] *= abs(drift[0]) > 1e-6
-        sentences.append(
-            f"There is no claim in {_empty_levels(design, dead)}, so the rate there runs to 0. Merge it with another level."
-        )
-        live = live & ~dead
-        matrix, centre, scale = _standardised(design.matrix, live.astype(float))
-        kept = _independent(matrix, live.astype(float))[0]
-        chosen = matrix[:, kept]
-    return Basis(chosen, live, kept, centre[kept], scale[kept], drift, list(dependent), sentences)
+    if (direction := _separating(basis.parts)) is None:
+        return replace(basis, sentences=sentences)
+    direction, drift = np.where(abs(direction) > 1e-8, _SUPPRESSED * direction, 0.0), basis.drift
+    drift[1:][basis.kept] = direction[1:] / basis.scale
+    drift[0] = direction[0] - drift[1:][basis.kept] @ basis.centre
+    drift[0] *= abs(drift[0]) > 1e-6
+    parts = basis.parts.map(Part.without, direction)
+    sentences.append(
+        f"There is no claim in {_empty_levels(parts)}, so the rate there runs to 0. Merge it with another level."
+    )
+    return replace(_full_rank(parts)[0], drift=drift, aliased=basis.aliased, sentences=sentences)

@@ -134,7 +134,9 @@ def fit_all(
     if options.get("factors") is not None:  # a mistake in the formula is no failure of one law
         from ..data import design
 
-        design.build(design.parse(options["factors"]), portfolio._rows.sheet)
+        coding = design.parse(options["factors"])
+        if not portfolio._shards.remote:
+            design.build(coding, portfolio._rows.sheet)
     if laws is None:
         laws = suitable_laws(portfolio, method, options.get("factors"))
     chosen = [catalogue.get(law) for law in ([laws] if isinstance(laws, str | Family) else laws)]

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
-from ..data.cells import Cells
-from ..data.rows import Rows
+from ..data.cells import Cells, merged
+from ..data.shards import Shards
 from ..errors import AccuracyError
 from ..laws.law import Law
 from ..numeric.interpolation import Sums
 from ..numeric.jets import Array, Jet
-from .estimability import gram
+from .estimability import Part, gram
 from .likelihood import log_any_claim
 
 _GRID = 256  # points in a unit of x, for the rough cells on which the law alone is sought
@@ -23,7 +23,8 @@ _GRID = 256  # points in a unit of x, for the rough cells on which the law alone
 class Rated:
     """The rows of the `live` cells, by policy. `matrix[cell]` are a row's covariates, without an intercept."""
 
-    def __init__(self, rows: Rows, cell: Array, matrix: Array, live: Array) -> None:
+    def __init__(self, part: Part) -> None:
+        rows, cell, matrix, live = part.rows, part.design.cell, part.matrix, part.live
         used = slice(None) if live.all() and rows.weight.all() else live[cell] & (rows.weight > 0)
         self.matrix, self.cell, self.truncated = matrix, cell[used], rows.zero_truncated
         self.log_exposure, claims, self.weight = np.log(rows.exposure[used]), rows.claims[used], rows.weight[used]
@@ -41,27 +42,11 @@ class Rated:
         self.kind, self.claims = (present.cumsum() - 1)[codes], claims
         self.kind_claims, self.kind_open = np.divmod(np.flatnonzero(present), 2)
 
-    def poisson(self) -> Array:
-        """The coefficients of the Poisson regression, roughly."""
-        beta, total = np.zeros(self.matrix.shape[1]), self.cell_claims.sum()
-        target = self.cell_claims @ self.matrix
-
-        def expected(beta: Array) -> tuple[Array, float]:
-            with np.errstate(all="ignore"):
-                shares = self.cell_exposure * np.exp(self.matrix @ beta)
-                return shares * (total / shares.sum()), float(target @ beta - total * np.log(shares.sum()))
-
-        shares, height = expected(beta)
-        for _ in range(30 * bool(len(beta))):
-            mean = shares @ self.matrix
-            step = np.linalg.lstsq(gram(self.matrix, shares) - np.outer(mean, mean) / total, target - mean)[0]
-            promised = step @ (target - mean) / 2
-            while not (trial := expected(beta + step))[1] >= height - 1e-6:
-                step /= 2
-            beta, (shares, height) = beta + step, trial
-            if promised < 1:
-                break
-        return beta
+    def expected(self, beta: Array, order: int) -> tuple[Array, ...]:
+        """The a priori claims without an intercept, and their derivatives in the coefficients."""
+        with np.errstate(all="ignore"):
+            shares = self.cell_exposure * np.exp(self.matrix @ beta)
+            return (shares.sum(), shares @ self.matrix, gram(self.matrix, shares)) if order else (shares.sum(),)
 
     def log_times(self, beta: Array) -> tuple[Array, Array]:
         """x for each policy, and for each row."""
@@ -78,10 +63,8 @@ class Rated:
         return Cells(self.kind_claims[kinds].astype(float), times, weights[weights > 0], is_open, self.truncated)
 
 
-class JointLikelihood:
-    """Its argument is the law's values followed by the coefficients. `width` is that of the interpolation's panels."""
-
-    def __init__(self, law: Law, data: Rated, width: float = 1.0) -> None:
+class _PartLikelihood:
+    def __init__(self, law: Law, data: Rated, width: float) -> None:
         self.law, self.data, self.width = law, data, width
 
     def _terms(self, values: Array, sums: Sums, order: int) -> Jet | None:
@@ -130,3 +113,46 @@ class JointLikelihood:
         return Jet(
             np.asarray(value), np.append(own.gradient, gradient), np.block([[own.hessian, cross], [cross.T, hessian]])
         )
+
+
+class RatedPortfolio:
+    """The sums over the parts that have any live rows."""
+
+    def __init__(self, parts: Shards[Part]) -> None:
+        alive = parts.gather(lambda part: bool(part.live.any()))
+        self.parts = Shards[Part](
+            [part for part, kept in zip(parts.parts, alive, strict=True) if kept], parts.remote
+        ).map(Rated)
+        self.size, self._claims, self._target = self.parts.sum(
+            lambda d: (d.weight.sum(), d.cell_claims.sum(), d.cell_claims @ d.matrix)
+        )
+
+    def poisson(self) -> Array:
+        """The coefficients of the Poisson regression, roughly."""
+
+        def height(beta: Array) -> float:
+            return float(self._target @ beta - self._claims * np.log(self.parts.sum(Rated.expected, beta, 0)[0]))
+
+        beta = np.zeros(len(self._target))
+        for _ in range(30 * bool(len(beta))):
+            total, first, second = self.parts.sum(Rated.expected, beta, 2)
+            slope, before = (
+                self._target - self._claims * first / total,
+                self._target @ beta - self._claims * np.log(total),
+            )
+            step = np.linalg.lstsq(self._claims * (second / total - np.outer(first, first) / total**2), slope)[0]
+            if step @ slope < 2:
+                return beta + step
+            while not height(beta + step) >= before - 1e-6:
+                step /= 2
+            beta = beta + step
+        return beta
+
+    def cells(self, beta: Array) -> Cells:
+        return merged(self.parts.gather(Rated.cells, beta))
+
+    def likelihood(self, law: Law, width: float, everything: Array, order: int = 2) -> Jet | None:
+        """At the law's values followed by the coefficients. `width` is that of the interpolation's panels."""
+        found = self.parts.gather(lambda data: _PartLikelihood(law, data, width)(everything, order))
+        jets = [jet for jet in found if jet is not None]
+        return sum(jets[1:], jets[0]) if len(jets) == len(found) else None

@@ -14,7 +14,7 @@ from ..numeric.jets import Array, Jet
 
 
 def is_one_period(portfolio: Portfolio) -> bool:
-    return portfolio._rows.policy is None and len(portfolio._cells.by_exposure[0]) == 1
+    return not portfolio._is_panel and len(portfolio._cells.by_exposure[0]) == 1
 
 
 def cells_for(law: Family | None, portfolio: Portfolio) -> Cells:

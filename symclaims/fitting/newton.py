@@ -104,8 +104,13 @@ def climb(
     return ascent
 
 
-def _polished(surface: Surface, ascent: Ascent, step: Array, noise: float) -> Ascent:
+def _polished(surface: Surface, ascent: Ascent, step: Array, noise: float, repeated: bool = False) -> Ascent:
     """A last short step, whose gain is too small to be seen but which doubles the parameters' correct digits."""
     if 1e-11 < abs(step).max() < 0.05 and (jet := surface(ascent.point + step)) and jet.value > ascent.value - noise:
         ascent.move(ascent.point + step, jet)
+        if abs(step).max() > 1e-5 and not repeated:
+            curvatures, axes = np.linalg.eigh(-jet.hessian)
+            return _polished(
+                surface, ascent, axes @ _bounded_step(curvatures, jet.gradient @ axes, 1.0, noise / 10)[0], noise, True
+            )
     return ascent

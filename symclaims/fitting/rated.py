@@ -65,8 +65,9 @@ class RatedFit(Fit):
         return multipliers
 
     def _in_a_priori_time(self, portfolio: Portfolio, unit: float = 1.0) -> Portfolio:
-        return Portfolio(
-            replace(portfolio._rows, exposure=portfolio._rows.exposure * self._multipliers(portfolio) / unit)
+        multipliers = self._detached()._multipliers
+        return portfolio._mapped(
+            lambda part: Portfolio(replace(part._rows, exposure=part._rows.exposure * multipliers(part) / unit))
         )
 
     def _cells(self, portfolio: Portfolio | None = None) -> Cells:

@@ -21,9 +21,9 @@ from ..numeric.jets import Array
 from ..numeric.sizes import typical_size
 from ..progress import report
 from ..symbolic.parameters import Parameter
-from .estimability import Basis, estimable
+from .estimability import Basis, Part, estimable
 from .identification import null_directions, redundant, scores
-from .joint import JointLikelihood, Rated
+from .joint import RatedPortfolio
 from .likelihood import Likelihood
 from .maximum import IMPOSSIBLE, is_concentrated, poisson_words, verdict
 from .rated import RatedFit
@@ -47,7 +47,7 @@ def _is_plain(found: Optimum) -> bool:
     return found.settled and not (found.limits or found.bounds or found.loose)
 
 
-def _joint_optimum(law: Law, data: Rated, fixed: dict[str, float]) -> Optimum | None:
+def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> Optimum | None:
     """The law is sought from many starts at given coefficients, and then everything is refined together."""
     beta, size, width = data.poisson(), len(law.parameters), 1.0
     ranges = [*law._ranges, *(Parameter(sp.Symbol(f"({j})", real=True)) for j in range(len(beta)))]
@@ -61,7 +61,7 @@ def _joint_optimum(law: Law, data: Rated, fixed: dict[str, float]) -> Optimum | 
         if best and previous == (alone.bounds, alone.limits.keys(), width):
             break
         previous = alone.bounds, alone.limits.keys(), width
-        search = Search(JointLikelihood(law, data, width), ranges, fixed | alone.bounds, data.weight.sum())
+        search = Search(partial(data.likelihood, law, width), ranges, fixed | alone.bounds, data.size)
         if (ascent := search.begin(np.append(list(alone.values.values()), beta))) is None:
             break
         found = search.optimum(search.finish(ascent))
@@ -73,7 +73,7 @@ def _joint_optimum(law: Law, data: Rated, fixed: dict[str, float]) -> Optimum | 
             unknown = [name in found.bounds for name in found.values]
             found.covariance[unknown] = found.covariance[:, unknown] = np.nan
         values = np.array(list(found.values.values()))
-        finer = JointLikelihood(law, data, width / 2)(values, 0)
+        finer = data.likelihood(law, width / 2, values, 0)
         if finer is None or abs(finer.value - found.value) > 1e-6 + 100 * search.noise:
             width, best, beta, found.settled = width / 6, found, values[size:], False
             continue
@@ -126,20 +126,20 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
         raise UndefinedError(
             f"{law.name} takes no rating factors, since it is not a declared mixing law. Use one like gamma."
         )
-    rows, coding = portfolio._rows, designs.parse(formula)
-    design = designs.build(coding, rows.sheet)
-    if clash := [name for name in design.names if name in law.parameters or name == "Intercept"]:
+    coding, shards = designs.parse(formula), portfolio._shards
+    if shards.remote:
+        designs.learn(coding, shards)
+    parts = shards.map(Part.of, coding)
+    columns = parts.gather(lambda part: part.design.names)[0]
+    if clash := [name for name in columns if name in law.parameters or name == "Intercept"]:
         raise DataError(f"The column {clash[0]} has the name of a parameter. Write it as I({clash[0]}) in the formula.")
-    exposure, claims = (np.bincount(design.cell, rows.weight * column) for column in (rows.exposure, rows.claims))
-    if not claims.any():
-        raise DataError("The portfolio has no claims, so no rating factor can be estimated. Check the claims column.")
-    basis = estimable(design, exposure, claims)
-    data = Rated(rows, design.cell, basis.matrix, basis.live)
+    basis = estimable(parts, columns)
+    data = RatedPortfolio(basis.parts)
     held = dict.fromkeys(redundant(law, fixed), 1.0) | fixed
     carrier = _with_scale(law, tuple(held.items()))
-    count = len(carrier.parameters) - len(held) + len(design.names) - len(basis.aliased)
+    count = len(carrier.parameters) - len(held) + len(columns) - len(basis.aliased)
     failed = partial(RatedFit, law=law, portfolio=portfolio, status="failed", n_parameters=count, _coding=coding)
-    report(f"Fitting {law.name} with {len(design.names)} coefficients")
+    report(f"Fitting {law.name} with {len(columns)} coefficients")
     if (found := _joint_optimum(carrier, data, held)) is None:
         return failed(message=IMPOSSIBLE)
 
@@ -152,9 +152,9 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     coefficients = basis.drift.copy()
     coefficients[1:][basis.kept] += everything[size:] / basis.scale
     coefficients[0] += intercept - everything[size:] @ (basis.centre / basis.scale)
-    names = ["Intercept", *design.names]
+    names = ["Intercept", *columns]
     covariance = _covariance(found, own, basis, [name in held for name in law.parameters])
-    renamed: dict[str, Any] = {str(_SCALE): "the scale"} | {f"({j})": design.names[i] for j, i in enumerate(basis.kept)}
+    renamed: dict[str, Any] = {str(_SCALE): "the scale"} | {f"({j})": columns[i] for j, i in enumerate(basis.kept)}
     told = replace(
         found,
         values=values | dict(zip(names, coefficients.tolist(), strict=True)),
@@ -171,7 +171,9 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     if basis.drift.any() and status == "converged":
         status = "boundary"
     excess = [f"The law has a parameter too many, so {name} is held at 1." for name in held if name not in fixed]
-    factors = np.exp(design.matrix @ coefficients[1:] + coefficients[0])
+    rated, exposure = parts.sum(
+        lambda p: (p.exposure @ np.exp(p.design.matrix @ coefficients[1:] + coefficients[0]), p.exposure.sum())
+    )
     return RatedFit(
         law=law,
         portfolio=portfolio,
@@ -181,9 +183,9 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
         n_parameters=count,
         _model=model,
         _covariance=covariance,
-        _fixed=held | {design.names[j]: 0.0 for j in basis.aliased},
+        _fixed=held | {columns[j]: 0.0 for j in basis.aliased},
         _limits=told.limits,
         _coding=coding,
         _coefficients=dict(zip(names, coefficients.tolist(), strict=True)),
-        _mean_factor=float(exposure @ factors / exposure.sum()),
+        _mean_factor=float(rated / exposure),
     )

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -151,6 +151,10 @@ class Fit(Estimate):
         from .storage import save
 
         save(self, path, severity)
+
+    def _detached(self) -> Any:
+        """This fit without its data, light enough to send to a worker."""
+        return replace(self, portfolio=None, _objective=None)  # type: ignore[arg-type]
 
     def _multipliers(self, portfolio: Portfolio) -> Array:
         """What the rating factors multiply each row's claim rate by."""

@@ -5,7 +5,7 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Protocol, Self
 
 from ..errors import DeclarationError, ParameterError
@@ -121,7 +121,7 @@ class Family(ABC):
         return self._model(values)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._identity
+        return _restored, (type(self), self._identity)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Family) and self._identity == other._identity
@@ -137,3 +137,9 @@ class Family(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}({', '.join(self.parameters)})>"
+
+
+@lru_cache(maxsize=64)
+def _restored(kind: type, identity: tuple[Any, ...]) -> Any:
+    """A worker that is sent the same law again keeps what it has derived."""
+    return kind(*identity)

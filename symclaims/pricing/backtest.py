@@ -69,8 +69,7 @@ def backtest(
             rows.append({"law": found.law.name, "status": found.status, **_scores(found, portfolio, last)})
         except SymclaimsError as error:
             rows.append({"law": found.law.name, "status": "failed", "message": str(error)})
-    table = pd.DataFrame(rows, columns=["law", "log_score", "deviance", "predicted", "status", "message"]).fillna(
-        {"message": ""}
-    )
+    table = pd.DataFrame(rows, columns=["law", "log_score", "deviance", "predicted", "status", "message"])
+    table["message"] = [row.get("message", "") for row in rows]
     table.insert(4, "observed", portfolio._rows.weight[last] @ portfolio._rows.claims[last])
     return table.sort_values("log_score", ascending=False, ignore_index=True)

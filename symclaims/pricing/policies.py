@@ -111,12 +111,32 @@ def price(
     by, between the posterior quantiles `lower` and `upper` (left out if `level` is None). `premium` is in claims; with
     a `severity` it is in money, and `claim_size` is the next claim's mean. Where the portfolio has amounts, the
     severity is by default a Pareto law fitted to them; False turns that off. `period` names a panel's year column.
+    A Dask portfolio is priced by partition, and gives a Dask DataFrame.
     """
-    import pandas as pd
-
     if portfolio is None and not isinstance(fit, Fit):
         raise DataError("Pricing with a model needs a portfolio. Pass one.")
     portfolio = fit.portfolio if portfolio is None else datasets.as_portfolio(portfolio)
+    severity = getattr(fit, "_severity", None) if severity is None else severity
+    if severity is None and portfolio._has_amounts:
+        severity = fit_severity("gamma", portfolio)
+    severity = (
+        None if severity is False else severity if severity is None or np.isscalar(severity) else severity_of(severity)
+    )
+    if not portfolio._shards.remote:
+        return _priced(portfolio, fit, principle, severity, level, period)
+    import dask.dataframe
+
+    light = fit._detached() if isinstance(fit, Fit) else fit
+    return dask.dataframe.from_delayed(
+        portfolio._shards.delayed(_priced, light, principle, severity, level, period), verify_meta=False
+    )
+
+
+def _priced(
+    portfolio: Portfolio, fit: Any, principle: Principle, severity: Any, level: float | None, period: Any
+) -> "pd.DataFrame":
+    import pandas as pd
+
     model = fit.model if isinstance(fit, Fit) else fit
     plain, principle = moments_of(model), checked_principle(principle)
     multipliers = fit._multipliers(portfolio) if isinstance(fit, Fit) else np.ones(len(portfolio._rows.claims))
@@ -128,7 +148,11 @@ def price(
     columns = {
         "claims": past.claims.astype(np.int64),
         "exposure": past.total(portfolio._rows.exposure),
-        **({"weight": portfolio._rows.weight[past.latest]} if (portfolio._rows.weight != 1).any() else {}),
+        **(
+            {"weight": portfolio._rows.weight[past.latest]}
+            if "weight" in portfolio._columns or (portfolio._rows.weight != 1).any()
+            else {}
+        ),
         "a_priori": mean * multipliers[past.latest],
         "factor": moments.rate_mean(past.claims, past.time) / mean,
     }
@@ -141,10 +165,7 @@ def price(
 
         ends = by_history(quantiles, past.claims, past.time, 10 * moments.scale, 1e-5, 10)
         columns["lower"], columns["upper"] = np.maximum(ends.T, 0) / mean
-    severity = getattr(fit, "_severity", None) if severity is None else severity
-    if severity is None and portfolio._rows.amounts is not None:
-        severity = fit_severity("gamma", portfolio)
-    if severity is not None and severity is not False:
+    if severity is not None:
         columns["claim_size"] = _sizes(severity, portfolio, past)
     columns["premium"] = premiums * columns.get("claim_size", 1.0)
     ids = {name + "_id" * (name in columns): values for name, values in _identifiers(portfolio).items()}

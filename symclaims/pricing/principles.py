@@ -1,6 +1,7 @@
 """Premium principles. Each prices next year's number of claims N, after k claims in time t, from M alone."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from numbers import Real
@@ -24,6 +25,10 @@ class Principle(ABC):
                     f"{type(self).__name__} needs {field.name} to be a number from 0 to {_LARGEST_AVERSION}, not {value!r}."
                 )
 
+    def __str__(self) -> str:
+        name = re.sub(r"(?<=.)([A-Z])", r"-\1", type(self).__name__).lower()
+        return name + "".join(f" ({field.name} = {getattr(self, field.name):g})" for field in fields(self))
+
     @abstractmethod
     def _formula(self, moments: Moments, k: Array, t: Array, nu: Array) -> Array:
         """Next year's claims are Poisson with mean `nu` times the claim rate."""
@@ -40,7 +45,7 @@ class Principle(ABC):
             who = f"{claims:g} claims in {time:g} years" if time else "a new policy"
             if moments.log(claims, time) == -np.inf:
                 raise UndefinedError(f"There is no premium for {who}: under this model that cannot happen.")
-            raise UndefinedError(f"The {self!r} premium does not exist for {who}: {self._why_infinite()}.")
+            raise UndefinedError(f"The {self} premium does not exist for {who}: {self._why_infinite()}.")
         return premiums
 
 

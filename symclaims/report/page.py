@@ -39,7 +39,12 @@ class Html(Typeset):
 
     def _inline(self, latex: str, displayed: bool = False) -> str:
         mathml = convert(latex.replace(r"\operatorname", r"\mathrm").replace("<", r"\lt ").replace(">", r"\gt "))
-        mathml = mathml.replace("<mo><</mo>", "<mo>&lt;</mo>")
+        mathml = mathml.replace("<mo><</mo>", "<mo>&lt;</mo>").replace(
+            'fence="true"', 'fence="true" lspace="0" rspace="0"'
+        )
+        mathml = re.sub(
+            r"<mi>(&#x003(?:9|A)[0-9A-F];)</mi>", r'<mi mathvariant="normal">\1</mi>', mathml
+        )  # capital Greek
         return mathml.replace(
             ' xmlns="http://www.w3.org/1998/Math/MathML" display="inline"', ' displaystyle="true"' * displayed
         )

@@ -141,7 +141,7 @@ def _laws(fits: list[Fit], chosen: Fit, test: Any, principle: Principle) -> Sect
 def _premiums(chosen: Fit, principle: Principle) -> Section:
     report("Intervals for the premiums")
     words = [
-        f"Next year's premium by years insured and claims so far, under the principle {principle!r}. A new policy pays 100."
+        f"Next year's premium by years insured and claims so far, under the {principle} principle. A new policy pays 100."
     ]
     words += ["It is for a policy whose a priori frequency is the portfolio's average."] * bool(chosen.coefficients)
     table, ends = premium_table(chosen, principle=principle), None
@@ -211,7 +211,9 @@ def _scale(scale: Scale, chosen: Fit) -> Section:
     report(f"Evaluating {scale.name}")
     on, words = (
         scale.evaluate(chosen),
-        [f"{scale.name} has {len(scale.next_level)} levels, with entry at level {scale.entry}. {scale.source}"],
+        [
+            f"{scale.name} has {len(scale.next_level)} levels, with entry at level {scale.entry}. {scale.source and f'Source: {scale.source}.'}"
+        ],
     )
     columns = {
         "stationary share (%)": 100 * on.stationary(),

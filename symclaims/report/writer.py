@@ -50,7 +50,7 @@ def write_report(
         chosen, reason = fits[0], f"{fits[0].law.name} is the law that was asked for."
     else:
         chosen, reason = best_of(fits, principle)
-    if severity is None and portfolio._rows.amounts is not None:
+    if severity is None and portfolio._has_amounts:
         severity = fit_severity("gamma", portfolio)
     found = study(fits, chosen, reason, principle, severity, scale, command)
     report(f"Writing {path}")

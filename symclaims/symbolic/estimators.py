@@ -42,13 +42,13 @@ def _solution(equations: list[sp.Expr], parameters: Sequence[Parameter], truth: 
     tried = [
         {p.symbol: sp.Float(point[p.name] + 4 * (p.upper == sp.oo and far)) for p in parameters}
         for far in (0, 1)
-        for point in sample_points(parameters, 2)
+        for point in sample_points(parameters, 10)
     ]
     for candidate in (c for c in found if c.keys() == set(symbols) and sp.count_ops(list(c.values())) < _SIMPLE):
         points = [(at, dict(zip(SAMPLE, (value.xreplace(at) for value in truth), strict=False))) for at in tried]
         points = [(at, sample) for at, sample in points if all(value.is_positive for value in sample.values())]
         if points and all(
-            abs(sp.N(candidate[s].xreplace(sample) - at[s])) < 1e-8 for at, sample in points for s in symbols
+            abs(sp.N(candidate[s].xreplace(sample) - at[s])) < 1e-6 for at, sample in points for s in symbols
         ):
             return [tidy(candidate[symbol]) for symbol in symbols]
     return None

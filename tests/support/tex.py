@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 
-def check(document, folder):
-    """The document compiles, and no line of it is overfull."""
+def check(document, folder, scaled=False):
+    """The document compiles, and no line of it is overfull. Unless `scaled`, no formula has been shrunk to fit."""
     if not shutil.which("pdflatex"):
         assert not os.environ.get("REQUIRE_TOOLS"), "pdflatex is missing"
         pytest.skip("pdflatex is not installed")
@@ -16,3 +16,4 @@ def check(document, folder):
     run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=120)
     assert run.returncode == 0, run.stdout[-1500:]
     assert not re.findall(r"Overfull \\hbox.*", run.stdout)
+    assert scaled or "Scaled a formula" not in run.stdout

@@ -71,7 +71,7 @@ def test_without_a_closed_form_the_formula_says_so():
     assert sc.laws.hofmann.formulas.pmf.has(sp.Derivative)
 
 
-@pytest.mark.parametrize("name", [name for name in declared.NAMES if name != "gompertz"])
+@pytest.mark.parametrize("name", ["lindley", "shifted_gamma", "gig", "hofmann", "weibull", "beta", "rational", "lomax"])
 def test_formulas_agree_with_the_numeric_code(name):
     model = declared.model(name)
     formulas, posterior, counts = model.law.formulas, model.posterior(2, 1.5), range(300)

@@ -286,7 +286,7 @@ class _Argument:
         estimates = [equation(parameter.symbol, value) for parameter, value in zip(self.parameters, found, strict=True)]
         return [
             *steps,
-            *[step("In general they are solved numerically.")] * (not exact),
+            *[step("The likelihood equations are solved numerically.")] * (not exact),
             step(*(part for parts in statistics[: len(found)] for part in parts), f". {method} gives", *estimates),
         ]
 
