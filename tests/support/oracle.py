@@ -1,5 +1,6 @@
 """M(k, s) from the declaration alone, by mpmath's quadrature and differentiation. It uses none of the engine's rules."""
 
+from dataclasses import replace
 from functools import cache
 
 import mpmath as mp
@@ -48,7 +49,11 @@ def _log_integral(log_f, kinks):
         return top, mp.quad(scaled, offsets, method="gauss-legendre", maxdegree=4)
 
 
-def _integral(declared, at, k, s):
+def _poisson_tail(k, mean):
+    return mp.mpf(1) if mean > 10 * k + 300 else mp.gammainc(k + 1, 0, mean, regularized=True)
+
+
+def _integral(declared, at, k, s, tail=False):
     lower, upper = _value(declared.lower, at), _value(declared.upper, at)
     varying = declared.density.as_independent(declared.variable, as_Add=False)[1]
     logarithm = sp.expand_log(sp.log(varying), force=True)
@@ -66,7 +71,8 @@ def _integral(declared, at, k, s):
             return -mp.inf  # too small for mpmath to work out
         with mp.extradps(int(min(abs(y), 3e3) / 2)):
             value = rate(x, *at.values())
-            return mp.re(log_density(x, *at.values())) + mp.log(slope) + k * mp.log(value) - s * value
+            weight = mp.re(log_density(x, *at.values())) + mp.log(slope)
+        return weight + (mp.log(_poisson_tail(k, s * value)) if tail else k * mp.log(value) - s * value)
 
     top, total = _log_integral(log_f, [mp.mpf(0)])
     return mp.exp(top) * total
@@ -88,14 +94,38 @@ def _between(antiderivative, variable, lower, upper):
     return antiderivative.subs(variable, upper) - antiderivative.subs(variable, lower)
 
 
-def _moment(declared, at, k, s):
+@cache
+def _hofmann(p, c, a, delta, t, top, digits):
+    """Equation 5 of Walhin and Paris (1999), with the shift as a constant in the exponent's derivative."""
+    weights = [p * t * mp.rf(a, j) / mp.factorial(j) * (c * t) ** j / (1 + c * t) ** (a + j) for j in range(top)]
+    pmf = [mp.exp(-delta * t - p * mp.expm1((1 - a) * mp.log1p(c * t)) / (c * (1 - a)))]
+    for n in range(1, top + 1):
+        pmf.append((mp.fdot(weights[:n], pmf[::-1]) + delta * t * pmf[-1]) / n)
+    return pmf
+
+
+def _moment(declared, at, k, s, tail=False):
+    """With `tail`, P(N(s) > k) instead."""
+    named = {symbol.name: value for symbol, value in at.items()}
+    if named.keys() >= {"p", "c", "a"} and (tail or k > 10):
+        with mp.extradps(2600 * tail):
+            pmf = _hofmann(named["p"], named["c"], named["a"], named.get("delta", 0), s, k, mp.mp.dps)
+            return 1 - mp.fsum(pmf) if tail else pmf[k] * mp.factorial(k) / s**k
+    if (
+        isinstance(declared, IndependentSum)
+        and isinstance(declared.first, Density)
+        and isinstance(declared.second, PointMass)
+    ):
+        declared = replace(declared.first, rate=declared.first.rate + declared.second.location)
+    if isinstance(declared, PointMass) and tail:
+        return _poisson_tail(k, s * _value(declared.location, at))
     if isinstance(declared, PointMass):
         return _value(declared.location, at) ** k * mp.exp(-s * _value(declared.location, at))
     if isinstance(declared, Density):
-        return _integral(declared, at, k, s) / _mass(declared, tuple(at.items()))
+        return _integral(declared, at, k, s, tail) / _mass(declared, tuple(at.items()))
     if isinstance(declared, Mixture):
         pairs = zip(declared.weights, declared.parts, strict=True)
-        return mp.fsum(_value(weight, at) * _moment(part, at, k, s) for weight, part in pairs)
+        return mp.fsum(_value(weight, at) * _moment(part, at, k, s, tail) for weight, part in pairs)
     if isinstance(declared, IndependentSum):
         first, second = declared.first, declared.second
         return mp.fsum(
@@ -106,11 +136,11 @@ def _moment(declared, at, k, s):
         return (-1) ** k * mp.diff(lambda v: transform(v, *at.values()), s, k)
 
 
-def tilted_moment(law, params, k, s):
+def tilted_moment(law, params, k, s, tail=False):
     size = max([abs(mp.log10(abs(value))) for value in params.values() if value], default=0)
     with mp.workdps(DIGITS + 10 + 2 * int(size)):
         at = {parameter.symbol: mp.mpf(params[parameter.name]) for parameter in law._ranges}
-        return _moment(law._declaration, at, k, mp.mpf(s))
+        return _moment(law._declaration, at, k, mp.mpf(s), tail)
 
 
 def logpmf(law, params, k, t):
@@ -118,9 +148,16 @@ def logpmf(law, params, k, t):
         return mp.log(tilted_moment(law, params, k, t)) + k * mp.log(t) - mp.loggamma(k + 1)
 
 
-def score(law, params, k, t):
-    """Central differences with a step of 1e-9, which 30 digits can afford."""
+def logsf(law, params, k, t):
     with mp.workdps(DIGITS):
-        step = mp.mpf("1e-9")
-        ends = [[logpmf(law, params | {n: v + side * step}, k, t) for side in (1, -1)] for n, v in params.items()]
-        return [float((up - down) / (2 * step)) for up, down in ends]
+        return mp.log(tilted_moment(law, params, k, t, True))
+
+
+def score(law, params, k, t):
+    """Central differences with a relative step of 1e-15, which 30 digits can afford."""
+    with mp.workdps(DIGITS + 20):
+        steps = {name: mp.mpf("1e-15") * abs(value) for name, value in params.items()}
+        ends = [
+            [tilted_moment(law, params | {n: params[n] + side * h}, k, t) for side in (1, -1)] for n, h in steps.items()
+        ]
+        return [float(mp.log(up / down) / (2 * h)) for (up, down), h in zip(ends, steps.values(), strict=True)]

@@ -1,0 +1,17 @@
+import sys
+
+import pytest
+
+from . import engine, french
+
+JOBS = [engine.catalogue, engine.logpmf, engine.swiss, engine.processes, engine.scale]
+JOBS += [french.exposure, french.regression, french.r, french.ten_times, french.stream, french.backtest]
+
+if unknown := set(sys.argv[1:]) - {job.__name__ for job in JOBS}:
+    sys.exit(f"Unknown: {', '.join(unknown)}. The benchmarks: {', '.join(job.__name__ for job in JOBS)}.")
+for job in JOBS:
+    if job.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+        try:
+            job()
+        except pytest.skip.Exception as reason:
+            print(f"Skipped {job.__name__}: {reason}")

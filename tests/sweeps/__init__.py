@@ -1,0 +1,1 @@
+"""The full accuracy and simulation sweeps: `python -m tests.sweeps [accuracy] [fits]`."""

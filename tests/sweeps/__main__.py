@@ -1,0 +1,29 @@
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from . import accuracy, fits
+
+if __name__ == "__main__":
+    wanted, failures = sys.argv[1:] or ["accuracy", "fits"], 0
+    with ProcessPoolExecutor() as pool:
+        names = [name for name in accuracy.FAR if "accuracy" in wanted or name in wanted]
+        print("| Law | logpmf | logsf | score | posterior mean | logpmf, other routes |\n|---|---|---|---|---|---|")
+        for name, own, others, refused, where in pool.map(accuracy.worst, names):
+            cells = [f"{error:.0e}".replace("nan", "") for error in (*own.values(), others)]
+            print(f"| {name} | {' | '.join(cells)}{f' ({refused} refused)' * bool(refused)} |", flush=True)
+            failures += not own["logpmf"] <= 1e-10
+            print(*(f"{key}: {where[key]}\n" for key in own if not own[key] <= 1e-9), sep="", end="", file=sys.stderr)
+        trials = list(pool.map(fits.trial, range(9 * len(fits.MODELS) * ("fits" in wanted))))
+    for size in fits.SIZES * bool(trials):
+        own = [trial for trial in trials if trial[1] == size]
+        short = [(name, gap) for name, _, status, gap, _ in own if status != "failed" and gap > 1e-6]
+        covered, statuses = np.concatenate([trial[4] for trial in own if trial[4]]), [trial[2] for trial in own]
+        print(
+            f"{len(own)} portfolios of {size:,}: {statuses.count('boundary')} on a boundary, {statuses.count('failed')} failed, "
+            f"{len(short)} below the slow search {short}; {covered.mean():.1%} of {len(covered)} intervals cover; "
+            f"no intervals for {[trial[0] for trial in own if trial[4] is None]}"
+        )
+        failures += len(short)
+    sys.exit(bool(failures))

@@ -1,0 +1,92 @@
+"""The worst error of each law, by each of its routes, over the corners of its range."""
+
+import math
+
+import mpmath as mp
+
+import symclaims as sc
+from tests.support import declared, oracle
+
+CORNERS = [(0, 1000.0), (0, 1e-6), (1, 1e-6), (170, 1.0), (10_000, 1e-6), (10_000, 1000.0)]
+FAR = {
+    "poisson": [(1e-8,), (2000,)],
+    "gamma": [(1e15, 1e16), (0.01, 1e-5)],
+    "exponential": [(1e-5,), (1e8,)],
+    "erlang2": [(1e-5,), (1e8,)],
+    "lindley": [(1e-5,), (1e8,)],
+    "shifted_gamma": [(1e12, 1e13, 0.05), (0.02, 0.01, 3)],
+    "inverse_gaussian": [(0.1, 1e13), (50, 1e-4)],
+    "hofmann": [(0.1, 1e-13, 0.5), (30, 400, 0.02), (0.5, 3, 8)],
+    "shifted_hofmann": [(0.1, 1e-13, 2, 1e-9), (30, 400, 0.02, 5)],
+    "gig": [(1e12, 2e13, 1), (-40, 1e-6, 8), (0.3, 2, 1e-12)],
+    "inverse_gamma": [(1e13, 1e12), (0.3, 1e-3)],
+    "lognormal": [(-2.3, 1e-8), (-8, 4)],
+    "weibull": [(1e7, 0.1), (0.15, 1e-3)],
+    "beta": [(1e12, 3e12, 0.4), (0.3, 0.4, 30), (1.1, 1e9, 1e8)],
+    "uniform": [(0.1, 0.1 + 1e-11), (1e-9, 400)],
+    "lomax": [(1e9, 1e8), (0.2, 1e-3)],
+    "truncated_normal": [(0.1, 1e-9), (-3e4, 60)],
+    "two_point": [(1e-9, 900, 1 - 1e-9), (0.1, 0.1 + 1e-12, 0.5)],
+    "nnb": [(7.58, 1, 1.3), (0.028131, 218.364, 0.0014881)],
+    "gnb": [(3.1, 1, 0.001, 1.45883, 1.47011), (1, 1000, -308.001972372, 0.0254864627454, 47.9052613254)],
+}
+_SEQUENTIAL_ORACLE = 1000  # claims; beyond it mpmath's own recursion for a transform takes minutes
+_SHORT = 170  # claims, for logsf, and for a density that is forced through its transform's Taylor series
+
+
+def models(name):
+    return [
+        *([declared.model(name)] if name in declared.CATALOGUE else []),
+        *(sc.laws.get(name)(*v) for v in FAR[name]),
+    ]
+
+
+def truths(model, k, t):
+    """A score is scaled by its parameter, so that it has no unit."""
+    law, params = model.law, model.params
+    with mp.workdps(oracle.DIGITS):
+        found = {"logpmf": oracle.logpmf(law, params, k, t)}
+        found["posterior mean"] = oracle.tilted_moment(law, params, k + 1, t) / oracle.tilted_moment(law, params, k, t)
+        if k <= _SHORT:
+            found["logsf"] = oracle.logsf(law, params, k, t)
+        found["score"] = [
+            slope * value for slope, value in zip(oracle.score(law, params, k, t), params.values(), strict=True)
+        ]
+    return found
+
+
+def errors(model, k, t, truth):
+    def gap(value, exact):
+        return abs(value - float(exact)) / max(1, abs(float(exact)))
+
+    found = {"logpmf": gap(model.logpmf(k, t), truth["logpmf"])}
+    found["posterior mean"] = abs(model.posterior(k, t).mean() / float(truth["posterior mean"]) - 1)
+    found["score"] = max(map(gap, model.score(k, t) * list(model.params.values()), truth["score"]))
+    return found | ({"logsf": gap(model.logsf(k, t), truth["logsf"])} if "logsf" in truth else {})
+
+
+def worst(name):
+    """By quantity, the worst error of the law's own route; the worst logpmf of its other routes; and their refusals."""
+    own, others, refused, where = dict.fromkeys(["logpmf", "logsf", "score", "posterior mean"], 0.0), math.nan, 0, {}
+    for model in models(name):
+        for k, t in CORNERS:
+            k = min(k, _SEQUENTIAL_ORACLE) if model.law.route == "recurrence" else k
+            truth = truths(model, k, t)
+            for key, error in errors(model, k, t, truth).items():
+                if not error <= own[key]:
+                    own[key], where[key] = error, f"{model!r} at k = {k}, t = {t:g}"
+            for route in set(model.law.routes) - {model.law.route}:
+                try:
+                    if k <= _SHORT or route == "quadrature":
+                        value = via(model.law, route)(**model.params).logpmf(k, t)
+                        others = max(abs(value - float(truth["logpmf"])) / max(1, abs(value)), others)
+                except sc.SymclaimsError:
+                    refused += 1
+    return name, own, others, refused, where
+
+
+_ROUTED = {}
+
+
+def via(law, route):
+    return _ROUTED.setdefault((law, route), law.via(route))

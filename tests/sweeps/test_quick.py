@@ -1,0 +1,55 @@
+"""A seeded part of the sweeps, and random declarations."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sympy import exp
+
+import symclaims as sc
+from tests.support import oracle
+from tests.support.declared import x
+
+from . import accuracy, fits
+
+
+@pytest.mark.parametrize("name", ["gamma", "inverse_gaussian", "hofmann", "weibull"])
+def test_a_corner_of_the_accuracy_sweep(name):
+    model = accuracy.models(name)[2]
+    assert max(accuracy.errors(model, 170, 1.0, accuracy.truths(model, 170, 1.0)).values()) < 1e-10
+
+
+@pytest.mark.parametrize("number", [1, 5, 18, 31, 43, 59])
+def test_a_few_simulated_portfolios(number):
+    _, _, status, gap, covered = fits.trial(number, starts=2)
+    assert status != "failed" and gap < 1e-6 and covered is not None
+
+
+numbers = st.integers(2, 16).map(lambda n: sp.Rational(n, 4))
+kernels = st.one_of(
+    st.builds(lambda a, b: (x ** (a - 1) * exp(-b * x), 0, sp.oo), numbers, numbers),
+    st.builds(lambda a, b: (x ** (a - 3) * exp(-x - b / x), 0, sp.oo), numbers, numbers),
+    st.builds(lambda a, b: (x ** (a - 1) * exp(-b * x), a, a + b), numbers, numbers),
+    st.builds(lambda a, b: (x ** (a - 1) * (2 - x) ** (b - 1), 0, 2), numbers, numbers),
+    st.builds(lambda a, b: (x ** (a - 1) * (x + b) ** (-a - b - 1), 0, sp.oo), numbers, numbers),
+    st.builds(lambda a, b: (x ** (a - 1) * exp(x - b * x**2), 0, sp.oo), numbers, numbers),
+)
+densities = st.builds(
+    lambda kernel, c: sc.Law.from_density("f", x, kernel[0] * (1 + c * x / 8), kernel[1:]), kernels, st.integers(0, 2)
+)
+laws = st.one_of(
+    densities,
+    st.builds(sc.Law.shifted, densities, numbers),
+    st.builds(sc.Law.plus, densities, densities),
+    st.builds(lambda a, b: sc.Law.mixture([a, b.with_zero_mass(0.25)], [0.4]), densities, densities),
+)
+
+
+@settings(max_examples=12)
+@given(laws)
+def test_random_declarations_agree_with_quadrature(law):
+    exact = float(oracle.logpmf(law, {}, 2, 1.5))
+    assert law.route == "closed form" and law().logpmf(2, 1.5) == pytest.approx(exact, abs=1e-11)
+    formula = law.formulas.pmf.subs({sc.k: 2, sc.t: sp.Rational(3, 2)}).doit()
+    assert np.log(float(formula.evalf(20))) == pytest.approx(exact, abs=1e-11)
