@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import DataError
 from ..numeric.jets import Array
 from . import numerals, roles
+from .cells import constant_column, is_constant
 from .rows import LARGEST_COUNT, Rows
 from .sheet import Sheet, option, plain
 
@@ -42,20 +43,23 @@ def checked_rows(
     sheet.notes.insert(0, f"Columns: {chosen}." + " Each row counts as one year." * (exposure is None))
 
     counts, is_open = sheet.claim_counts(claims)
-    if (huge := counts > LARGEST_COUNT).any():
+    if counts.max() > LARGEST_COUNT:
+        huge = counts > LARGEST_COUNT
         sheet.refuse(
             claims, huge, f"The limit is {LARGEST_COUNT:,} claims a row. Check that this is the count's column."
         )
-    times = np.ones(size) if exposure is None else sheet.nonnegative(exposure, _EXPOSURE_RULE)
+    times = constant_column(1.0, size) if exposure is None else sheet.nonnegative(exposure, _EXPOSURE_RULE)
     is_table = weight is not None and policy is None and roles.lists_classes(sheet, claims)
-    weights = np.ones(size) if weight is None else _weights(sheet, weight, is_table or not named_weight)
-    repeats = np.ones(size) if repeats is None else repeats
-    weights = weights * repeats
+    weights = constant_column(1.0, size) if weight is None else _weights(sheet, weight, is_table or not named_weight)
+    weights, repeats = (weights, constant_column(1.0, size)) if repeats is None else (weights * repeats, repeats)
     if weight is not None and exposure is not None:
         sheet.notes.append(f"{exposure} is taken as the exposure of each of a row's policies, not as their total.")
     if open_last:
         is_open = is_open | (counts == counts.max())
-    if is_open.any() and (inside := ~is_open & (counts >= counts[is_open].min())).any():
+    if (
+        is_open[: 1 if is_constant(is_open) else size].any()
+        and (inside := ~is_open & (counts >= counts[is_open].min())).any()
+    ):
         sheet.refuse(claims, inside, f"It overlaps the class of {counts[is_open].min():g} or more. Merge the two.")
     if zero_truncated is None and counts.min() > 0:
         remedy = option("zero_truncated")
@@ -68,11 +72,11 @@ def checked_rows(
     if zero_truncated and (zeros := (counts == 0) & (weights > 0)).any():
         sheet.refuse(claims, zeros, "Zero-truncated data has no policies without claims. Remove them, or the option.")
 
-    if exposure is not None and not times.all():
+    if exposure is not None and times.min() == 0:
         kept = _exposed(sheet, exposure, times, counts * weights, repeats, drop_zero_exposure)
         counts, times, weights, is_open = (array[kept] for array in (counts, times, weights, is_open))
         sheet = replace(sheet, frame=sheet.frame[kept])
-    if not weights.any():
+    if not (len(weights) and weights[0] or weights.any()):
         raise DataError(f"{sheet.source} has no policy with any exposure. Check the columns: {chosen}.")
     rows = Rows(counts, times, weights, is_open, bool(zero_truncated), None, None, sheet, columns, tuple(sheet.notes))
     return rows if policy is None else _as_panel(rows, sheet, policy)

@@ -103,6 +103,8 @@ def _read_column(sheet: Sheet, name: str, coding: Coding) -> tuple[Array, Array 
         sheet.refuse(
             column, (labels == "")[codes], "A rating factor needs a level in every row. Give it one, such as 'unknown'."
         )
+    order = np.argsort(labels)
+    codes, labels = np.argsort(order)[codes], labels[order]
     categories = getattr(sheet.frame[column].dtype, "categories", None)
     return codes, labels, None if categories is None else list(categories)
 
@@ -144,7 +146,7 @@ def build(coding: Coding, sheet: Sheet | None) -> Design:
     raw = {name: _read_column(sheet, name, coding) for found in expressions.values() for name in found.columns}
     cell, first = distinct_rows([values for values, _, _ in raw.values()] or [np.zeros(len(sheet.frame))])
     columns = {
-        name: v[first] if labels is None else Levels(labels[v[first]], order)
+        name: v[first] if labels is None else Levels(pd.Categorical.from_codes(v[first], labels), order)
         for name, (v, labels, order) in raw.items()
     }
     factors: dict[str, Any] = {}

@@ -107,7 +107,7 @@ class Expression:
     def _value(self, node: ast.expr, columns: dict[str, Any], state: dict[str, Any]) -> Any:
         def value(child: ast.expr) -> Any:
             found = self._value(child, columns, state)
-            return found.values if isinstance(found, Levels) else found
+            return np.asarray(found.values) if isinstance(found, Levels) else found
 
         def number(child: ast.expr) -> Any:
             return np.asarray(found, float) if np.asarray(found := value(child)).dtype != bool else found

@@ -13,6 +13,7 @@ import pandas as pd
 from ..errors import DataError
 from ..numeric.jets import Array
 from . import numerals
+from .cells import constant_column
 
 Kind = Literal["count", "size", "real"]  # a count is small and whole; a size is whole and may run to thousands
 
@@ -127,6 +128,8 @@ class Sheet:
 
     def nonnegative(self, column: Any, rule: str, kind: Kind = "real") -> Array:
         values = self.numbers(column, kind)
+        if (kind == "real" or self.frame[column].dtype.kind in "iub") and values.min() >= 0 and values.max() < np.inf:
+            return values
         allowed = (values >= 0) & (values < np.inf) & (kind == "real" or values == np.floor(values))
         if not allowed.all():
             self.refuse(column, ~allowed, rule)
@@ -134,7 +137,9 @@ class Sheet:
 
     def claim_counts(self, column: Any) -> tuple[Array, Array]:
         """The counts, and which of them stand for an open class."""
-        counts, is_open = self.numbers(column, "count"), np.zeros(len(self.frame), bool)
+        counts, is_open = self.numbers(column, "count"), constant_column(False, len(self.frame))
+        if self.frame[column].dtype.kind in "iub" and counts.min() >= 0:
+            return counts, is_open
         if not self.is_typed(column) and np.isnan(counts).any():
             codes, values = self.distinct(column)
             classes = np.array([numerals.claim_class(value) or (np.nan, False) for value in values], float)[codes]

@@ -1,6 +1,7 @@
 """Parameters that no amount of data could tell apart, found by a rank test on the scores."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,6 +43,12 @@ def null_directions(matrix: Array) -> Array:
 
 def redundant(law: Family, fixed: Mapping[str, float]) -> list[str]:
     """Parameters that can be held at any value without losing a law."""
+    return _redundant(law, tuple(fixed.items()))
+
+
+@lru_cache(maxsize=128)
+def _redundant(law: Family, held: tuple[tuple[str, float], ...]) -> list[str]:
+    fixed = dict(held)
     found: list[str] = []
     space = Coordinates(law._ranges, fixed)
     if len(space.free) < 2 or (matrix := scores(law, space)) is None:

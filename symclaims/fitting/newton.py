@@ -106,7 +106,9 @@ def climb(
 
 def _polished(surface: Surface, ascent: Ascent, step: Array, noise: float, repeated: bool = False) -> Ascent:
     """A last short step, whose gain is too small to be seen but which doubles the parameters' correct digits."""
-    if 1e-11 < abs(step).max() < 0.05 and (jet := surface(ascent.point + step)) and jet.value > ascent.value - noise:
+    if abs(step).max() < 1e-7 and abs(ascent.point).max() < 15:  # too short to change the jet, and far from any end
+        ascent.move(ascent.point + step, ascent.jet)
+    elif abs(step).max() < 0.05 and (jet := surface(ascent.point + step)) and jet.value > ascent.value - noise:
         ascent.move(ascent.point + step, jet)
         if abs(step).max() > 1e-5 and not repeated:
             curvatures, axes = np.linalg.eigh(-jet.hessian)

@@ -55,7 +55,7 @@ def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> O
     for _ in range(4):
         cells = data.cells(beta)
         rough = Search(Likelihood(law, cells, True, _ROUGH_NODES), law._ranges, fixed, cells.policies)
-        count, rough.rough = start_count(len(rough.space.free)), 0.02
+        count, rough.rough = min(start_count(free := len(rough.space.free)), free), 0.02
         if (alone := rough.run(starts(law, rough.space, cells), 1 if best else count)) is None:
             break
         if best and previous == (alone.bounds, alone.limits.keys(), width):
@@ -73,13 +73,17 @@ def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> O
             unknown = [name in found.bounds for name in found.values]
             found.covariance[unknown] = found.covariance[:, unknown] = np.nan
         values = np.array(list(found.values.values()))
-        finer = data.likelihood(law, width / 2, values, 0)
-        if finer is None or abs(finer.value - found.value) > 1e-6 + 100 * search.noise:
+        if width == 1:
+            accurate = Likelihood(law, cells, True).is_accurate(values[:size])
+        else:
+            finer = data.likelihood(law, width / 2, values, 0)
+            accurate = finer is not None and abs(finer.value - found.value) < 1e-6 + 100 * search.noise
+        if not accurate:
             width, best, beta, found.settled = width / 6, found, values[size:], False
             continue
         best = found if best is None or not best.settled or found.value > best.value else best
-        beta = values[size:]
-        if _is_plain(alone) and _is_plain(found):
+        beta, moved = values[size:], abs(values[size:] - beta).max(initial=0)
+        if _is_plain(alone) and _is_plain(found) or found.settled and moved < 0.05:
             break
     return best
 

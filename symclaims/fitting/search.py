@@ -82,11 +82,13 @@ class Search:
         return climb(self.surface, ascent, self.noise, self.noise, 100)
 
     def _explore(self, starts: Iterable[Array], enough: int) -> list[Ascent]:
-        """Rough climbs from `enough` of the starts, and from more while none has settled; the highest first."""
+        """Rough climbs from `enough` of the starts, and from more while none has settled on a clear peak; the highest first."""
         ascents: list[Ascent] = []
 
         def known(ascent: Ascent) -> bool:
-            return any(abs(ascent.point - other.point).max() < 0.1 and ascent.value < other.value for other in ascents)
+            return any(
+                abs(ascent.point - other.point).max(initial=0) < 0.1 and ascent.value < other.value for other in ascents
+            )
 
         tried = 0
         for start in starts:
@@ -95,7 +97,9 @@ class Search:
             if not known(climb(self.surface, ascent, self.rough, self.noise, 60, known)):
                 ascents.append(ascent)
             tried += 1
-            if tried >= 2 * enough + 2 or tried >= enough and max(ascents, key=_height).remaining < self.rough:
+            best = max(ascents, key=_height)
+            peaked = tried > 2 or not len(best.point) or np.linalg.eigvalsh(-best.jet.hessian)[0] > 0.01
+            if tried >= 2 * enough + 2 or tried >= enough and best.remaining < self.rough and peaked:
                 break
         return sorted(ascents, key=_height, reverse=True)
 

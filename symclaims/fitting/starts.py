@@ -94,4 +94,4 @@ def seeds(law: Family, space: Coordinates, mean: float, spread: float) -> Iterat
 
 
 def start_count(free: int) -> int:
-    return max(1, free) if free < 3 else 2 * free
+    return 1 if free < 3 else 2 * free

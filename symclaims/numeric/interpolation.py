@@ -3,6 +3,7 @@
 The axis of log s is cut into panels, and on each a polynomial through Chebyshev points stands in for the function.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -58,20 +59,24 @@ class Sums:
     def __init__(self, kind: Array, x: Array, weights: Array, width: float) -> None:
         scaled = x * (_FINE / width)
         bins = np.floor(scaled)
-        self._step, self._width = (scaled - bins - 0.5) * (width / _FINE), width
-        bins = bins.astype(np.int64)
+        scaled -= bins
+        scaled -= 0.5
+        scaled *= width / _FINE
+        self._step, self._width, bins = scaled, width, bins.astype(np.int64)
         first = int(bins.min()) // _FINE
         panels = int(bins.max()) // _FINE - first + 1
-        bins += (kind * panels - first) * _FINE
-        used = np.bincount(bins // _FINE) > 0
-        self._bins = (used.cumsum() - 1)[bins // _FINE] * _FINE + bins % _FINE
+        bins += kind * (panels * _FINE)
+        bins -= first * _FINE
+        panel = bins >> _FINE.bit_length() - 1
+        used = np.bincount(panel) > 0
+        self._bins = np.subtract(bins, ((~used).cumsum() * _FINE)[panel], out=bins)  # unused panels are closed up
         kinds, places = np.divmod(np.flatnonzero(used), panels)
         self.kinds, self.nodes = np.repeat(kinds, NODES), ((places + first)[:, None] + _POINTS).ravel() * width
         self.weights = np.zeros(len(self.nodes))
         for order in range(4):
             moments = np.bincount(self._bins, weights, len(kinds) * _FINE).reshape(-1, _FINE)
-            self.weights += (moments @ _DERIVATIVES[order]).ravel() / width**order
-            weights = weights * self._step / (order + 1)
+            self.weights += (moments @ _DERIVATIVES[order]).ravel() / (width**order * math.factorial(order))
+            weights = weights * self._step if order < 3 else weights
 
     def derivatives(self, values: Array, orders: int) -> list[Array]:
         """At each row, the first `orders` derivatives of the function with these values at the nodes."""

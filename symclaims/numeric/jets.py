@@ -64,7 +64,10 @@ class Jet:
         return Jet(value, slope[..., None] * self.gradient, hessian)
 
     def weighted_total(self, weights: Array) -> "Jet":
-        return Jet(*(np.tensordot(weights, part, 1) for part in self.parts))
+        curvature = (weights @ self.hessian.reshape(len(weights), self.hessian.shape[-1] ** 2)).reshape(
+            self.hessian.shape[1:]
+        )
+        return Jet(np.asarray(weights @ self.value), weights @ self.gradient, curvature)
 
     def undefined(self) -> Array:
         """Where the value is NaN, or is finite without finite derivatives."""

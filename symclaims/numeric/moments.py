@@ -60,7 +60,9 @@ class Moments:
 
     def attempt(self, k: Any, s: Any, order: int = 0) -> Jet:
         """log M for arrays that broadcast, flattened: +inf where it diverges, and NaN where it cannot be computed."""
-        k, s = (np.ravel(x) for x in np.broadcast_arrays(np.asarray(k, float), np.asarray(s, float)))
+        k, s = np.asarray(k, float), np.asarray(s, float)
+        if k.ndim != 1 or k.shape != s.shape:
+            k, s = (np.ravel(x) for x in np.broadcast_arrays(k, s))
         if not len(k):
             return Jet.full((0,), 0.0, len(self.values), order)
         with np.errstate(all="ignore"):

@@ -19,7 +19,7 @@ def _series(coefficients: Array, x: Array) -> Array:
 
 def log_rising(a: Any, k: Any, scale: Any) -> Array:
     """log[Γ(a + k) / (Γ(a) scale^k)], with no loss of digits when a is far larger than k."""
-    if np.min(k, initial=0) < 0:  # a moment of the claim size
+    if np.asarray(k).min(initial=0) < 0:  # a moment of the claim size
         plain = np.where(a + k > 0, np.log(special.poch(a, k)) - k * np.log(scale), np.inf)
         return np.where(k < 0, plain, log_rising(a, np.maximum(k, 0), scale))
     if a < _STIRLING_FROM:
