@@ -55,7 +55,8 @@ def _portfolio(paper: Paper, name: str) -> None:
 def build() -> Paper:
     introduction = (
         r"The boundary is $u_i = \theta_1 + \theta_2 i + \theta_3 i^2$. The paper treats the law as proper, but any "
-        r"$\theta_3 < 0$ leaves some mass missing. Its identity (2.6) holds for every sequence, and its recursion (2.1) "
+        r"$\theta_3 < 0$ leaves some mass missing. Its identity (2.6) holds for every sequence, "
+        r"and its recursion (2.1) "
         "loses all digits in double precision. Its least-squares estimates use the classes before the fitted boundary "
         "first rises, and still divide by all policies."
     )

@@ -34,7 +34,8 @@ def _portfolio(paper: Paper, author: str, name: str) -> None:
     paper.table(f"{author}_lr", r"The likelihood ratio for $\gamma = 0$.", test.statistic, digits=5)
     paper.table(
         f"{author}_lr_reference",
-        r"The paper refers it to $\chi^2(1)$. The null is on a boundary, which halves the $p$-value; the verdict stands.",
+        r"The paper refers it to $\chi^2(1)$. The null is on a boundary, which halves the $p$-value; "
+        r"the verdict stands.",
         [test.chi_square_p_value, test.p_value, stats.chi2.isf(0.1, 1)],
         [r"$p$ by $\chi^2(1)$", "$p$ by the mixture", r"5\% point"],
         digits=4,
@@ -71,7 +72,7 @@ def build() -> Paper:
         "buhlmann": r"B\"uhlmann's data.",
         "trobliger": r"Tr\"obliger's data.",
         "mixture_I": "The two pooled.",
-        "lemaire": "Lemaire's data. The paper's search stopped $6 \\times 10^{-5}$ short of the maximum, on a flat ridge.",
+        "lemaire": "Lemaire's data. The paper stopped on a flat ridge, $6 \\times 10^{-5}$ short of the maximum.",
         "mixture_II": r"B\"uhlmann's and Lemaire's pooled.",
     }
     found = {}

@@ -28,7 +28,8 @@ def _estimates(paper: Paper, models: list) -> None:
     )
     paper.table("nnb_mle", "The NNB maximum is a distant mode.", fits[1].params, [*M[:2], M[3]], digits=5)
     paper.blocks.append(
-        r"GNB has no finite maximum: its likelihood rises as $m_{02} \to \infty$. Rescaling $\theta$ changes nothing, so "
+        r"GNB has no finite maximum: its likelihood rises as $m_{02} \to \infty$. Rescaling $\theta$ changes nothing, "
+        r"so "
         "only four of its five parameters are identified. The NB is a separate local maximum on the boundary of NNB, "
         r"so the paper's $\chi^2(1)$ test does not apply."
     )
@@ -85,7 +86,10 @@ def build() -> Paper:
         "table7", "The rise in percent from one claim at $t - 1$ to two at $t$.", rises, NAMES, GRID[1][1:], digits=4
     )
     for name, model in zip(NAMES, models, strict=True):
-        caption = rf"Overcharge under {name} on the scale of $\theta$; on that of the claim rate it is {model.overcharge(3, 3):.4f}."
+        caption = (
+            rf"Overcharge under {name} on the scale of $\theta$; "
+            f"on that of the claim rate it is {model.overcharge(3, 3):.4f}."
+        )
         figures = [model.variable_posterior(0, 3).mean(), model.overcharge(3, 3, of_variable=True)]
         paper.table(
             f"overcharge_{name}",

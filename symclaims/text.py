@@ -38,7 +38,8 @@ def html_table(above: Sequence[str], rows: Sequence[Sequence[str]], below: Seque
         return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
     body = "".join(f"<tr>{tagged('td' if i else 'th', row)}</tr>" for i, row in enumerate(rows))
-    return f'<div class="tex2jax_ignore mathjax_ignore">{tagged("p", above)}<table>{body}</table>{tagged("p", below)}</div>'
+    content = f"{tagged('p', above)}<table>{body}</table>{tagged('p', below)}"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
 
 
 def listed(words: Sequence[str]) -> str:

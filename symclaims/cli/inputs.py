@@ -78,7 +78,7 @@ class Reading:
                 raise DataError(f"{data} holds claim amounts. Give it to the severity command, or with --amounts.")
         else:
             output.status(f"Reading {path}")
-            usual = {} if path == data else {"policy": "policy"}
+            usual: dict[str, Any] = {} if path == data else {"policy": "policy"}
             portfolio = read(path, **usual | (columns or {}) | self.keywords())
             if path != data:
                 portfolio = portfolio._named(data, f"Source: {datasets.citation(data)}.")

@@ -32,7 +32,9 @@ _LARGEST_AXIS = 10_000
 def expanded(command: Callable[..., None]) -> Callable[..., None]:
     """The command with each dataclass among its arguments replaced by that class's fields, as options."""
     own = inspect.signature(command).parameters
-    groups = {name: parameter.annotation for name, parameter in own.items() if is_dataclass(parameter.annotation)}
+    groups: dict[str, Any] = {
+        name: parameter.annotation for name, parameter in own.items() if is_dataclass(parameter.annotation)
+    }
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)
@@ -67,7 +69,7 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:
 def principle(text: str) -> Principle:
     name, *numbers = text.split(":")
     try:
-        return _PRINCIPLES[re.sub(r"[-_ ]", "", name.lower())](*map(float, numbers))  # type: ignore[abstract]
+        return _PRINCIPLES[re.sub(r"[-_ ]", "", name.lower())](*map(float, numbers))
     except ParameterError:
         raise
     except (KeyError, TypeError, ValueError):

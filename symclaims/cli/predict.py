@@ -38,7 +38,8 @@ def predict(
     if rescaled:
         output.line(f"With {time_unit:g} years as the unit of time: {rescaled!r}")
     output.line(
-        f"\nClaims in the next {horizon:g} years, after {past_claims} in {past_years:g}; mean {future.mean(horizon):.6g}\n"
+        f"\nClaims in the next {horizon:g} years, after {past_claims} in {past_years:g}; "
+        f"mean {future.mean(horizon):.6g}\n"
     )
     output.table(
         ["claims", "probability"],

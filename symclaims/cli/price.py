@@ -33,5 +33,6 @@ def price(
     write_table(table, path)
     total, unit = (table["premium"] * table.get("weight", 1)).sum(), "money" if severity else "claims"
     output.note(
-        f"Wrote {len(table):,} rows to {path}, under {inputs.model_of(found)!r}. The premiums come to {total:,.2f}, in {unit}."
+        f"Wrote {len(table):,} rows to {path}, under {inputs.model_of(found)!r}. The premiums come to {total:,.2f}, "
+        f"in {unit}."
     )

@@ -119,7 +119,8 @@ def _show(result: dict[str, Any], frames: dict[str, Any]) -> None:
     )
     if curve := result.get("efficiency_curve"):
         output.line(
-            f"\nAt stationarity: mean premium {result['mean_premium']:.2f}, relative average level {result['rsal']:.4f}, "
+            f"\nAt stationarity: mean premium {result['mean_premium']:.2f}, "
+            f"relative average level {result['rsal']:.4f}, "
             f"coefficient of variation {result['cv']:.4f}, mean efficiency {result['efficiency']:.4f}\n"
         )
         output.table(

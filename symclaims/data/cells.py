@@ -8,6 +8,8 @@ import numpy as np
 
 from ..numeric.jets import Array
 
+_SLOT_BITS, _BLOCK = 12, 2**15  # both stay in the processor's cache
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -80,22 +82,53 @@ def _codes(column: Array) -> tuple[Array, int]:
 
 
 def merged(parts: Sequence[Cells]) -> Cells:
-    columns = (
+    claims, exposure, weight, is_open = (
         np.concatenate([getattr(part, name) for part in parts]) for name in ("claims", "exposure", "weight", "is_open")
     )
-    return reduce_rows(*columns, zero_truncated=parts[0].zero_truncated, constant=sum(part.constant for part in parts))  # type: ignore[misc]
+    return reduce_rows(claims, exposure, weight, is_open, parts[0].zero_truncated, sum(part.constant for part in parts))
+
+
+def _thinned(claims: Array, exposure: Array) -> tuple[Array, Array, Array]:
+    """The pairs with their repeats, most of them merged; several times faster than a full hash table or a sort.
+
+    Each pair is hashed to a slot that a sample has filled. Those that differ from their slot's pair are kept singly.
+    """
+    exposure = np.ascontiguousarray(exposure, float)
+
+    def slots(rows: slice) -> Array:
+        keys = (exposure[rows] + 1024.0 * claims[rows]).view(np.uint64)
+        keys *= np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
+        keys >>= np.uint64(64 - _SLOT_BITS)
+        return keys.view(np.int64)
+
+    sample = slice(None, None, max(1, len(claims) // 10_000))
+    held_claims, held_exposure, repeats = np.zeros((3, 2**_SLOT_BITS))
+    filled = slots(sample)
+    held_claims[filled], held_exposure[filled] = claims[sample], exposure[sample]
+    others = []
+    for start in range(0, len(claims), _BLOCK):
+        slot = slots(rows := slice(start, start + _BLOCK))
+        differs = (held_exposure.take(slot) != exposure[rows]) | (held_claims.take(slot) != claims[rows])
+        repeats += np.bincount(slot, minlength=len(repeats))
+        np.subtract.at(repeats, slot[missed := np.flatnonzero(differs)], 1.0)
+        others.append(start + missed)
+    single, used = np.concatenate(others), repeats > 0
+    return (
+        np.append(held_claims[used], claims[single]),
+        np.append(held_exposure[used], exposure[single]),
+        np.append(repeats[used], np.ones(len(single))),
+    )
 
 
 def reduce_rows(
     claims: Array, exposure: Array, weight: Array, is_open: Array, zero_truncated: bool, constant: float = 0.0
 ) -> Cells:
+    if len(claims) < 5000 and (claims[1:] > claims[:-1]).all() and (exposure == exposure[:1]).all():  # a count table
+        kept = np.flatnonzero(weight > 0)
+        return Cells(claims[kept], exposure[kept], weight[kept], is_open[kept], zero_truncated, constant)
     if len(claims) > 5000 and is_constant(weight) and is_constant(is_open) and not is_open[0]:
-        # Most policies have no claim. Theirs are what the others leave of each exposure's count, which sorting finds.
-        times, totals = np.unique(exposure, return_counts=True)
-        claimed = np.flatnonzero(claims > 0)
-        totals -= np.bincount(np.searchsorted(times, exposure[claimed]), minlength=len(times))
-        claims, exposure = np.append(np.zeros(len(times)), claims[claimed]), np.append(times, exposure[claimed])
-        weight, is_open = weight[0] * np.append(totals, np.ones(len(claimed))), np.zeros(len(claims), bool)
+        claims, exposure, repeats = _thinned(claims, exposure)
+        weight, is_open = weight[0] * repeats, np.zeros(len(claims), bool)
     groups, first = distinct_rows([claims, exposure, is_open])
     total = np.bincount(groups, weight)
     kept = np.flatnonzero(total > 0)

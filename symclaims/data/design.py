@@ -182,17 +182,16 @@ def build(coding: Coding, sheet: Sheet | None) -> Design:
 def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[str], Array]:
     """A factor loses its reference level in a term whose remainder is a term too, as in R."""
     terms = [frozenset(text for text, _ in term) for term in coding.terms]
-    recipes = []
+    recipes: list[tuple[tuple[str, Any, int | None], ...]] = []
     for term, texts in zip(coding.terms, terms, strict=True):
-        parts = []
+        parts: list[list[tuple[str, Any, int | None]]] = []
         for text, _ in term:
             if isinstance(factors[text], dict):
                 parts.append([(name, values, None) for name, values in factors[text].items()])
             else:
                 (positions, levels), reduced = factors[text], len(texts) == 1 or texts - {text} in terms
-                parts.append(
-                    [(f"{text}[{'T.' * reduced}{name}]", positions, j) for j, name in enumerate(levels)][reduced:]
-                )
+                kept = list(enumerate(levels))[reduced:]
+                parts.append([(f"{text}[{'T.' * reduced}{name}]", positions, j) for j, name in kept])
         if len(recipes) + math.prod(map(len, parts)) > LARGEST_DESIGN:
             raise DataError(
                 f"The formula has more than {LARGEST_DESIGN} columns. Group levels, or drop an interaction."

@@ -31,7 +31,8 @@ def _amount_column(sheet: Sheet, given: Any) -> Any:
     column = sheet.find(given) if given is not None else roles.recognised(sheet, roles.AMOUNTS, "amount", []) or only
     if column is None:
         raise DataError(
-            f"{sheet.source} has no column with a usual name for amounts. Name it with {option('amount', 'COLUMN')}. {sheet.listed()}"
+            f"{sheet.source} has no column with a usual name for amounts. Name it with {option('amount', 'COLUMN')}. "
+            f"{sheet.listed()}"
         )
     return column
 
@@ -111,7 +112,8 @@ def from_table(rows: Rows, claims: Sheet, given: Any) -> Rows:
     (policy, ids), (codes, labels) = _id_labels(rows.sheet, own), _id_labels(claims, theirs)
     if len(set(ids)) < len(ids) or rows.policy is None and len(ids) < len(policy):
         raise DataError(
-            f"{rows.sheet.source} repeats ids in {own}. If they are one policy's years, use {option('policy', str(own))}."
+            f"{rows.sheet.source} repeats ids in {own}. If they are one policy's years, "
+            f"use {option('policy', str(own))}."
         )
     owner = pd.Index(ids).get_indexer(labels)[codes]
     used = (owner >= 0) & (sizes > 0)

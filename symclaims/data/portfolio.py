@@ -64,16 +64,14 @@ class Portfolio:
         """A pandas, Polars or Dask frame. The arguments are those of `symclaims.read`."""
         from .sources import as_pandas
 
-        options = {"open_last": open_last, "zero_truncated": zero_truncated, "drop_zero_exposure": drop_zero_exposure}
+        options: dict[str, Any] = {"open_last": open_last, "zero_truncated": zero_truncated, "decimal": decimal}
+        options |= {"drop_zero_exposure": drop_zero_exposure, "amounts": amounts}
         if type(frame).__module__.startswith("dask"):
             from .distributed import DistributedPortfolio
 
             columns = {"claims": claims, "exposure": exposure, "policy": policy, "weight": weight, "amount": amount}
-            return DistributedPortfolio.of(frame, columns, amounts=amounts, decimal=decimal, **options)
-        found = read(
-            as_pandas(frame), claims, exposure, policy, weight, amount, amounts=amounts, decimal=decimal, **options
-        )  # type: ignore[arg-type]
-        return cls(found._rows)
+            return DistributedPortfolio.of(frame, columns, **options)
+        return cls(read(as_pandas(frame), claims, exposure, policy, weight, amount, **options)._rows)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -213,7 +211,8 @@ def read(
     The file has a row for each policy, or is a count table. `claims`, `exposure` and `weight` (policies a row) name
     columns; the usual names are found unaided, and False means that there is none. `policy` makes it a panel, and is
     never guessed. `amount` is the column with each row's claim total; or, with `amounts`, the column of that second
-    file or frame, which has a row for each claim and is joined on the policy. The result's `notes` say what was chosen and what was left out.
+    file or frame, which has a row for each claim and is joined on the policy. The result's `notes` say what was chosen
+    and what was left out.
 
     With `stream`, a CSV or Parquet file is reduced to its distinct claims and exposures as it is read.
     """

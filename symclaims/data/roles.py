@@ -91,6 +91,7 @@ def assign(sheet: Sheet, claims: Any, exposure: Any, weight: Any, others: list[A
         elif weight is None and exposure is None and not others and len(sheet.frame) > 3:
             raise DataError(
                 f"{sheet.source} looks like a count table, but no column has a usual name for the number of policies. "
-                f"Name it with {option('weight', 'COLUMN')}, or give 'none' (False) if each row is one policy. {sheet.listed()}"
+                f"Name it with {option('weight', 'COLUMN')}, or give 'none' (False) if each row is one policy. "
+                f"{sheet.listed()}"
             )
     return claims, exposure, weight

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-T, U = TypeVar("T"), TypeVar("U")
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 def _apply(function: Callable[..., U], arguments: tuple[Any, ...], part: Any) -> U:
@@ -22,9 +23,8 @@ class Shards(Generic[T]):
     def delayed(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         import dask
 
-        task = dask.delayed(
-            partial(_apply, function, arguments), pure=False
-        )  # bound, so that Dask looks into none of it
+        bound = partial(_apply, function, arguments)  # so that Dask looks into none of it
+        task = dask.delayed(bound, pure=False)
         return [task(part) for part in self.parts]
 
     def map(self, function: Callable[..., U], *arguments: Any) -> "Shards[U]":

@@ -99,11 +99,11 @@ class Sheet:
             mark = written.pop()
             self.notes.append(f"In column {column}, '{mark}' is read as a thousands separator.")
             return "." if mark == "," else ","
-        if usual and kind == "real" and written == {usual}:
-            return usual
-        remedy = option("decimal", "'.' or ','")
-        rule = f"Its mark may be a decimal mark or a thousands separator. Name the decimal mark with {remedy}."
-        self.refuse(column, np.isin(codes, unsure), rule)
+        if not (usual and kind == "real" and written == {usual}):
+            remedy = option("decimal", "'.' or ','")
+            rule = f"Its mark may be a decimal mark or a thousands separator. Name the decimal mark with {remedy}."
+            self.refuse(column, np.isin(codes, unsure), rule)
+        return usual
 
     def numbers(self, column: Any, kind: Kind = "real") -> Array:
         """The column as floats, with NaN for whatever is not a number."""

@@ -147,7 +147,7 @@ def _widths(lines: list[str], delimiter: str) -> list[int]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The delimiter that splits most lines alike. A comma may be a decimal mark and a space padding, so they lose ties."""
+    """The delimiter that splits most lines alike. Commas and spaces have other uses too, so they lose ties."""
 
     def merit(delimiter: str) -> float:
         widths = _widths(lines, delimiter)

@@ -1,4 +1,4 @@
-"""The boundary that fits a count table exactly, and the estimator that comes nearest to it (Denuit, 1997, section 5)."""
+"""The boundary that fits a count table exactly, and the estimator nearest to it (Denuit, 1997, section 5)."""
 
 from typing import Any
 

@@ -31,7 +31,7 @@ def gram(matrix: Array, weights: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Some rows and their design, with totals by cell. `matrix` is the design as the search sees it, on the cells `live`."""
+    """Some rows and their design, with totals by cell. `matrix` is the search's design, on the cells `live`."""
 
     rows: Rows
     design: "Design"
@@ -129,13 +129,13 @@ def _full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
 
 
 def _separating(parts: Shards[Part]) -> Array | None:
-    """An intercept and coefficients whose predictor is 0 on every cell with claims, and at most -1 on all that it can be."""
+    """Coefficients, intercept first, that give 0 on every cell with claims, and at most -1 wherever they can."""
     if not (products := parts.sum(Part.claimed_products)[0])[0, 0]:
         raise DataError("The portfolio has no claims, so no rating factor can be estimated. Check the claims column.")
     sizes, axes = np.linalg.eigh(products)
     if not (null := axes[:, sizes < 1e-11 * products[0, 0]]).size:
         return None
-    rows = np.unique(np.vstack(parts.gather(Part.unclaimed, null)), axis=0)
+    rows: Array = np.unique(np.vstack(parts.gather(Part.unclaimed, null)), axis=0)
     if not len(rows := rows[abs(rows).max(1) > 1e-6]):
         return None
     count, free = rows.shape

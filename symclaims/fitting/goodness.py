@@ -107,7 +107,7 @@ def chi_square_test(
     if pool_from is not None and classes is not None:
         raise ParameterError("Give pool_from or classes, not both.")
     if pool_from is not None:
-        classes = range(first, int(min(arguments.counts(pool_from, "pool_from"), _MOST_CLASSES + 1)) + 1)
+        classes = range(first, min(int(arguments.counts(pool_from, "pool_from")), _MOST_CLASSES + 1) + 1)
     if classes is None:
         observed, expected = _classes(model, cells)
         starts = _pooled(expected, first, arguments.positive(min_expected, "min_expected"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq, minimize
@@ -90,14 +91,15 @@ def function_intervals(
         table.append(np.log(function(search.values(point), everything)))
         points.append(point)
 
+    def signed_log(sign: int, cell: int, at: Array) -> float:
+        return sign * np.log(function(at, everything[[cell]])[0])
+
     for point in _profiles(search, values, loglik, level, limits)[1]:
         remember(point)
-    for cell in everything if search.space.free else ():
+    for cell in range(size if search.space.free else 0):
         for sign in (1, -1):
             start = points[int(np.argmax([sign * row[cell] for row in table]))]
-            if (
-                best := _extreme(search, start, floor, lambda v: sign * np.log(function(v, everything[[cell]])[0]))
-            ) is not None:  # noqa: B023
+            if (best := _extreme(search, start, floor, partial(signed_log, sign, cell))) is not None:
                 remember(best)
     return np.exp(np.min([exact, *table], axis=0)), np.exp(np.max([exact, *table], axis=0))
 
@@ -107,7 +109,8 @@ def _extreme(search: Search, start: Array, floor: float, target: Callable[[Array
     if (jet := search.surface(start)) is None:
         return None
     curvatures, axes = np.linalg.eigh(-jet.hessian)
-    basis, jets, best = axes / np.sqrt(abs(curvatures) + 0.5), dict[bytes, Jet | None](), [-np.inf, None]
+    basis, jets = axes / np.sqrt(abs(curvatures) + 0.5), dict[bytes, Jet | None]()
+    highest, best = -np.inf, None
 
     def likelihood(z: Array) -> Jet | None:
         if z.tobytes() not in jets:
@@ -121,8 +124,9 @@ def _extreme(search: Search, start: Array, floor: float, target: Callable[[Array
         return -np.inf
 
     def keep(z: Array) -> None:
-        if (there := likelihood(z)) and there.value > floor - 1e-4 and (found := value(z)) > best[0]:
-            best[:] = found, start + basis @ z
+        nonlocal highest, best
+        if (there := likelihood(z)) and there.value > floor - 1e-4 and (found := value(z)) > highest:
+            highest, best = found, start + basis @ z
 
     zero = np.zeros(len(start))
     origin = value(zero)
@@ -145,4 +149,4 @@ def _extreme(search: Search, start: Array, floor: float, target: Callable[[Array
         options=options,
     )
     keep(found.x)
-    return best[1]  # type: ignore[return-value]
+    return best

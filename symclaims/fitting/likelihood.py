@@ -41,7 +41,7 @@ class Likelihood:
         self.interpolates = False
         if interpolate:
             self._exact, self._open, self._exposed = (
-                compressed(*rows, nodes) for rows in (self._exact, self._open, self._exposed)
+                compressed(k, t, weight, nodes) for k, t, weight in (self._exact, self._open, self._exposed)
             )
             self.interpolates = len(self._exact[0]) + len(self._open[0]) < len(exact)
 

@@ -1,4 +1,4 @@
-"""Estimators that make a few statistics of the law equal those of the data: moments, the zero class, the lowest classes.
+"""Estimators that match a few of the law's statistics to the data's: moments, the zero class, the lowest classes.
 
 The equations are solved as a maximum of -r' S^-1 r / 2, where r are their residuals and S is the statistics' sampling
 covariance. The curvature there gives the standard errors, and a maximum below 0 shows that there is no solution.

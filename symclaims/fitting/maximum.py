@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def maximise(law: Family, cells: Cells, fixed: Mapping[str, float]) -> Optimum |
 def identified(
     law: Family,
     maximum: Callable[[dict[str, float]], Optimum | None],
-    objective: Objective,
+    objective: Callable[[], Objective],
     fixed: dict[str, float],
     size: float,
 ) -> tuple[Optimum | None, dict[str, float], str]:
@@ -48,7 +49,7 @@ def identified(
     found = maximum(fixed | held)
     if not (names and found):
         return found, fixed | held, ""
-    free = Search(objective, law._ranges, fixed, size)
+    free = Search(objective(), law._ranges, fixed, size)
     ascent = free.begin(np.array(list(found.values.values())))
     gained = ascent and climb(free.surface, ascent, 1e-4, free.noise, 15).value > found.value + 0.01
     if (
@@ -131,13 +132,13 @@ def verdict(found: Optimum, limit: tuple[str, str] | None = None, method: str = 
 def maximum_likelihood(law: Family, portfolio: Portfolio, fixed: dict[str, float]) -> Fit:
     cells = cells_for(law, portfolio)
     likelihood = partial(Likelihood, law, cells, True)
-    found, held, excess = identified(law, partial(maximise, law, cells), likelihood(), fixed, cells.policies)
-    common = {"law": law, "portfolio": portfolio, "n_parameters": len(law.parameters) - len(held)}
+    found, held, excess = identified(law, partial(maximise, law, cells), likelihood, fixed, cells.policies)
+    common: dict[str, Any] = {"law": law, "portfolio": portfolio, "n_parameters": len(law.parameters) - len(held)}
     if found is None:
         return Fit(status="failed", message=IMPOSSIBLE, **common)
     poisson = _poisson_limit(law, cells, found)
     status, message = verdict(
-        found, poisson and poisson_words(f"every policy has the claim rate {poisson.values['rate']:.6g}, and ")
+        found, poisson_words(f"every policy has the claim rate {poisson.values['rate']:.6g}, and ") if poisson else None
     )
     try:
         model = law(**found.values)

@@ -69,7 +69,7 @@ def _is_separate_maximum(place: Optimum, alternative: Fit, cells: Cells) -> bool
     likelihood = Likelihood(alternative.law, cells, True)
     search = Search(likelihood, alternative.law._ranges, alternative._fixed | place.bounds, cells.policies)
     ascent = search.begin(np.array(list(place.values.values())))
-    jet = ascent and likelihood(search.values(search.finish(ascent).point), 1)
+    jet = likelihood(search.values(search.finish(ascent).point), 1) if ascent else None
     ((name, end),) = place.bounds.items()
     position = alternative.law.parameters.index(name)
     inward = 1 if end == alternative.law._ranges[position].ends({})[0] else -1
@@ -84,7 +84,8 @@ def _reference(null: Fit, alternative: Fit, df: int, statistic: float) -> tuple[
         return "chi-square", "The law is the same, and the rating factors are taken to be nested."
     if (place := _embedding(null, alternative, cells)) is None:
         raise UndefinedError(
-            f"{small} is not a special case of {large}. Compare them by AIC, or ask for a bootstrap, as in bootstrap=199."
+            f"{small} is not a special case of {large}. Compare them by AIC, or ask for a bootstrap, "
+            "as in bootstrap=199."
         )
     ends = ", ".join(
         [*(f"{n} = {e:g}" for n, e in place.bounds.items()), *(f"{n} -> {e}" for n, e in place.limits.items())]

@@ -60,7 +60,8 @@ class RatedFit(Fit):
             sheet := portfolio._rows.sheet
         ):
             raise DataError(
-                f"{sheet.source}, row {sheet.frame.index[wild.argmax()]}: its rating factors give an absurd rate. Check their units."
+                f"{sheet.source}, row {sheet.frame.index[wild.argmax()]}: its rating factors give an absurd rate. "
+                "Check their units."
             )
         return multipliers
 

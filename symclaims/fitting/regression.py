@@ -77,7 +77,7 @@ def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> O
             accurate = Likelihood(law, cells, True).is_accurate(values[:size])
         else:
             finer = data.likelihood(law, width / 2, values, 0)
-            accurate = finer is not None and abs(finer.value - found.value) < 1e-6 + 100 * search.noise
+            accurate = finer is not None and bool(abs(finer.value - found.value) < 1e-6 + 100 * search.noise)
         if not accurate:
             width, best, beta, found.settled = width / 6, found, values[size:], False
             continue
@@ -89,11 +89,11 @@ def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> O
 
 
 def _normalised(law: Law, found: Optimum, fixed: dict[str, float]) -> tuple[dict[str, float], float, Array]:
-    """The values that give the mean 1, the log of the factor taken out, and the derivatives of both in the old values."""
+    """The values that give the mean 1, the log of the factor taken out, and their derivatives in the old values."""
     values = {name: found.values[name] for name in law.parameters}
     moments, size = law._moments(list(values.values())), len(values)
     log_mean = moments.attempt(1, 0, 1)[0]
-    new = rescaled_values(law, values, np.exp(-log_mean.value), fixed) if log_mean.value < np.inf else None
+    new = rescaled_values(law, values, float(np.exp(-log_mean.value)), fixed) if log_mean.value < np.inf else None
     if new is None:
         return values, 0.0, np.eye(size + 1, size)
     k, s = (grid.ravel() for grid in np.meshgrid(np.arange(6.0), np.array([0.3, 3.0]) * typical_size(moments)))

@@ -20,7 +20,7 @@ _FLAT = 1e-4  # a curvature in the coordinates below which an optimum may be a l
 
 @dataclass
 class Optimum:
-    """`limits` are the ends to which parameters run off, `bounds` those they sit on; the data leave `loose` ones open."""
+    """`limits` are the ends to which parameters run off, `bounds` those they sit on; `loose` ones are left open."""
 
     values: dict[str, float]
     value: float
@@ -76,13 +76,13 @@ class Search:
     def begin(self, values: Array) -> Ascent | None:
         point = self.space.encode(values)
         jet = self.surface(point)
-        return jet and Ascent(point, jet)
+        return None if jet is None else Ascent(point, jet)
 
     def finish(self, ascent: Ascent) -> Ascent:
         return climb(self.surface, ascent, self.noise, self.noise, 100)
 
     def _explore(self, starts: Iterable[Array], enough: int) -> list[Ascent]:
-        """Rough climbs from `enough` of the starts, and from more while none has settled on a clear peak; the highest first."""
+        """Rough climbs from `enough` starts, and from more until one settles on a clear peak; the highest first."""
         ascents: list[Ascent] = []
 
         def known(ascent: Ascent) -> bool:

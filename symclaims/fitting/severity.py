@@ -128,7 +128,7 @@ def fit_severity(
     if method == "moments" and len(held) < len(law.parameters):
         found: Optimum | None = _by_moments(law, amounts, held, divisor)
     else:
-        found, held, excess = identified(law, partial(_maximise, law, amounts), likelihood(), held, size)
+        found, held, excess = identified(law, partial(_maximise, law, amounts), likelihood, held, size)
     common = {"law": law, "method": method, "n_parameters": len(law.parameters) - len(held), "_amounts": amounts}
     if found is None:
         return SeverityFit(

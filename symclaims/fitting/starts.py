@@ -53,11 +53,13 @@ def _matched(law: Law, space: Coordinates, point: Array, mean: float, spread: fl
     """Damped Gauss-Newton steps, which move the seed as little as they can."""
     here, damping = _mismatch(law, space, point, mean, spread), 0.01
     for _ in range(25):
-        if here is None or abs(here[0]).max() < 0.15 or damping > 100:
+        if here is None or damping > 100:
             break
         gaps, jacobian = here
         step = -jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + damping * np.eye(len(gaps)), gaps)
-        step *= min(1.0, 2.5 / max(np.linalg.norm(step), 1e-9))
+        step *= min(1.0, 2.5 / max(float(np.linalg.norm(step)), 1e-9))
+        if abs(gaps).max() < 0.15 or abs(gaps).max() < 1 and step @ step < 1:  # near enough to go unchecked
+            return point + step if step @ step < 1 else point
         there = _mismatch(law, space, point + step, mean, spread)
         if there is None or np.linalg.norm(there[0]) >= np.linalg.norm(gaps):
             damping *= 20

@@ -96,7 +96,7 @@ class BoundaryLaw(Family):
 
 
 class BoundaryModel(Parametric):
-    """A Poisson-Goncharov law with values. If it is defective, the count is infinite with probability `missing_mass`."""
+    """A Poisson-Goncharov law with values. If defective, the count is infinite with probability `missing_mass`."""
 
     _engine: Crossing
 

@@ -95,7 +95,7 @@ def unused(name: str, parts: Sequence[Part]) -> str:
 def kept_apart(parts: Sequence[Part]) -> list[Part]:
     """The parts, with a parameter's name numbered by its part where several parts use it."""
     uses = Counter(parameter.name for part in parts for parameter in part.ranges)
-    renamed = []
+    renamed: list[Part] = []
     for position, part in enumerate(parts, 1):
         mapping = {
             p.symbol: sp.Symbol(unused(f"{p.name}_{position}", [*parts, *renamed]), **p.symbol.assumptions0)

@@ -107,7 +107,7 @@ class Family(ABC):
     def _listed(self) -> str:
         return f"Its parameters: {', '.join(self.parameters) or 'none'}."
 
-    def __call__(self, /, *ordered: float, **named: float) -> Any:
+    def __call__(self, /, *ordered: Any, **named: Any) -> Any:
         """The model with these values, given by name or in the order of `parameters`."""
         leading = dict(zip(self.parameters, ordered, strict=False))
         if len(ordered) > len(self.parameters) or leading.keys() & named.keys():

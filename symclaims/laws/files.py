@@ -102,6 +102,7 @@ def _symbol(name: str, given: Any) -> sp.Symbol:
         return sp.Symbol(name, **{"nonnegative" if from_zero else "real": True})
     if (word := str(given).strip().lower().replace("-", "")) not in _ASSUMPTIONS:
         raise DeclarationError(
-            f'The range of {name} must be "positive", "nonnegative", "real" or a pair such as [0, 1], not {given!r:.60}.'
+            f'The range of {name} must be "positive", "nonnegative", "real" or a pair such as [0, 1], '
+            f"not {given!r:.60}."
         )
     return sp.Symbol(name, **{word: True})

@@ -102,7 +102,7 @@ class Posterior:
         shape, flat = arguments.flattened(k, t)
         self._moments, self._k, self._t = moments, flat[0].reshape(shape), flat[1].reshape(shape)
         self._laws: dict[complex, rates.Distribution] = {}
-        impossible = ~np.isfinite(moments(*flat).value) | ((flat[0] > 0) & (flat[1] == 0))
+        impossible = ~np.isfinite(moments(flat[0], flat[1]).value) | ((flat[0] > 0) & (flat[1] == 0))
         if impossible.any():
             i = impossible.argmax()
             raise ParameterError(f"{flat[0][i]:g} claims in time {flat[1][i]:g} cannot happen. Check the history.")

@@ -1,16 +1,19 @@
 """Whether a declaration is a law at given parameter values, and whether its closed form can be trusted."""
 
 from collections.abc import Callable, Collection, Sequence
+from itertools import product
 
 import numpy as np
 import sympy as sp
 
+from ..symbolic.deadline import within
 from ..symbolic.density_solution import DensitySolution
 from ..symbolic.solution import MixtureSolution, PointSolution, Solution, SumSolution
 from ..symbolic.symbols import s
 from ..symbolic.transform_solution import TransformSolution
 from .build import Builder
 from .codegen import Generated
+from .jets import Array
 from .logspace import LogSpace
 from .nodes import Convolution, FirstOf, Node, Values, Weighted
 from .quadrature import Quadrature
@@ -21,6 +24,7 @@ Check = Callable[[Values, bool], str | None]
 _SCAN = np.sinh(np.linspace(-4.5, 4.5, 1801))
 _ARGUMENTS = np.array([1e-3, 0.03, 1.0, 30.0, 1e3])
 _ZERO = np.zeros(1)
+_SECONDS = 2.0
 
 
 def check_of(solution: Solution, node: Node, parameters: Sequence[sp.Symbol]) -> Check:
@@ -114,15 +118,28 @@ def _transform_check(solution: TransformSolution, node: FirstOf) -> Check:
 def agrees_with_quadrature(
     solution: DensitySolution, parameters: Sequence[sp.Symbol], may_vanish: Collection[sp.Symbol]
 ) -> bool:
-    """Whether the closed form gives what quadrature gives, at the first sample point where both have values."""
+    """Whether the closed form gives what quadrature gives, at the first sample point where both have values.
+
+    Where the generated code declines every point, as it does for a steep singularity, mpmath evaluates the formula.
+    """
     builder = Builder(parameters, may_vanish)
     closed, whole = builder.closed_form(solution), builder.quadrature(solution.declared, False)
     k, at = np.array([0.0, 1.0, 4.0]), np.array([0.7, 2.0, 1.3])
+
+    def generated(values: Values) -> Array:
+        return closed.node(k, at, values, 0).value
+
+    def precise(values: Values) -> Array:
+        named = {symbol: sp.Float(value, 20) for symbol, value in zip(parameters, values, strict=True)}
+        formulas = [solution.at(sp.Integer(int(j)), sp.Float(x, 20)) for j, x in zip(k, at, strict=True)]
+        numbers = within(_SECONDS, lambda: [formula.xreplace(named).evalf(20) for formula in formulas], [sp.nan] * 3)
+        return np.array([float(sp.log(x)) if x.is_Float and x > 0 else np.nan for x in numbers])
+
     with np.errstate(all="ignore"):
-        for point in solution.points:
+        for evaluate, point in product((generated, precise), solution.points):
             values = tuple(np.float64(point[symbol.name]) for symbol in parameters)
-            if closed.applies(values):
-                gaps = abs(closed.node(k, at, values, 0).value - whole(k, at, values, 0).value)
+            if closed.applies(values) and np.isfinite(integrated := whole(k, at, values, 0).value).any():
+                gaps = abs(evaluate(values) - integrated)
                 if np.isfinite(gaps).any():
                     return bool(np.nanmax(gaps) < 1e-8)
     return False

@@ -97,7 +97,7 @@ def log_cdf_and_sf(moments: Moments, k: Array, t: Array, precise: bool) -> tuple
     huge = (k > _LONGEST_SUM) & (t > 0) & (not moments.sequential)
     with np.errstate(all="ignore"):
         for i in np.flatnonzero(huge):
-            sf[i] = min(log_tail(moments, k[i], t[i]).value, 0.0)
+            sf[i] = np.minimum(log_tail(moments, k[i], t[i]).value, 0.0)
             cdf[i] = np.log(-np.expm1(sf[i]))
         k = np.where(t == 0, 0.0, k)
         rest = np.flatnonzero(~huge)

@@ -79,7 +79,8 @@ class Crossing:
                     )
                 )
             top, rows = int(k.max(initial=0)), k.astype(int)
-            for dtype in {0: [np.longdouble], 1: [], 2: [np.float64, np.longdouble]}[order]:
+            precisions: dict[int, list[type]] = {0: [np.longdouble], 1: [], 2: [np.float64, np.longdouble]}
+            for dtype in precisions[order]:
                 found = goncharov.stepped(self.times(self._levels(top), order, dtype))[rows]
                 if not found.undefined().any():
                     return found

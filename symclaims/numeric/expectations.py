@@ -48,9 +48,9 @@ def _expect(node: Node, values: Values, f: Function, k: int, unit: float) -> Arr
         pairs = [(weight, part) for weight, part in zip(weights, node.parts, strict=True) if weight]
         if not (weights >= 0).all():
             return None
-        found = [_expect(part, values, f, k, unit) for _, part in pairs]
+        parts = [_expect(part, values, f, k, unit) for _, part in pairs]
         return (
-            None if any(part is None for part in found) else np.array([weight for weight, _ in pairs]) @ np.array(found)
+            None if any(part is None for part in parts) else np.array([weight for weight, _ in pairs]) @ np.array(parts)
         )
     if isinstance(node, Convolution):
         return _of_sum(node, values, f, k, unit)

@@ -5,7 +5,7 @@ The axis of log s is cut into panels, and on each a polynomial through Chebyshev
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -115,13 +115,15 @@ def by_history(
     function: Callable[[float, Array], Array], k: Array, s: Array, scale: float, tolerance: float, nodes: int = NODES
 ) -> Array:
     """`function(k, s)` for flat arrays, interpolated count by count in asinh(s / scale)."""
+
+    def stretched(count: float, x: Array) -> Array:
+        return function(count, scale * np.sinh(x))
+
     counts, index = np.unique(k, return_inverse=True)
     result = None
     for position, count in enumerate(counts):
         rows = np.flatnonzero(index == position)
-        found = interpolated(
-            lambda x: function(count, scale * np.sinh(x)), np.arcsinh(s[rows] / scale), tolerance, nodes
-        )  # noqa: B023
+        found = interpolated(partial(stretched, count), np.arcsinh(s[rows] / scale), tolerance, nodes)
         result = np.empty((len(k), *found.shape[1:])) if result is None else result
         result[rows] = found
     return np.empty(0) if result is None else result

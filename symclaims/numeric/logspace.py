@@ -22,21 +22,21 @@ def _primitive(name: str, *slopes: Callable[..., sp.Expr] | None) -> sp.Function
 
 log1p = _primitive("log1p", lambda x: 1 / (1 + x))
 expm1 = _primitive("expm1", sp.exp)
-expit = _primitive("expit", lambda x: expit(x) * expit(-x))
+expit: sp.FunctionClass = _primitive("expit", lambda x: expit(x) * expit(-x))
 softplus = _primitive("softplus", expit)
 logaddexp = _primitive("logaddexp", lambda a, b: expit(a - b), lambda a, b: expit(b - a))
 log_abs = _primitive("log_abs", lambda x: 1 / x)
 log_abs_expm1 = _primitive("log_abs_expm1", lambda x: -inverse_expm1(-x))
-inverse_expm1 = _primitive("inverse_expm1", lambda x: inverse_expm1(x) * inverse_expm1(-x))
+inverse_expm1: sp.FunctionClass = _primitive("inverse_expm1", lambda x: inverse_expm1(x) * inverse_expm1(-x))
 xlogy = _primitive("xlogy", None, lambda x, y: x / y)
-exprel = _primitive("exprel", None, lambda m, x: exprel(m + 1, x))
+exprel: sp.FunctionClass = _primitive("exprel", None, lambda m, x: exprel(m + 1, x))
 log_gamma = _primitive("log_gamma", lambda x: sp.polygamma(0, x))
 log_rising = _primitive("log_rising", lambda a, k, _: digamma_step(a, k), None, lambda _, k, scale: -k / scale)
-digamma_step = _primitive("digamma_step", lambda a, k: trigamma_step(a, k))
-trigamma_step = _primitive("trigamma_step")
-log_erfc = _primitive("log_erfc", lambda x: -2 * sp.exp(-(x**2) - log_erfc(x)) / sp.sqrt(sp.pi))
-log_bessel_k = _primitive("log_bessel_k", None, lambda v, z: v / z - _ratio(log_bessel_k, v, z))
-log_bessel_i = _primitive("log_bessel_i", None, lambda v, z: v / z + _ratio(log_bessel_i, v, z))
+digamma_step: sp.FunctionClass = _primitive("digamma_step", lambda a, k: trigamma_step(a, k))
+trigamma_step: sp.FunctionClass = _primitive("trigamma_step")
+log_erfc: sp.FunctionClass = _primitive("log_erfc", lambda x: -2 * sp.exp(-(x**2) - log_erfc(x)) / sp.sqrt(sp.pi))
+log_bessel_k: sp.FunctionClass = _primitive("log_bessel_k", None, lambda v, z: v / z - _ratio(log_bessel_k, v, z))
+log_bessel_i: sp.FunctionClass = _primitive("log_bessel_i", None, lambda v, z: v / z + _ratio(log_bessel_i, v, z))
 log_tricomi_integral = _primitive("log_tricomi_integral")
 log_kummer_integral = _primitive("log_kummer_integral")
 log_gaussian_integral = _primitive("log_gaussian_integral")
@@ -81,9 +81,8 @@ class LogSpace:
             return expr
         if isinstance(expr, sp.log):
             return self.log(expr.args[0])
-        if isinstance(expr, sp.Expr) and not expr.is_Add and self.sign(expr) in (1, -1):
-            if expr.is_Symbol or expr.is_Pow and not expr.exp.is_Integer:
-                return self.sign(expr) * sp.exp(self.log(expr))
+        if (expr.is_Symbol or expr.is_Pow and not expr.exp.is_Integer) and self.sign(expr) in (1, -1):
+            return self.sign(expr) * sp.exp(self.log(expr))
         return expr.func(*map(self.value, expr.args))
 
     def log(self, expr: sp.Expr) -> sp.Expr:
@@ -120,7 +119,7 @@ class LogSpace:
         if expr.is_Pow:  # a negative base has no real power
             base = self.sign(expr.base)
             return base if base == 1 else sp.Piecewise((-1, base < 0), (1, True))
-        if (sides := self._sides(expr)) and None not in sides:
+        if (sides := self._sides(expr)) and sides[0] is not None and sides[1] is not None:
             return sp.sign(sides[0] - sides[1], evaluate=False)
         return sp.sign(expr.func(*map(self.value, expr.args)) if expr.args else expr, evaluate=False)
 

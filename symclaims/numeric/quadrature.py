@@ -99,7 +99,7 @@ class Integrals:
                 return False
         log_density, log_rate = self.prior(self.rule.nodes)
         lost = ~np.isfinite(log_density)
-        brink = np.flatnonzero((lost[1:-1] < (lost[:-2] | lost[2:]))) + 1
+        brink = np.flatnonzero(lost[1:-1] < (lost[:-2] | lost[2:])) + 1
         if lost.sum() < 4 or not len(brink):
             return True
         return bool((tilt(log_density[brink], log_rate[brink], self.k, self.s) < totals[:, None] - 30).all())

@@ -120,8 +120,11 @@ class _Sum(Distribution):
             return (self.second.pdf(y.ravel()) * function((x - y).ravel())).reshape(y.shape)
 
         kinks = [*self.first.ends, *(location for location, _ in self.first.atoms)]
-        lower, upper = self.second.ends[0], np.clip(x - self.first.ends[0], *self.second.ends)
-        cuts = np.sort([np.clip(cut, lower, upper) for cut in (lower, *(x - kink for kink in kinks))], axis=0)
+        lower, most = self.second.ends
+        upper = np.clip(x - self.first.ends[0], lower, most)
+        cuts = np.sort(
+            [np.clip(cut, lower, upper) for cut in (np.full_like(upper, lower), *(x - kink for kink in kinks))], axis=0
+        )
         found = tanhsinh(integrand, cuts[:-1], cuts[1:], args=(x,), atol=1e-11, rtol=1e-9, minlevel=4, maxlevel=8)
         if (np.where(cuts[1:] > cuts[:-1], found.error, 0) > 1e-5 * (1 + abs(found.integral))).any():
             raise AccuracyError(
@@ -217,7 +220,7 @@ class _Integrated(Distribution):
         return np.where(x > 0, total, 0.0)
 
     @cached_property
-    def ends(self) -> tuple[float, float]:  # type: ignore[override]
+    def ends(self) -> tuple[float, float]:
         rates = np.concatenate([rates for _, rates, _ in self._stretches])
         return float(np.exp(rates.min())) * (rates.min() > -700), float(np.exp(rates.max()))
 
@@ -235,7 +238,7 @@ class _Inverted(Distribution):
     values: Values
 
     @cached_property
-    def ends(self) -> tuple[float, float]:  # type: ignore[override]
+    def ends(self) -> tuple[float, float]:
         """The lower end is the slope that -log L(s) keeps as s grows."""
         with np.errstate(all="ignore"):
             far = -self.node(np.zeros(2), np.array([1e100, 2e100]), self.values, 0).value
@@ -274,7 +277,7 @@ class _Inverted(Distribution):
         return max(1e-100, 1e-4 * self.ends[0])
 
     @cached_property
-    def atoms(self) -> list[tuple[float, float]]:  # type: ignore[override]
+    def atoms(self) -> list[tuple[float, float]]:
         """An atom at the lower end shows as a cdf that stays level just above it."""
         near, nearer = self._invert(self._resolution * np.array([10.0, 1.0]), 1)
         return [(self.ends[0], float(nearer))] if nearer > 1e-8 and near < nearer * 1.01 else []
@@ -287,7 +290,7 @@ def atoms(moments: Moments) -> list[float] | None:
         return None
     with np.errstate(all="ignore"):
         law = posterior(node, 0, 0.0, moments.values)
-    return law and [location for location, _ in law.atoms]
+    return None if law is None else [location for location, _ in law.atoms]
 
 
 def posterior(node: Node, k: int, t: float, values: Values) -> Distribution | None:

@@ -188,7 +188,8 @@ def _numeric(arguments: tuple[sp.Symbol, ...], expr: sp.Expr) -> Callable[..., A
     if expr.is_Rational:
         return lambda *_: mpmath.fdiv(expr.p, expr.q)
     if expr in arguments:
-        return lambda *values, position=arguments.index(expr): values[position]
+        position = arguments.index(expr)
+        return lambda *values: values[position]
     safe = {symbol: sp.Symbol(f"x{i}") for i, symbol in enumerate(arguments)}
     safe |= {symbol: sp.Dummy() for symbol in expr.atoms(sp.Symbol) - set(arguments)}
     return sp.lambdify([safe[symbol] for symbol in arguments], expr.xreplace(safe), "mpmath")

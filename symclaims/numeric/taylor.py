@@ -163,7 +163,7 @@ class TaylorSeries(Sequential):
         with mpmath.workdps(self._digits(s, values)):
             radius = self._radius(s, values, top)
             found, agree = self._attempt(program, s, values, radius, _long_doubles)
-        for i in np.flatnonzero(~agree.all(-1)):
+        for i in np.flatnonzero(~agree.all(-1)).tolist():
             found[:, i] = self._precise(program, s[i], values, radius[:, i : i + 1])
         return found
 

@@ -41,12 +41,11 @@ def strictness(models: Iterable[Any] | Mapping[str, Any], principle: Principle =
 
     if not isinstance(models, Iterable) or isinstance(models, str):
         raise ParameterError("strictness needs a list of models or fits, or a dict of them by name.")
-    pairs = models.items() if isinstance(models, Mapping) else [(None, model) for model in models]
+    pairs: Iterable[tuple[Any, Any]] = models.items() if isinstance(models, Mapping) else ((None, m) for m in models)
     rows = []
     for name, model in pairs:
-        free, claimed = relative_premiums(moments_of(model), np.ones(1), np.arange(2.0), checked_principle(principle))[
-            0
-        ]
+        first_year = relative_premiums(moments_of(model), np.ones(1), np.arange(2.0), checked_principle(principle))
+        free, claimed = first_year[0]
         rows.append([name or model.law.name, 100 - free, claimed - 100])
     table = pd.DataFrame(rows, columns=["law", "bonus", "malus"]).set_index("law")
     return table.sort_values("malus", ascending=False, kind="stable")

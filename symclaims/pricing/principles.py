@@ -22,7 +22,8 @@ class Principle(ABC):
             value = getattr(self, field.name)
             if not isinstance(value, Real) or not 0 <= float(value) <= _LARGEST_AVERSION:
                 raise ParameterError(
-                    f"{type(self).__name__} needs {field.name} to be a number from 0 to {_LARGEST_AVERSION}, not {value!r}."
+                    f"{type(self).__name__} needs {field.name} to be a number from 0 to {_LARGEST_AVERSION}, "
+                    f"not {value!r}."
                 )
 
     def __str__(self) -> str:

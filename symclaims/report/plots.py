@@ -74,7 +74,7 @@ def counts(fit: Any, portfolio: Any = None, ax: "Axes | None" = None) -> "Axes":
 
 
 def rootogram(fit: Any, portfolio: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """A suspended rootogram: the root of each observed count less that of the expected. ±1 is about two standard errors."""
+    """A suspended rootogram: the root of each count less that of the expected. ±1 is about two standard errors."""
     table, ax = _table(fit, portfolio), _axes(ax, "Claims", "√observed − √expected")
     ax.axhspan(-1, 1, color="#eef2f5", zorder=0, label="within sampling error")
     ax.bar(np.arange(len(table)), np.sqrt(table["observed"]) - np.sqrt(table["expected"]), color=_COLOURS[0], width=0.6)

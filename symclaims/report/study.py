@@ -77,7 +77,8 @@ def _warnings(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
     found, moments = [chosen.message] * (chosen.status == "boundary"), chosen._tariff_model._moments
     if test.p_value is not None and test.p_value < 0.01:
         found.append(
-            f"The chi-square test rejects this law (p = {test.p_value:.2g}). A large portfolio shows even small departures: see the rootogram."
+            f"The chi-square test rejects this law (p = {test.p_value:.2g}). "
+            "A large portfolio shows even small departures: see the rootogram."
         )
     if np.isinf(moments.attempt(4, 0).value[0]):
         found.append(
@@ -85,7 +86,8 @@ def _warnings(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
         )
     if len(test.table) <= chosen._law_parameters + 2:
         found.append(
-            f"Only {len(test.table)} classes of claim counts are well filled, too few to tell laws apart with confidence."
+            f"Only {len(test.table)} classes of claim counts are well filled, "
+            "too few to tell laws apart with confidence."
         )
     if rivals:
         names = listed([fit.law.name for fit in rivals[:5]] + [f"{len(rivals) - 5} more"] * (len(rivals) > 5))
@@ -124,7 +126,7 @@ def _laws(fits: list[Fit], chosen: Fit, test: Any, principle: Principle) -> Sect
         rows[fit.law.name] = [fit.n_parameters, *figures, remark]
     columns = {"parameters": 0, "log-likelihood": 2, "AIC": 2, "above best": 2, "chi-square": 2, "p": 3, "remark": None}
     ranking = pd.DataFrame.from_dict(rows, "index", columns=list(columns)).rename_axis("law")
-    words = "A lower AIC is better. A small p means that the law misses the counts; it is blank where the classes are too few."
+    words = "A lower AIC is better. A small p means that the law misses the counts; too few classes leave it blank."
     tables = [
         Table("The laws, ranked", ranking, columns),
         Table(f"Policies by claims, under {chosen.law.name}", test.table, 1),
@@ -141,7 +143,8 @@ def _laws(fits: list[Fit], chosen: Fit, test: Any, principle: Principle) -> Sect
 def _premiums(chosen: Fit, principle: Principle) -> Section:
     report("Intervals for the premiums")
     words = [
-        f"Next year's premium by years insured and claims so far, under the {principle} principle. A new policy pays 100."
+        f"Next year's premium by years insured and claims so far, under the {principle} principle. "
+        "A new policy pays 100."
     ]
     words += ["It is for a policy whose a priori frequency is the portfolio's average."] * bool(chosen.coefficients)
     table, ends = premium_table(chosen, principle=principle), None
@@ -174,8 +177,10 @@ def _sensitivity(fits: list[Fit], principle: Principle) -> Section:
     ).T
     spread = 100 * (frame.max() - frame.min()) / frame.iloc[0]
     words = (
-        f"These are the laws that make a sound tariff with an AIC within {_CLOSE:g} of the chosen one's, or else the next best. Between "
-        f"them, the premium differs by {spread.iloc[0]:.1f}% after one claim-free year, and by {spread.max():.1f}% after {spread.idxmax().replace(',', ' with')}."
+        f"These are the laws that make a sound tariff with an AIC within {_CLOSE:g} of the chosen one's, "
+        "or else the next best. Between "
+        f"them, the premium differs by {spread.iloc[0]:.1f}% after one claim-free year, "
+        f"and by {spread.max():.1f}% after {spread.idxmax().replace(',', ' with')}."
     )
     return Section("The choice of law", [words], tables=[Table("Premiums under each law", frame.rename_axis("law"), 1)])
 
@@ -186,7 +191,8 @@ def _severity(severity: Any, chosen: Fit, principle: Principle) -> Section:
     section = Section(
         "Claim sizes",
         [
-            f"Sizes are exponential with a rate from {sizes.model!r}. The mean is {mean}, and the standard deviation {spread}."
+            f"Sizes are exponential with a rate from {sizes.model!r}. The mean is {mean}, "
+            f"and the standard deviation {spread}."
         ],
     )
     if hasattr(severity, "severity"):
@@ -212,7 +218,8 @@ def _scale(scale: Scale, chosen: Fit) -> Section:
     on, words = (
         scale.evaluate(chosen),
         [
-            f"{scale.name} has {len(scale.next_level)} levels, with entry at level {scale.entry}. {scale.source and f'Source: {scale.source}.'}"
+            f"{scale.name} has {len(scale.next_level)} levels, with entry at level {scale.entry}. "
+            f"{scale.source and f'Source: {scale.source}.'}"
         ],
     )
     columns = {
@@ -228,7 +235,8 @@ def _scale(scale: Scale, chosen: Fit) -> Section:
             "as % of the mean": 100 * scale.premiums / found["mean_premium"],
         } | columns
         words.append(
-            f"In the long run the mean premium is {found['mean_premium']:.1f}, its coefficient of variation {found['cv']:.3f}, and the mean "
+            f"In the long run the mean premium is {found['mean_premium']:.1f}, "
+            f"its coefficient of variation {found['cv']:.3f}, and the mean "
             f"efficiency {found['efficiency']:.3f}. Optimal premiums are percentages of the mean."
         )
         figures.append(Figure("How closely the premium follows the risk.", partial(plots.scale_efficiency, scale)))
@@ -248,7 +256,8 @@ def study(
     )
     words = [
         reason,
-        f"After one year, a policy without claims pays {first[0]:.1f}% of a new policy's premium, and one with a claim {first[1]:.1f}%.",
+        f"After one year, a policy without claims pays {first[0]:.1f}% of a new policy's premium, "
+        f"and one with a claim {first[1]:.1f}%.",
     ]
     listable = not any(isinstance(value, list) for value in chosen.params.values()) and chosen.params
     estimates = [Table("Estimates", _estimates(chosen, chosen.params))] if listable else []

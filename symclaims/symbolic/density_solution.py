@@ -155,7 +155,7 @@ class DensitySolution(Solution):
 
     @cached_property
     def one_period(self) -> Term | None:
-        """The integrand of M(k, 1) as a kernel in the variable, where that time alone cancels a factor of the density."""
+        """The integrand of M(k, 1) as a kernel, where that time alone cancels a factor of the density."""
         declared = self.declared
         if self.terms or declared.rate == declared.variable:
             return None
@@ -175,7 +175,7 @@ class DensitySolution(Solution):
     def steps(self, label: str = "") -> list[Step]:
         declared, x = self.declared, self.declared.variable
         u = sp.Function(f"u_{label}" if label else "u")(x)
-        subject = (f"Part {label}",) if label else ("The claim rate ", RATE)
+        subject: tuple[str | sp.Expr, ...] = (f"Part {label}",) if label else ("The claim rate ", RATE)
         if declared.rate != x:
             subject = (*subject, " is ", declared.rate, ", where ", x)
         opening = (*subject, " has on ", sp.Interval.open(declared.lower, declared.upper), " ")

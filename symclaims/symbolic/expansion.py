@@ -104,7 +104,7 @@ def _terms(density: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> list[Term] | Non
         found: dict[Kernel, sp.Expr] = {}
         for part in parts or []:
             shape = shape_of(part, _X, upper)
-            kernel = shape and kernel_of(shape, _X, lower, upper)
+            kernel = None if shape is None else kernel_of(shape, _X, lower, upper)
             if shape is None or kernel is None or any(need.is_nonpositive for need in kernel.requires()):
                 break
             found[kernel] = found.get(kernel, 0) + shape.constant

@@ -46,7 +46,8 @@ def closed_moment(declared: Density) -> _Moment | None:
     if declared.lower != 0 and not whole_line:
         return None
     integrand = (gamma_notation(declared.density) * declared.rate**n).xreplace({x: _X})
-    total, needs = sp.S.Zero, []
+    total = sp.S.Zero
+    needs: list[sp.Expr] = []
     for term in summands(integrand, _X) or [integrand]:
         if whole_line:
             found = _gaussian(term)

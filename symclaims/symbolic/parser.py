@@ -68,7 +68,7 @@ class _Translator:
     def translate(self, node: ast.expr, depth: int) -> sp.Expr:
         if depth > DEEPEST:
             raise self.refuse(f"nests more than {DEEPEST} operations. Simplify it.")
-        if isinstance(node, ast.Constant) and type(node.value) in (int, float):
+        if isinstance(node, ast.Constant) and isinstance(node.value, int | float) and type(node.value) is not bool:
             return self.checked(sp.nan if node.value > 1e308 else decimal(float(node.value)))
         if isinstance(node, ast.Name):
             return self.look_up(node.id, self.names, "name", "Declare it under [parameters]")

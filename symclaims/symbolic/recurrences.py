@@ -32,9 +32,10 @@ def by_leibniz(solution: Solution) -> sp.Eq | None:
 def by_parts(solution: Solution) -> sp.Eq | None:
     """If Q u' = R u for polynomials Q and R, and Q vanishes at the finite ends, (λ^k e^(-tλ) Q u)' integrates to 0."""
     x = sp.Dummy("x", positive=True)
-    density = (
-        solution.declared.density.subs(solution.declared.variable, x) if _is_plain(solution) else solution.density(x)
-    )  # type: ignore[attr-defined]
+    if isinstance(solution, DensitySolution) and solution.declared.rate == solution.declared.variable:
+        density = solution.declared.density.subs(solution.declared.variable, x)
+    else:
+        density = solution.density(x)
     if density.has(sp.Integral, sp.DiracDelta, *KINKS):
         return None
     slope = sp.Add(
@@ -60,10 +61,6 @@ def by_parts(solution: Solution) -> sp.Eq | None:
         if j < last
     ]
     return sp.Eq(p(k + last - first), sp.Add(*earlier)) if first <= 1 else None
-
-
-def _is_plain(solution: Solution) -> bool:
-    return isinstance(solution, DensitySolution) and solution.declared.rate == solution.declared.variable
 
 
 def recurrence(solution: Solution) -> tuple[sp.Eq, str] | None:

@@ -1,4 +1,5 @@
 import subprocess
+from functools import partial
 
 import numpy as np
 from scipy import integrate, stats
@@ -21,7 +22,8 @@ density = sc.laws.get(sys.argv[1])._declaration
 k, s = sp.Symbol("k", integer=True, nonnegative=True), sp.Symbol("s", positive=True)
 start = time.perf_counter()
 try:
-    sp.integrate(density.rate**k * sp.exp(-s * density.rate) * density.density, (density.variable, density.lower, density.upper))
+    integrand = density.rate**k * sp.exp(-s * density.rate) * density.density
+    sp.integrate(integrand, (density.variable, density.lower, density.upper))
 finally:
     print(time.perf_counter() - start)
     sys.exit()
@@ -56,7 +58,7 @@ def swiss():
 
     counts = sc.datasets.load("switzerland_1961").counts
     claims = np.repeat(np.arange(len(counts)), counts)
-    own, found = best(lambda: sc.fit("gamma", sc.Portfolio.from_table(counts)), 20)
+    own, found = best(lambda: sc.fit("gamma", sc.Portfolio.from_table(counts)), 100)
     peer, expected = best(lambda: NegativeBinomial(claims, np.ones(len(claims))).fit(disp=0))
     assert abs(found.loglik - expected.llf) < 1e-3
     show("gamma on the Swiss table", own, "statsmodels", peer, 1 / 100)
@@ -65,9 +67,8 @@ def swiss():
 def processes():
     peer = best(lambda: python("-c", "import sympy, scipy.stats, pandas"))[0]
     for line, target in (("premiums switzerland_1961 --law hofmann", 2), ("fit switzerland_1961", 6)):
-        show(
-            f"symclaims {line}", best(lambda: python("-m", "symclaims", *line.split()))[0], "the imports", peer, target
-        )  # noqa: B023
+        own = best(partial(python, "-m", "symclaims", *line.split()))[0]
+        show(f"symclaims {line}", own, "the imports", peer, target)
 
 
 def scale():

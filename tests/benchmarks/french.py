@@ -19,11 +19,12 @@ FORMULA = "VehPower + VehAge + DrivAge + BonusMalus + VehGas + Area"
 _R = """
 d <- read.csv(commandArgs(TRUE)[1])
 cat(system.time(MASS::glm.nb(ClaimNb ~ %s + offset(log(Exposure)), d))[3], "")
-loss <- function(u) { m <- exp(u[1]) * d$Exposure; -sum(actuar::dpoisinvgauss(d$ClaimNb, m, exp(u[2]) * m, log = TRUE)) }
+logpmf <- function(m, shape) actuar::dpoisinvgauss(d$ClaimNb, m, shape * m, log = TRUE)
+loss <- function(u) -sum(logpmf(exp(u[1]) * d$Exposure, exp(u[2])))
 cat(system.time(optim(c(log(0.1), 0), loss))[3])
 """
 _STREAM = """
-import resource, sys, time, symclaims as sc
+import sys, time, symclaims as sc
 start = time.perf_counter()
 policies = sc.fit("gamma", sc.read(sys.argv[1], stream=True)).portfolio.policies
 peak = next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM"))
@@ -43,7 +44,7 @@ def fitted(law, factors=None, frame=None):
 def exposure():
     from statsmodels.discrete.discrete_model import NegativeBinomial
 
-    frame, (own, found) = policies(), best(lambda: fitted("gamma"), 7)
+    frame, (own, found) = policies(), best(lambda: fitted("gamma"), 30)
     model = lambda: NegativeBinomial(frame.ClaimNb, np.ones(len(frame)), exposure=frame.Exposure)  # noqa: E731
     peer, expected = best(lambda: model().fit([np.log(0.1), 1.4], disp=0))
     assert abs(found.loglik - expected.llf) < 1e-2
@@ -101,7 +102,8 @@ def stream():
                 file.writelines([header, "\n", *[body] * copies])
             rows, seconds, peak = map(float, python("-c", _STREAM, path).split())
             print(
-                f"Streamed and fitted {rows:,.0f} rows ({path.stat().st_size / 2**20:.0f} MB) in {seconds:.1f} s, at a peak of {peak:.0f} MB",
+                f"Streamed and fitted {rows:,.0f} rows ({path.stat().st_size / 2**20:.0f} MB) in {seconds:.1f} s, "
+                f"at a peak of {peak:.0f} MB",
                 flush=True,
             )
 

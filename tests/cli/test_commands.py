@@ -53,7 +53,8 @@ def test_premiums_from_given_values(run):
     )
     assert "744.85" in run(given).out
     money = run(
-        "premiums --law nb --param alpha=.9956 --param beta=6.4176 --severity-param alpha=7.6079 --severity-param beta=2052033 --claim-total 250000 --json"
+        "premiums --law nb --param alpha=.9956 --param beta=6.4176 --severity-param alpha=7.6079 --severity-param "
+        "beta=2052033 --claim-total 250000 --json"
     )
     assert money["premiums"][0][1] == pytest.approx(81406.08, abs=0.01)
 

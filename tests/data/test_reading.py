@@ -25,7 +25,8 @@ def read(data, **options):
         "claims,policies\n0,103704\n1,14075\n2,1766\n3,255\n",
         "0,103704\n1,14075\n2,1766\n3,255",
         "k\tn\r\n0\t103 704\r\n1\t14 075\r\n2\t1 766\r\n3\t255\r\n",
-        'Switzerland, 1961\n\n Number of Claims , POLICIES \n0,"103,704"\n,\n1,"14,075"\n2,"1,766"\n3,255\nTotal,"119,800"\n',
+        "Switzerland, 1961\n\n Number of Claims , "
+        'POLICIES \n0,"103,704"\n,\n1,"14,075"\n2,"1,766"\n3,255\nTotal,"119,800"\n',
         "Schäden;Policen\n0;103.704\n1;14.075\n2;1.766\n3;255\nSumme;119.800\n",
         "sep=;\ncounts;frequencies\n0;103'704\n1;14'075\n2;1'766\n3;255\n\nSource: Bühlmann;\n",
         "claims,0,1,2,3,Total\npolicies,103704,14075,1766,255,119800\n",

@@ -1,4 +1,4 @@
-"""M(k, s) from the declaration alone, by mpmath's quadrature and differentiation. It uses none of the engine's rules."""
+"""M(k, s) from the declaration alone, by mpmath's quadrature and differentiation. It uses no rule of the engine."""
 
 from dataclasses import replace
 from functools import cache
@@ -97,7 +97,9 @@ def _between(antiderivative, variable, lower, upper):
 @cache
 def _hofmann(p, c, a, delta, t, top, digits):
     """Equation 5 of Walhin and Paris (1999), with the shift as a constant in the exponent's derivative."""
-    weights = [p * t * mp.rf(a, j) / mp.factorial(j) * (c * t) ** j / (1 + c * t) ** (a + j) for j in range(top)]
+    weights = [p * t / (1 + c * t) ** a]
+    for j in range(1, top):
+        weights.append(weights[-1] * (a + j - 1) / j * c * t / (1 + c * t))
     pmf = [mp.exp(-delta * t - p * mp.expm1((1 - a) * mp.log1p(c * t)) / (c * (1 - a)))]
     for n in range(1, top + 1):
         pmf.append((mp.fdot(weights[:n], pmf[::-1]) + delta * t * pmf[-1]) / n)

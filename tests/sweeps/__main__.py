@@ -21,7 +21,8 @@ if __name__ == "__main__":
         short = [(name, gap) for name, _, status, gap, _ in own if status != "failed" and gap > 1e-6]
         covered, statuses = np.concatenate([trial[4] for trial in own if trial[4]]), [trial[2] for trial in own]
         print(
-            f"{len(own)} portfolios of {size:,}: {statuses.count('boundary')} on a boundary, {statuses.count('failed')} failed, "
+            f"{len(own)} portfolios of {size:,}: {statuses.count('boundary')} on a boundary, "
+            f"{statuses.count('failed')} failed, "
             f"{len(short)} below the slow search {short}; {covered.mean():.1%} of {len(covered)} intervals cover; "
             f"no intervals for {[trial[0] for trial in own if trial[4] is None]}"
         )

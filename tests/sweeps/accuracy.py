@@ -1,6 +1,7 @@
 """The worst error of each law, by each of its routes, over the corners of its range."""
 
 import math
+from functools import cache
 
 import mpmath as mp
 
@@ -85,8 +86,6 @@ def worst(name):
     return name, own, others, refused, where
 
 
-_ROUTED = {}
-
-
+@cache
 def via(law, route):
-    return _ROUTED.setdefault((law, route), law.via(route))
+    return law.via(route)

@@ -52,7 +52,7 @@ def trial(number, starts=5):
     found = sc.fit(name, sc.Portfolio.from_table(counts))
     try:
         ends = found.intervals()
-        covered = list((ends["lower"] <= truth) & (ends["upper"] >= truth))
+        covered = list((ends["lower"] <= list(truth)) & (ends["upper"] >= list(truth)))
     except sc.SymclaimsError:
         covered = None
     return name, size, found.status, slow_search(model.law, counts, truth, rng, starts) - found.loglik, covered

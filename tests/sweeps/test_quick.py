@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from sympy import exp
 
@@ -48,6 +48,7 @@ laws = st.one_of(
 
 @settings(max_examples=12)
 @given(laws)
+@example(sc.Law.from_density("steep", x, exp(x - x**2 / 2) / sp.sqrt(x)))
 def test_random_declarations_agree_with_quadrature(law):
     exact = float(oracle.logpmf(law, {}, 2, 1.5))
     assert law.route == "closed form" and law().logpmf(2, 1.5) == pytest.approx(exact, abs=1e-11)

@@ -102,7 +102,7 @@ class Chain:
         return by_column, owner, np.array(self._recurrent), steps
 
     def stationary(self, shares: Array, by_state: bool = False) -> Array:
-        """The stationary law for each column of `shares`; with `by_state`, state j has the column j, and there is one law.
+        """The stationary law for each column of `shares`; with `by_state`, one law, where state j has column j.
 
         This is the elimination of Grassmann, Taksar and Heyman (1985), which subtracts nothing.
         """

@@ -36,7 +36,7 @@ def _whole(value: Any, what: str, least: int, most: int) -> int:
         isinstance(value, bool)
         or not isinstance(value, int | float | np.number)
         or not least <= value <= most
-        or value % 1
+        or float(value) % 1
     ):
         raise DeclarationError(f"{what} must be a whole number from {least} to {most}, not {value!r:.40}.")
     return int(value)
@@ -49,7 +49,8 @@ def _table(next_level: Any) -> Array:
         rows = []
     if not 2 <= len(rows) <= MOST_LEVELS or not all(2 <= len(row) <= MOST_LEVELS + 1 for row in rows):
         raise DeclarationError(
-            f"next_level must have a row for each of 2 to {MOST_LEVELS} levels, with the next level after 0, 1, ... claims."
+            f"next_level must have a row for each of 2 to {MOST_LEVELS} levels, with the next level after 0, 1, ... "
+            "claims."
         )
     for level, row in enumerate(rows):
         for claims, target in enumerate(row):

@@ -78,7 +78,9 @@ def _stands_after(factor: sp.Expr) -> bool:
 
 def _over_the_bar(factors: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
     """The factors above and below the bar, and whether a symbolic power is among those below."""
-    above, below, moved = [], [], False
+    above: list[sp.Expr] = []
+    below: list[sp.Expr] = []
+    moved = False
     for factor in factors:
         if factor.is_Rational:
             above, below = [*above, sp.S(factor.p)], [*below, sp.S(factor.q)]

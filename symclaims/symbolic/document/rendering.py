@@ -61,10 +61,10 @@ class Format(ABC):
             run = list(group)
             after = [*parts[done + 1 :], None]
             blocks += (
-                [self._display(e, _stop(f)) for e, f in zip(run, after, strict=False)]
+                [self._display(e, _stop(f)) for e, f in zip(run, after, strict=False) if isinstance(e, Equation)]
                 if displayed
                 else [self._prose(run)]
-            )  # type: ignore[arg-type]
+            )
             done += len(run)
         return blocks
 
