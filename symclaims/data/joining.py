@@ -123,7 +123,7 @@ def from_table(rows: Rows, claims: Sheet, given: Any) -> Rows:
         )
     counts, totals = (np.bincount(owner[used], w, len(ids)) for w in (np.ones(used.sum()), sizes[used]))
     declared = np.bincount(policy, rows.claims)
-    strangers = f"Amounts of ids that are not in the portfolio ({len(set(codes[owner < 0])):,} ids), left out"
+    strangers = f"Amounts of ids that are not in the portfolio ({len(set(codes[owner < 0])):,} distinct), left out"
     notes = _counted(
         [
             ((owner < 0).sum(), strangers),

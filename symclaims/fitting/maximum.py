@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.cells import Cells
 from ..data.portfolio import Portfolio
-from ..errors import ParameterError
+from ..errors import AccuracyError, ParameterError
 from ..laws.family import Family
 from ..laws.law import Law
 from ..text import listed
@@ -20,6 +20,17 @@ from .search import Objective, Optimum, Search
 from .starts import rough_moments, start_count, starts
 
 IMPOSSIBLE = "No parameter values were found at which these data are possible. Check the law's bounds and support."
+
+
+def why_no_start(law: Family, cells: Cells) -> str:
+    """The message for a search that found no point with a likelihood."""
+    try:
+        if (typical := law._probabilities(list(law._points[0].values()))) is not None:
+            with np.errstate(all="ignore"):
+                typical.log_pmf(cells.claims.max(keepdims=True), np.ones(1), 0)
+    except AccuracyError as error:
+        return str(error)
+    return IMPOSSIBLE
 
 
 def maximise(law: Family, cells: Cells, fixed: Mapping[str, float]) -> Optimum | None:
@@ -135,7 +146,7 @@ def maximum_likelihood(law: Family, portfolio: Portfolio, fixed: dict[str, float
     found, held, excess = identified(law, partial(maximise, law, cells), likelihood, fixed, cells.policies)
     common: dict[str, Any] = {"law": law, "portfolio": portfolio, "n_parameters": len(law.parameters) - len(held)}
     if found is None:
-        return Fit(status="failed", message=IMPOSSIBLE, **common)
+        return Fit(status="failed", message=why_no_start(law, cells), **common)
     poisson = _poisson_limit(law, cells, found)
     status, message = verdict(
         found, poisson_words(f"every policy has the claim rate {poisson.values['rate']:.6g}, and ") if poisson else None

@@ -25,7 +25,7 @@ from .estimability import Basis, Part, estimable
 from .identification import null_directions, redundant, scores
 from .joint import RatedPortfolio
 from .likelihood import Likelihood
-from .maximum import IMPOSSIBLE, is_concentrated, poisson_words, verdict
+from .maximum import is_concentrated, poisson_words, verdict, why_no_start
 from .rated import RatedFit
 from .search import Optimum, Search
 from .starts import start_count, starts
@@ -145,7 +145,7 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     failed = partial(RatedFit, law=law, portfolio=portfolio, status="failed", n_parameters=count, _coding=coding)
     report(f"Fitting {law.name} with {len(columns)} coefficients")
     if (found := _joint_optimum(carrier, data, held)) is None:
-        return failed(message=IMPOSSIBLE)
+        return failed(message=why_no_start(law, portfolio._cells))
 
     size, everything = len(carrier.parameters), list(found.values.values())
     if carrier is law:

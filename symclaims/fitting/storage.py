@@ -13,10 +13,12 @@ from ..data.portfolio import Portfolio
 from ..errors import DataError, SymclaimsError
 from ..files import plain_json, write_text
 from ..laws.boundary import BoundaryLaw
+from ..laws.declaring import free_symbols
 from ..laws.family import Family
 from ..laws.law import Law
 from ..laws.nonparametric import Nonparametric
 from ..laws.severity import Severity
+from ..symbolic.boundary import i
 from ..symbolic.parameters import Parameter
 from ..symbolic.serial import decode, encode
 from ..text import decode as decode_text
@@ -32,8 +34,11 @@ class _Summary(Portfolio):
     """What a saved fit remembers of its portfolio."""
 
     def __init__(self, record: dict[str, Any]) -> None:
-        self.name, self._record = str(record["name"]), record
-        self._totals = {key: float(record[key]) for key in ("policies", "claims", "exposure")}
+        self.name, self._description = str(record["name"]), str(record["description"])
+        self._named_columns = {str(role): str(name) for role, name in record["columns"].items()}
+        self._totals = _finite({key: record[key] for key in ("policies", "claims", "exposure")})
+        if not self._totals["policies"] > 0:
+            raise ValueError("it has no policies")
 
     policies = property(lambda self: self._totals["policies"])
     claims = property(lambda self: self._totals["claims"])
@@ -45,10 +50,10 @@ class _Summary(Portfolio):
 
     @property
     def _columns(self) -> dict[str, Any]:
-        return {str(role): str(name) for role, name in self._record["columns"].items()}
+        return self._named_columns
 
     def __str__(self) -> str:
-        return str(self._record["description"])
+        return self._description
 
 
 def _law_record(law: Family) -> dict[str, Any]:
@@ -64,6 +69,8 @@ def _law(record: dict[str, Any]) -> Family:
     declaration, ranges = decode(record["declaration"]), decode(record["parameters"])
     if not all(isinstance(p, Parameter) and isinstance(p.symbol, sp.Symbol) for p in ranges):
         raise ValueError("a parameter is malformed")
+    if free_symbols(declaration) - {p.symbol for p in ranges} - {i}:
+        raise ValueError("its law has a symbol that is not a parameter")
     return {"mixing": Law, "boundary": BoundaryLaw}[record["kind"]](record["name"], declaration, ranges)
 
 
@@ -103,6 +110,8 @@ def _fit(record: dict[str, Any]) -> Fit:
     law, severity = _law(record["law"]), record.get("severity")
     if record["status"] not in ("converged", "boundary"):
         raise ValueError("its status is unknown")
+    if record["n_parameters"] not in range(10**6):
+        raise ValueError("its number of parameters is no count")
     common = {
         "law": law,
         "portfolio": _Summary(record["data"]),
@@ -118,6 +127,8 @@ def _fit(record: dict[str, Any]) -> Fit:
         return NonparametricFit(max_gradient=float(record["max_gradient"]), **common)
     size = len(record["params"]) + len(record["coefficients"])
     common["_covariance"] = np.array(record["covariance"], float).reshape(size, size)
+    if (np.diag(common["_covariance"]) < 0).any():
+        raise ValueError("a variance is negative")
     if not record["coefficients"]:
         return Fit(**common)
     from ..data.design import Coding

@@ -16,6 +16,7 @@ from ..numeric.jets import Array
 from ..numeric.quadrature import Quadrature, tilt
 from ..symbolic import symbols
 from ..symbolic.declarations import Declaration, Density, IndependentSum, Mixture, PointMass, Transform
+from ..symbolic.functions import lambdified
 from ..symbolic.parameters import Parameter
 from .law import Law
 
@@ -70,7 +71,7 @@ def elasticity(law: Law, values: dict[str, float]) -> float:
     declared = _positive_variable(law, "The efficiency")
     at = tuple(law._moments(list(values.values())).inside)
     slope = sp.expand(declared.variable * sp.expand_log(sp.log(declared.rate), force=True).diff(declared.variable))
-    function = sp.lambdify([declared.variable, *(p.symbol for p in law._ranges)], slope, dummify=True)
+    function = lambdified([declared.variable, *(p.symbol for p in law._ranges)], slope)
     with np.errstate(all="ignore"):
         found = _quadrature(law, law._natural_solution.declared.variable).integrals(np.ones(1), np.zeros(1), at)  # type: ignore[attr-defined]
         assert found is not None

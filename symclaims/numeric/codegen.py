@@ -49,7 +49,9 @@ class _Printer(StrPrinter):
         return f"{name}({', '.join(map(self._print, arguments))})"
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
-        return self.names.get(symbol, symbol.name)
+        if symbol not in self.names:
+            raise DeclarationError(f"The law uses {symbol.name!r:.60}, which is not one of its parameters. Declare it.")
+        return self.names[symbol]
 
     _print_Dummy = _print_Symbol
 
@@ -143,7 +145,7 @@ class Generated(runtime.Formula):
 
     def _function(self, name: str, about: str, exprs: list[sp.Expr], layout: Callable[[list[str]], list[str]]) -> str:
         shared, reduced = sp.cse(exprs, sp.numbered_symbols("x", cls=sp.Dummy), order="none")
-        printer = _Printer(self.names)
+        printer = _Printer(self.names | {symbol: symbol.name for symbol, _ in shared})
         lines = [f"def {name}({', '.join(self.names.values())}):", f'    """{about}"""']
         lines += [f"    {symbol.name} = {printer.doprint(value)}" for symbol, value in shared]
         lines += ["    return (", *(f"        {row}" for row in layout([printer.doprint(e) for e in reduced])), "    )"]

@@ -14,11 +14,14 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..errors import DeclarationError
+from ..errors import AccuracyError, DeclarationError
+from ..symbolic.deadline import within
+from ..symbolic.functions import lambdified
 from ..symbolic.symbols import s as S
 from .jets import Array
 
 _UNBOUNDED = 10**9
+_SECONDS = 10.0  # for the leading values of one series
 
 
 @dataclass(eq=False)
@@ -111,7 +114,15 @@ class Program:
         return operation
 
     def leading_values(self, s: Sequence[Any], values: Sequence[Any]) -> dict[_Operation, list[Any]]:
-        """Every operation's value at each s, in mpmath."""
+        """Every operation's value at each s, in mpmath, whose special functions may not return at a huge order."""
+        if (found := within(_SECONDS + len(s) / 20, lambda: self._leading_values(s, values), None)) is None:
+            raise AccuracyError(
+                "A special function in the transform takes too long at these parameter values. Declare the law by "
+                "its density, or narrow its bounds."
+            )
+        return found
+
+    def _leading_values(self, s: Sequence[Any], values: Sequence[Any]) -> dict[_Operation, list[Any]]:
         found: dict[_Operation, list[Any]] = {}
         for operation in self.operations:
             if operation.leading is None:
@@ -190,9 +201,7 @@ def _numeric(arguments: tuple[sp.Symbol, ...], expr: sp.Expr) -> Callable[..., A
     if expr in arguments:
         position = arguments.index(expr)
         return lambda *values: values[position]
-    safe = {symbol: sp.Symbol(f"x{i}") for i, symbol in enumerate(arguments)}
-    safe |= {symbol: sp.Dummy() for symbol in expr.atoms(sp.Symbol) - set(arguments)}
-    return sp.lambdify([safe[symbol] for symbol in arguments], expr.xreplace(safe), "mpmath")
+    return lambdified(arguments, expr, "mpmath")
 
 
 def _function(function: sp.FunctionClass, count: int) -> Callable[..., Any]:

@@ -81,6 +81,7 @@ def log_gaussian_integral(a: Any, b: Any, c: Any) -> Array:
 def log_cut_integral(a: Any, b: Any, lower: Any, upper: Any) -> Array:
     """log ∫ x^(a-1) e^(-bx) dx over (lower, upper): a difference of incomplete gamma functions."""
     a, b = np.broadcast_arrays(np.asarray(a, float), np.asarray(b, float))
+    lower, upper = np.float64(lower), np.float64(upper)  # a literal 0 would raise where NumPy gives infinity
     left = b * lower < a
     larger = np.where(left, special.gammainc(a, b * upper), special.gammaincc(a, b * lower))
     share = larger - np.where(left, special.gammainc(a, b * lower), special.gammaincc(a, b * upper))

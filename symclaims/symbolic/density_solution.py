@@ -11,6 +11,7 @@ import sympy as sp
 from .deadline import limit, within
 from .declarations import Density
 from .expansion import Term, expand_in_kernels
+from .functions import lambdified
 from .moments import closed_moment, tail_index
 from .pieces import linear_parts
 from .solution import Route, Solution, binomial_sum
@@ -88,7 +89,7 @@ class DensitySolution(Solution):
                 if isinstance(mass, sp.Integral):
                     x, lower, upper = mass.limits[0]
                     ends = [float(end.xreplace(at)) for end in (lower, upper)]
-                    value = mpmath.quad(sp.lambdify(x, mass.function.xreplace(at), "mpmath"), ends)
+                    value = mpmath.quad(lambdified([x], mass.function.xreplace(at), "mpmath"), ends)
                 else:
                     value = complex(mass.xreplace(at).evalf())
             except (ArithmeticError, NameError, TypeError, ValueError):

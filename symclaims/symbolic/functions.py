@@ -1,14 +1,22 @@
-"""Special functions that SymPy lacks, and differentiation in their orders.
+"""Special functions that SymPy lacks, differentiation in their orders, and numeric evaluation.
 
 `hyperu` and `pcfd` have mpmath's names, so `evalf` and `lambdify(..., "mpmath")` find them.
 """
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import mpmath
 import sympy as sp
 from sympy.core.function import ArgumentIndexError
 from sympy.core.symbol import Str
+
+
+def lambdified(arguments: Sequence[sp.Symbol], expr: sp.Expr, modules: str | None = None) -> Callable[..., Any]:
+    """`lambdify` with every symbol renamed first, so that no declared name becomes code."""
+    safe = {symbol: sp.Symbol(f"x{i}") for i, symbol in enumerate(arguments)}
+    safe |= {symbol: sp.Dummy() for symbol in expr.atoms(sp.Symbol) - set(arguments)}
+    return sp.lambdify([safe[symbol] for symbol in arguments], expr.xreplace(safe), modules)
 
 
 class hyperu(sp.Function):

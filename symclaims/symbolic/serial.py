@@ -61,6 +61,8 @@ def decode(data: Any, depth: int = 0) -> Any:
         return tuple(arguments)
     if kind in _RECORDS:
         return _RECORDS[kind](*arguments)
+    if kind in ("Add", "Mul", "Pow") and not all(isinstance(argument, sp.Expr) for argument in arguments):
+        raise ValueError("a formula is malformed")
     if kind == "Pow" or isinstance(_KINDS[kind], sp.FunctionClass):  # SymPy works these out on sight
         numbers = [
             term.as_coeff_Mul()[0]

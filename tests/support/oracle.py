@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import mpmath as mp
 import sympy as sp
@@ -10,6 +11,7 @@ from symclaims.symbolic import symbols
 from symclaims.symbolic.declarations import Density, IndependentSum, Mixture, PointMass
 
 DIGITS = 30
+DEGREE = 4  # of Gauss's rule; the corners of the full sweep need more
 
 
 @cache
@@ -21,8 +23,16 @@ def _value(expr, at):
     return mp.mpmathify(_compiled(expr, tuple(at))(*at.values()))
 
 
-def _log_integral(log_f, kinks):
-    """Over the real line, cut at multiples of the peak's width."""
+def _halving(f, low, high, tolerance, depth=8):
+    value, error = mp.quad(f, [low, high], method="gauss-legendre", maxdegree=3, error=True)
+    if error < tolerance or not depth:
+        return value
+    middle = (low + high) / 2
+    return _halving(f, low, middle, tolerance, depth - 1) + _halving(f, middle, high, tolerance, depth - 1)
+
+
+def _log_integral(log_f, kinks, steep=False):
+    """Over the real line, cut at multiples of the peak's width; and further, if it may be `steep` elsewhere."""
     grid = [mp.sinh(mp.mpf(i) / 8) for i in range(-44, 45)]
     best = max(range(1, len(grid) - 1), key=lambda i: log_f(grid[i]))
     low, mode, high = grid[best - 1 : best + 2]
@@ -46,7 +56,9 @@ def _log_integral(log_f, kinks):
 
     offsets = [cut - mode for cut in cuts]
     with mp.workdps(DIGITS):
-        return top, mp.quad(scaled, offsets, method="gauss-legendre", maxdegree=4)
+        if steep:
+            return top, mp.fsum(_halving(scaled, *ends, 1e-19 * (high - low)) for ends in pairwise(offsets))
+        return top, mp.quad(scaled, offsets, method="gauss-legendre", maxdegree=DEGREE)
 
 
 def _poisson_tail(k, mean):
@@ -74,7 +86,7 @@ def _integral(declared, at, k, s, tail=False):
             weight = mp.re(log_density(x, *at.values())) + mp.log(slope)
         return weight + (mp.log(_poisson_tail(k, s * value)) if tail else k * mp.log(value) - s * value)
 
-    top, total = _log_integral(log_f, [mp.mpf(0)])
+    top, total = _log_integral(log_f, [mp.mpf(0)], tail)
     return mp.exp(top) * total
 
 

@@ -68,6 +68,7 @@ def errors(model, k, t, truth):
 
 def worst(name):
     """By quantity, the worst error of the law's own route; the worst logpmf of its other routes; and their refusals."""
+    oracle.DEGREE = 6
     own, others, refused, where = dict.fromkeys(["logpmf", "logsf", "score", "posterior mean"], 0.0), math.nan, 0, {}
     for model in models(name):
         for k, t in CORNERS:

@@ -48,6 +48,7 @@ laws = st.one_of(
 
 @settings(max_examples=12)
 @given(laws)
+@example(sc.Law.from_density("cut", x, exp(-3 * x), (0, 0.5)))
 @example(sc.Law.from_density("steep", x, exp(x - x**2 / 2) / sp.sqrt(x)))
 def test_random_declarations_agree_with_quadrature(law):
     exact = float(oracle.logpmf(law, {}, 2, 1.5))
