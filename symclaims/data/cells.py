@@ -65,6 +65,17 @@ def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
     return groups, first
 
 
+def mostly_distinct(columns: Sequence[Array]) -> bool:
+    """Whether merging equal rows would save little, judged by the repeats in a sample.
+
+    Where each row has r others like it, a sample of 20 sqrt(n) rows holds about 200 r equal pairs.
+    """
+    if (size := len(columns[0])) < 50_000:
+        return False
+    sample = np.random.default_rng(0).choice(size, int(20 * size**0.5), replace=False)
+    return len(sample) - len(distinct_rows([column[sample] for column in columns])[1]) < 60
+
+
 def _codes(column: Array) -> tuple[Array, int]:
     if column.dtype == bool:
         return column, 2

@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import DataError
 from ..numeric.jets import Array
 from . import numerals
-from .cells import distinct_rows
+from .cells import distinct_rows, mostly_distinct
 from .expressions import Expression, Levels
 from .shards import Shards
 from .sheet import Sheet, label
@@ -144,7 +144,8 @@ def build(coding: Coding, sheet: Sheet | None) -> Design:
         )
     expressions = {text: Expression(text, is_column) for term in coding.terms for text, is_column in term}
     raw = {name: _read_column(sheet, name, coding) for found in expressions.values() for name in found.columns}
-    cell, first = distinct_rows([values for values, _, _ in raw.values()] or [np.zeros(len(sheet.frame))])
+    keys = [values for values, _, _ in raw.values()] or [np.zeros(len(sheet.frame))]
+    cell, first = (np.arange(len(sheet.frame)),) * 2 if mostly_distinct(keys) else distinct_rows(keys)
     columns = {
         name: v[first] if labels is None else Levels(pd.Categorical.from_codes(v[first], labels), order)
         for name, (v, labels, order) in raw.items()

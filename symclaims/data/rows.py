@@ -29,7 +29,7 @@ class Rows:
     notes: tuple[str, ...] = ()
     amounts: tuple[Array, Array] | None = None  # for each row, how many claims have an amount, and their total
 
-    def subset(self, kept: Array) -> "Rows":
+    def subset(self, kept: Array | slice) -> "Rows":
         arrays = {name: getattr(self, name)[kept] for name in ("claims", "exposure", "weight", "is_open")}
         if self.policy is not None and self.ids is not None:
             present, arrays["policy"] = np.unique(self.policy[kept], return_inverse=True)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..data.design import Coding, Design
 
 _SUPPRESSED = 30.0  # minus the log of the relativity that stands for 0
+_BLOCK = 2**18  # rows; the law is evaluated once for each block
 
 
 def gram(matrix: Array, weights: Array) -> Array:
@@ -48,6 +49,23 @@ class Part:
         design = build(coding, rows.sheet)
         exposure, claims = (np.bincount(design.cell, rows.weight * column) for column in (rows.exposure, rows.claims))
         return Part(rows, design, exposure, claims, exposure > 0, design.matrix)
+
+    def blocks(self) -> list["Part"]:
+        """Where each row is its own cell and policy, pieces that stay in the processor's cache."""
+        design, size = self.design, len(self.design.cell)
+        if self.rows.policy is not None or len(design.matrix) < size or (design.cell != np.arange(size)).any():
+            return [self]
+
+        def block(kept: slice) -> "Part":
+            matrix, groups = (
+                design.matrix[kept],
+                {text: (at[kept], names) for text, (at, names) in design.groups.items()},
+            )
+            piece = replace(design, matrix=matrix, cell=design.cell[: len(matrix)], groups=groups)
+            rows = replace(self.rows, sheet=None).subset(kept)
+            return Part(rows, piece, self.exposure[kept], self.claims[kept], self.live[kept], matrix)
+
+        return [block(slice(start, start + _BLOCK)) for start in range(0, size, _BLOCK)]
 
     def standardised(self, centre: Array, scale: Array) -> "Part":
         matrix = self.design.matrix - centre

@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ..data.portfolio import Portfolio
+from ..data.shards import Shards
 from ..errors import DataError, ParameterError, UndefinedError
 from ..laws.family import Family
 from ..laws.law import Law
@@ -133,7 +134,7 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     coding, shards = designs.parse(formula), portfolio._shards
     if shards.remote:
         designs.learn(coding, shards)
-    parts = shards.map(Part.of, coding)
+    parts = shards.map(Part.of, coding) if shards.remote else Shards[Part](Part.of(portfolio, coding).blocks())
     columns = parts.gather(lambda part: part.design.names)[0]
     if clash := [name for name in columns if name in law.parameters or name == "Intercept"]:
         raise DataError(f"The column {clash[0]} has the name of a parameter. Write it as I({clash[0]}) in the formula.")

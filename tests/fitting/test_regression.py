@@ -197,3 +197,23 @@ def test_a_changed_file_is_refused(change, words, tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps(record))
     with pytest.raises(sc.SymclaimsError, match=words):
         sc.price(sc.load_fit(tmp_path / "fit.json"), PANEL)
+
+
+@pytest.mark.parametrize("barren", [False, True])
+def test_distinct_rows_in_blocks_give_the_fit_of_merged_rows(barren, monkeypatch):
+    """The rows are sorted, so that some blocks lack a level, or any claim."""
+    monkeypatch.setattr("symclaims.fitting.estimability._BLOCK", 7_000)
+    rng, size = np.random.default_rng(3), 60_000
+    frame = pd.DataFrame({"value": rng.normal(size=size), "area": np.repeat(["a", "b", "c"], size // 3)})
+    frame["claims"] = rng.poisson(rng.gamma(1.5, 0.2, size) * np.exp(0.3 * frame.value)) * ~(
+        barren & (frame.area == "c")
+    )
+    split, doubled = (
+        sc.fit("gamma", sc.Portfolio.from_frame(pd.concat([frame] * copies)), factors="value + area")
+        for copies in (1, 2)
+    )
+    assert split.status == doubled.status == ("boundary" if barren else "converged")
+    assert split.message == doubled.message
+    assert 2 * split.loglik == pytest.approx(doubled.loglik, abs=1e-6)
+    assert split.coefficients["value"] == pytest.approx(doubled.coefficients["value"], abs=1e-6)
+    assert split.stderr["value"] == pytest.approx(2**0.5 * doubled.stderr["value"], rel=1e-5)
