@@ -1,6 +1,7 @@
 """From a rating formula and a portfolio's columns to a design matrix, by a coding that can be saved."""
 
 import math
+import unicodedata
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -33,6 +34,21 @@ class Coding:
     numeric: dict[str, bool] = field(default_factory=dict)
     levels: dict[str, list[str]] = field(default_factory=dict)
     states: dict[str, Any] = field(default_factory=dict)
+
+    def lookalikes(self) -> list[str]:
+        """A sentence for each factor with two levels that may be one, typed in two ways."""
+        sentences = []
+        for text, levels in self.levels.items():
+            seen: dict[str, str] = {}
+            for level in levels:
+                if (
+                    other := seen.setdefault(unicodedata.normalize("NFKC", level).casefold().rstrip("."), level)
+                ) != level:
+                    sentences.append(
+                        f"{text} has both {other!r} and {level!r}. If they are one level, spell them alike."
+                    )
+                    break
+        return sentences
 
 
 @dataclass(frozen=True, eq=False)

@@ -157,7 +157,8 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         raise DataError(f"{path} is not a saved fit. Write one with --save, or with fit.save in Python.")
     if record.get("version") != _VERSION:
-        raise DataError(f"{path} has format version {record.get('version')!r}, not {_VERSION}. Upgrade symclaims.")
+        remedy = "Upgrade symclaims." if isinstance(record.get("version"), int) else "Save the fit again."
+        raise DataError(f"{path} has format version {record.get('version')!r}, not {_VERSION}. {remedy}")
     try:
         return _fit(record)
     except (

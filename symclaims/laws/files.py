@@ -37,7 +37,8 @@ def read_toml(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
 
 def check_keys(contents: dict[str, Any], keys: tuple[str, ...], version: int) -> None:
     if contents.get("version", version) != version:
-        raise DeclarationError(f"It has format version {contents['version']!r}, not {version}. Upgrade symclaims.")
+        remedy = "Upgrade symclaims." if isinstance(contents["version"], int) else f"Write version = {version}."
+        raise DeclarationError(f"It has format version {contents['version']!r}, not {version}. {remedy}")
     for key in contents.keys() - set(keys):
         near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(key.lower(), keys, 1))
         raise DeclarationError(f"The key {key!r} is unknown.{near} The keys are {', '.join(keys)}.")

@@ -5,6 +5,7 @@ from functools import cache
 from itertools import pairwise
 
 import mpmath as mp
+import numpy as np
 import sympy as sp
 
 from symclaims.symbolic import symbols
@@ -31,11 +32,8 @@ def _halving(f, low, high, tolerance, depth=8):
     return _halving(f, low, middle, tolerance, depth - 1) + _halving(f, middle, high, tolerance, depth - 1)
 
 
-def _log_integral(log_f, kinks, steep=False):
-    """Over the real line, cut at multiples of the peak's width; and further, if it may be `steep` elsewhere."""
-    grid = [mp.sinh(mp.mpf(i) / 8) for i in range(-44, 45)]
-    best = max(range(1, len(grid) - 1), key=lambda i: log_f(grid[i]))
-    low, mode, high = grid[best - 1 : best + 2]
+def _peak(log_f, low, mode, high):
+    """The height, place and width of a peak between `low` and `high`, and cuts at multiples of that width."""
     while log_f(mode) - min(log_f(low), log_f(high)) > 0.5 and high - low > 1e-25:
         mode = max((low + (high - low) * i / 8 for i in range(1, 8)), key=log_f)
         low, high = mode - (high - low) / 8, mode + (high - low) / 8
@@ -47,7 +45,29 @@ def _log_integral(log_f, kinks, steep=False):
             if not log_f(cuts[-1]) > top - 2 * DIGITS - 10:
                 break
             reach *= 2
-    cuts = sorted([*cuts, *(kink for kink in kinks if min(cuts) < kink < max(cuts))])
+    return top, mode, high - low, cuts
+
+
+def _scanned(logarithm, declared, at, k, s):
+    """A bracket for each peak in log x. A rate that rises and falls again can give several."""
+    y = np.linspace(-30, 12, 200_000)
+    with np.errstate(all="ignore"):
+        density, rate = (
+            sp.lambdify((declared.variable, *at), e)(np.exp(y), *map(float, at.values()))
+            for e in (logarithm, declared.rate)
+        )
+        heights = np.nan_to_num(y + density + k * np.log(rate) - float(s) * rate, nan=-np.inf)
+    peaks = (heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]) & (heights[1:-1] > heights.max() - 70)
+    return [[mp.mpf(y[i + 1]) + step for step in (-0.01, 0, 0.01)] for i in np.flatnonzero(peaks)]
+
+
+def _log_integral(log_f, brackets, steep=False):
+    """Over the real line, cut around each peak; and further, if it may be `steep` elsewhere."""
+    grid = [mp.sinh(mp.mpf(i) / 8) for i in range(-44, 45)]
+    best = max(range(1, len(grid) - 1), key=lambda i: log_f(grid[i]))
+    peaks = [_peak(log_f, *bracket) for bracket in (grid[best - 1 : best + 2], *brackets)]
+    (top, mode, width, _), cuts = max(peaks), [cut for peak in peaks for cut in peak[3]]
+    cuts = sorted({*cuts, *[mp.mpf(0)] * (min(cuts) < 0 < max(cuts))})  # a density may have a kink there
     digits = mp.mp.dps
 
     def scaled(v):
@@ -57,7 +77,7 @@ def _log_integral(log_f, kinks, steep=False):
     offsets = [cut - mode for cut in cuts]
     with mp.workdps(DIGITS):
         if steep:
-            return top, mp.fsum(_halving(scaled, *ends, 1e-19 * (high - low)) for ends in pairwise(offsets))
+            return top, mp.fsum(_halving(scaled, *ends, 1e-19 * width) for ends in pairwise(offsets))
         return top, mp.quad(scaled, offsets, method="gauss-legendre", maxdegree=DEGREE)
 
 
@@ -86,7 +106,8 @@ def _integral(declared, at, k, s, tail=False):
             weight = mp.re(log_density(x, *at.values())) + mp.log(slope)
         return weight + (mp.log(_poisson_tail(k, s * value)) if tail else k * mp.log(value) - s * value)
 
-    top, total = _log_integral(log_f, [mp.mpf(0)], tail)
+    turns = (declared.lower, declared.upper) == (0, sp.oo) and declared.rate.has(sp.exp) and not tail
+    top, total = _log_integral(log_f, _scanned(logarithm, declared, at, k, s) if turns else [], tail)
     return mp.exp(top) * total
 
 
