@@ -77,11 +77,11 @@ class Paper:
                     for font, j in zip(fonts, cells, strict=True)
                 ]
                 lines.append(["", *shown])
-        header = [" & ".join(["", *map(str, columns)]) + r" \\ \hline"] if columns else []
+        header = [" & ".join(["", *map(str, columns)]) + r" \\ \hline\endhead"] if columns else []
         body = [
             rf"\begin{{longtable}}[l]{{l*{{{width}}}{{r}}}}",
             *header,
-            *(" & ".join(line) + r" \\" for line in lines),
+            *(" & ".join(line) + r" \\" + "*" * bool(line[0] and printed) for line in lines),  # keeps a pair together
         ]
         size = "scriptsize" if width > 7 else "footnotesize"
         where = rf"\paragraph{{{figure['where'].capitalize()}.}} {caption}\nopagebreak"

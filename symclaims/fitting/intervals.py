@@ -21,7 +21,8 @@ def _drop(level: float) -> float:
 
 def _end(profile: Profile, direction: int, floor: float, step: float) -> float:
     """Where the profile falls to `floor`; the end of the range if it levels off first."""
-    last, flat = profile.stations[0], 0
+    first = last = profile.stations[0]
+    flat, slope = 0, np.inf
     for station in profile.walk(direction * step, 3.0):
         if station.value < floor:
 
@@ -35,11 +36,12 @@ def _end(profile: Profile, direction: int, floor: float, step: float) -> float:
             known = {last.u: last.value - floor, station.u: station.value - floor}
             u = brentq(lambda u: known[u] if u in known else gap(u), last.u, station.u, xtol=1e-6 * min(step, 1))  # noqa: B023
             return profile.parameter(u)
-        levelled = abs(station.value - last.value) < 1e-4 * abs(station.u - last.u) and direction * station.u > 4
-        flat, last = flat + 1 if levelled else 0, station
+        slope = abs((station.value - last.value) / (station.u - last.u))
+        flat, last = flat + 1 if slope < 1e-4 and direction * station.u > 4 else 0, station
         if flat == 2:
             return profile.ends[direction > 0]
-    if flat or direction * last.u > 12:
+    out_of_reach = abs(last.u - first.u) > 5 and last.value - 20 * slope > floor  # even by a further factor of e^20
+    if flat or out_of_reach or direction * last.u > 12:
         return profile.ends[direction > 0]
     raise AccuracyError(
         f"The profile likelihood of {profile.name} cannot be followed past {profile.parameter(last.u):.4g}. Hold a "

@@ -173,19 +173,31 @@ class DensitySolution(Solution):
             return self.terms[0].kernel.tilted(claims, time).family()
         return None
 
+    def named_rate(self, label: str = "") -> sp.Expr:
+        """What a document calls the claim rate: the variable, or a function of it."""
+        x = self.declared.variable
+        if self.declared.rate == x:
+            return x
+        taken = {symbol.name for symbol in (self.declared.density + self.declared.rate).free_symbols}
+        letter = next((letter for letter in "rqg" if letter not in taken), "r")
+        return sp.Function(f"{letter}_{label}" if label else letter)(x)
+
     def steps(self, label: str = "") -> list[Step]:
         declared, x = self.declared, self.declared.variable
         u = sp.Function(f"u_{label}" if label else "u")(x)
+        rate, definitions = self.named_rate(label), []
+        density = declared.density if rate == x else declared.density.subs(declared.rate, rate)
         subject: tuple[str | sp.Expr, ...] = (f"Part {label}",) if label else ("The claim rate ", RATE)
         if declared.rate != x:
-            subject = (*subject, " is ", declared.rate, ", where ", x)
+            definitions, subject = [step(*subject, " is", equation(rate, declared.rate))], ("Here ", x)
         opening = (*subject, " has on ", sp.Interval.open(declared.lower, declared.upper), " ")
         closed = () if self.mass.has(sp.Integral) else (self.mass,)
         if self.mass == 1:
-            steps = [step(*opening, "the density", equation(u, declared.density))]
+            steps = [*definitions, step(*opening, "the density", equation(u, density))]
         else:
             steps = [
-                step(*opening, "a density proportional to", equation(u, declared.density)),
+                *definitions,
+                step(*opening, "a density proportional to", equation(u, density)),
                 step(
                     "As declared it does not integrate to 1, so it is normalised by",
                     equation(sp.Symbol("Z"), sp.Integral(u, (x, declared.lower, declared.upper)), *closed),
@@ -193,7 +205,7 @@ class DensitySolution(Solution):
             ]
         if self.terms and self.gaps and (order := all_positive(self.gaps)) != sp.true:
             steps.append(step("The formulas below hold where ", order, "; elsewhere quadrature is used."))
-        definition = sp.Integral(declared.rate**k * sp.exp(-s * declared.rate) * u, (x, declared.lower, declared.upper))
+        definition = sp.Integral(rate**k * sp.exp(-s * rate) * u, (x, declared.lower, declared.upper))
         if self.mass != 1:
             definition /= sp.Symbol("Z")
         steps.append(step("The tilted moment is", equation(tilted_moment(label), definition)))

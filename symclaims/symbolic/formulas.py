@@ -196,7 +196,10 @@ class Formulas:
     def credibility_factor(self) -> sp.Expr:
         """Bühlmann's Z(t)."""
         mean, variance = self._cumulants
-        return tidy(t * variance / (t * variance + mean))
+        if variance == 0 or variance == sp.oo:
+            return sp.S(int(variance != 0))
+        above, below = sp.fraction(tidy(mean / variance))
+        return t * below / (t * below + above)
 
     @_formula
     def rate_floor(self) -> sp.Expr:

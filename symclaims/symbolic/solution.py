@@ -177,12 +177,13 @@ class SumSolution(Solution):
         j = symbols.summation_index()
         terms = sp.binomial(k, j) * sp.Function(f"M_{one}")(j, s) * sp.Function(f"M_{two}")(k - j, s)
         subject = f"Part {label}" if label else "The claim rate"
+        spelt_out = [self.moment] * (not self.moment.has(sp.Derivative, sp.Integral))
         return [
             step(f"{subject} is the sum of two independent parts, {one} and {two}."),
             *inner,
             step(
                 "The binomial theorem and independence give",
-                equation(tilted_moment(label), sp.Sum(terms, (j, 0, k)), self.moment),
+                equation(tilted_moment(label), sp.Sum(terms, (j, 0, k)), *spelt_out),
             ),
         ]
 

@@ -190,3 +190,9 @@ def test_a_change_of_time_unit_and_the_floor():
     assert sc.premium_floor(sc.laws.shifted_hofmann(0.1, 0.3, 0.5, 0.05), 3) == pytest.approx(100 / 3)
     assert sc.premium_floor(declared.model("neyman"), 2) == pytest.approx(100 / 0.9)
     assert str(sc.laws.shifted_hofmann.formulas.rate_floor) == "delta"
+
+
+def test_an_interval_stays_open_where_the_profile_levels_off():
+    """Hofmann's mean runs to infinity along c -> infinity, towards a stable law that these data do not reject."""
+    ends = sc.fit("hofmann", sc.Portfolio.from_table([252, 43, 3, 2])).intervals().loc["p"]
+    assert 0.1 < ends["lower"] < 55 / 300 and ends["upper"] == np.inf

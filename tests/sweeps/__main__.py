@@ -1,3 +1,5 @@
+"""`python -m tests.sweeps [accuracy] [fits] [coverage] [LAW ...]`; without a name, all three."""
+
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
@@ -6,16 +8,21 @@ import numpy as np
 from . import accuracy, fits
 
 if __name__ == "__main__":
-    wanted, failures = sys.argv[1:] or ["accuracy", "fits"], 0
+    wanted, failures = sys.argv[1:] or ["accuracy", "fits", "coverage"], 0
     with ProcessPoolExecutor() as pool:
         names = [name for name in accuracy.FAR if "accuracy" in wanted or name in wanted]
-        print("| Law | logpmf | logsf | score | posterior mean | logpmf, other routes |\n|---|---|---|---|---|---|")
+        if names:
+            print("| Law | logpmf | logsf | score | posterior mean | logpmf, other routes |\n|---|---|---|---|---|---|")
         for name, own, others, refused, where in pool.map(accuracy.worst, names):
             cells = [f"{error:.0e}".replace("nan", "") for error in (*own.values(), others)]
             print(f"| {name} | {' | '.join(cells)}{f' ({refused} refused)' * bool(refused)} |", flush=True)
             failures += not own["logpmf"] <= 1e-10
             print(*(f"{key}: {where[key]}\n" for key in own if not own[key] <= 1e-9), sep="", end="", file=sys.stderr)
         trials = list(pool.map(fits.trial, range(9 * len(fits.MODELS) * ("fits" in wanted))))
+        regular = ["gamma", "inverse_gaussian", "lognormal", "lindley"] * ("coverage" in wanted)
+        for name, shares in zip(regular, pool.map(fits.coverage, regular), strict=True):
+            print(f"{name}: the intervals cover in", *(f"{share:.1%} for {key};" for key, share in shares.items()))
+            failures += any(abs(share - 0.95) > 0.015 for share in shares.values())  # three standard errors
     for size in fits.SIZES * bool(trials):
         own = [trial for trial in trials if trial[1] == size]
         short = [(name, gap) for name, _, status, gap, _ in own if status != "failed" and gap > 1e-6]

@@ -40,6 +40,15 @@ def slow_search(law, counts, truth, rng, starts):
         )
 
 
+def coverage(name, portfolios=2000, size=20_000):
+    """For each parameter, the share of portfolios whose 95% interval holds it."""
+    model, rng, covered = declared.model(name), np.random.default_rng(0), []
+    for counts in rng.multinomial(size, model.pmf(range(200)), portfolios):
+        ends = sc.fit(name, sc.Portfolio.from_table(np.trim_zeros(counts, "b"))).intervals()
+        covered.append([low <= model.params[key] <= high for key, _, low, high in ends.itertuples()])
+    return dict(zip(model.params, np.mean(covered, axis=0).tolist(), strict=True))
+
+
 def trial(number, starts=5):
     """The portfolio's size, the fit's status, how far it is below the slow search, and which intervals cover."""
     (name, truth), size, rng = (

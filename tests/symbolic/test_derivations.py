@@ -88,10 +88,9 @@ class Reader:
         return sp.Float(quad(lambda y: float(function(y)), *ends, points=[ends[0] + 0.1, ends[0] + 0.2], limit=200)[0])
 
     def number(self, expr):
-        defined = [name for name in self.functions if name[0] in "uLv"]
-        expr = expr.replace(
-            lambda e: isinstance(e, AppliedUndef) and e.name in defined, lambda e: self.functions[e.name](*e.args)
-        )
+        defined = [name for name in self.functions if name[0] in "uLvrq"]
+        while calls := [call for call in expr.atoms(AppliedUndef) if call.name in defined]:
+            expr = expr.xreplace({call: self.functions[call.name](*call.args) for call in calls})
         expr = expr.subs({symbol: self.symbol(symbol) for symbol in expr.free_symbols if symbol.is_integer})
         for kind in (sp.Sum, sp.Derivative, sp.Subs):
             expr = expr.replace(lambda e, kind=kind: isinstance(e, kind), lambda e: e.doit(deep=False))
@@ -107,6 +106,9 @@ class Reader:
         if isinstance(side, sp.Derivative) and (side.expr.is_Symbol or side.has(sp.Function("M"))):
             return self.model.score(K, T)[self.model.law.parameters.index(side.variables[0].name)]
         if isinstance(side, AppliedUndef) and side.name == "u_post":
+            if self.model.law.formulas.support[0] == -sp.oo:  # such a variable has no Posterior; check the mass
+                variable, density = side.args[0], self.functions["u_post"]
+                return self.number(density(X) / sp.Integral(density(variable), (variable, -sp.oo, sp.oo)))
             plain = self.model.law._rate_is_variable
             return (self.model.posterior if plain else self.model.variable_posterior)(K, T).pdf(X)
         if isinstance(side, AppliedUndef) and side.name == "z":
@@ -119,7 +121,7 @@ class Reader:
     def check(self, equation):
         first, *sides = equation.sides
         new = isinstance(first, AppliedUndef) and first.name not in ("M", "P", "z", "u_post", *self.functions)
-        if new:
+        if new or str(first).startswith("u_post"):
             closed = [side for side in sides if not isinstance(side, Notation)][-1]
             self.functions[first.name] = lambda *at: closed.subs(
                 dict(zip(first.args, at, strict=True)), simultaneous=True
@@ -182,10 +184,7 @@ def test_each_equality_holds_and_the_document_fits_the_page(name, tmp_path):
             check_boundary(model, found)
         else:
             for equation in found:
-                if not (
-                    name == "logit_normal" and str(equation.sides[0]).startswith("u_post")
-                ):  # its variable may be negative
-                    reader.check(equation)
+                reader.check(equation)
     tex.check(derivation.latex(), tmp_path)
 
 

@@ -13,11 +13,15 @@ import sympy as sp
 
 from ...errors import UndefinedError
 from ...files import replacing
+from ..density_solution import DensitySolution
 from ..parameters import Parameter
+from ..solution import Solution
 from ..steps import Notation, Section, Step, step
 from . import rendering
 
 _ENGINES = ("pdflatex", "xelatex", "lualatex")
+M = sp.Function("M")
+_LONGEST = 140  # operations; a longer formula says less than its expression in M
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,6 +64,18 @@ class Derivation:
 
     __str__ = __repr__ = text
     _repr_markdown_ = markdown
+
+
+def explicit(formula: sp.Expr, sums: bool = False) -> tuple[sp.Expr, ...]:
+    """The formula, unless it would only spell out the one in M."""
+    opaque = formula.has(sp.Integral, sp.Derivative, sp.Limit, sp.Piecewise) or formula.has(sp.Sum) and not sums
+    return () if opaque or sp.count_ops(formula) > _LONGEST else (formula,)
+
+
+def named_density(solution: Solution, variable: sp.Symbol) -> sp.Expr:
+    """The prior's density, in the letters that the document has given it."""
+    u = sp.Function("u")(variable)
+    return u / sp.Symbol("Z") if isinstance(solution, DensitySolution) and solution.mass != 1 else u
 
 
 def notation(text: str) -> Notation:

@@ -64,9 +64,8 @@ def _factor_rank(factor: sp.Expr) -> int:
     kinds = (sp.binomial, (sp.Symbol, sp.Pow), sp.Add, sp.exp, (sp.gamma, sp.factorial))
     if factor.is_number or factor.is_Pow and factor.base.is_Add:
         return -1 if factor.is_number else 2
-    last = isinstance(factor, sp.Sum | sp.Integral | sp.Derivative) * 2 + isinstance(
-        factor, sp.core.function.AppliedUndef
-    )
+    trailing = (sp.core.function.AppliedUndef, sp.log, (sp.Sum, sp.Integral, sp.Derivative))
+    last = next((i + 1 for i, kind in enumerate(trailing) if isinstance(factor, kind)), 0)
     return next((i for i, kind in enumerate(kinds) if isinstance(factor, kind)), len(kinds) + last)
 
 
@@ -92,6 +91,16 @@ def _over_the_bar(factors: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr],
     return [f for f in above if f != 1], [f for f in below if f != 1], moved
 
 
+def _roots_below(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """SymPy's √2 / (2 √π) as 1 / √(2π)."""
+    if below and below[0].is_Integer and any(factor.is_Pow and factor.exp == sp.S.Half for factor in below):
+        for root in above:
+            if root.is_Pow and root.exp == sp.S.Half and root.base.is_Integer and below[0] % root.base == 0:
+                rest = [factor for factor in (below[0] / root.base, root, *below[1:]) if factor != 1]
+                return [factor for factor in above if factor != root], rest
+    return above, below
+
+
 def _bare(exponent: sp.Expr) -> sp.Expr:
     """An exponent without its constant term."""
     return exponent if exponent.is_Number else exponent.as_coeff_Add()[1]
@@ -112,7 +121,7 @@ class LatexFormula(LatexPrinter):
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         def word(text: str) -> str:
-            text = _GREEK.get(text, text)
+            text = "lambda" if text == "lam" and "lambda" not in self.parameters else _GREEK.get(text, text)
             if text.lower() in greek_letters_set or text == "ell":
                 return super(LatexFormula, self)._print_Symbol(sp.Symbol(text))
             return text if re.fullmatch(r"[A-Za-z]|[0-9]+", text) else self._word(text)
@@ -213,6 +222,7 @@ class LatexFormula(LatexPrinter):
             [abs(number), *(-f if flip else f for f, flip in zip(factors, flipped, strict=True))]
         )
         sign = "- " * ((bool(number < 0) + sum(flipped)) % 2)
+        above, below = _roots_below(above, below)
         if not below:
             return sign + (
                 rf"\left({self._print(above[0])}\right)"
