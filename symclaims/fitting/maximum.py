@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..data.cells import Cells
+from ..data.cells import Cells, reduce_rows
 from ..data.portfolio import Portfolio
 from ..errors import AccuracyError, ParameterError
 from ..laws.family import Family
 from ..laws.law import Law
+from ..numeric.jets import Array
 from ..text import listed
 from .identification import redundant
 from .likelihood import Likelihood, cells_for
 from .newton import climb
+from .nonparametric import smoothed
 from .result import Fit, Status
 from .search import Objective, Optimum, Search
 from .starts import rough_moments, start_count, starts
@@ -33,12 +35,13 @@ def why_no_start(law: Family, cells: Cells) -> str:
     return IMPOSSIBLE
 
 
-def maximise(law: Family, cells: Cells, fixed: Mapping[str, float]) -> Optimum | None:
+def maximise(law: Family, cells: Cells, fixed: Mapping[str, float], start: Array | None = None) -> Optimum | None:
     """Many exposures are interpolated, unless that proves too coarse for this law at its optimum."""
     for interpolate in (True, False):
         likelihood = Likelihood(law, cells, interpolate)
         search = Search(likelihood, law._ranges, fixed, cells.policies)
-        found = search.run(starts(law, search.space, cells), start_count(len(search.space.free)))
+        seeds = starts(law, search.space, cells) if start is None else [start]
+        found = search.run(seeds, start_count(len(search.space.free)))
         if not likelihood.interpolates or found and likelihood.is_accurate(np.array(list(found.values.values()))):
             break
     return found
@@ -99,6 +102,22 @@ def _poisson_limit(law: Family, cells: Cells, found: Optimum) -> Optimum | None:
     return poisson if near else None
 
 
+def _beyond_poisson(law: Family, cells: Cells, fixed: Mapping[str, float], poisson: float) -> Optimum | None:
+    """A higher peak, if there is one: a few policies may stand apart in data that are not overdispersed.
+
+    The nonparametric estimate tells, and the law's fit to its expected counts is the start.
+    """
+    if len(law.parameters) - len(fixed) < 2 or cells.zero_truncated and len(cells.by_exposure[0]) > 1:
+        return None
+    times = np.exp(np.round(16 * np.log(cells.exposure)) / 16)  # a start needs no finer ones
+    rough = reduce_rows(cells.claims, times, cells.weight, cells.is_open, cells.zero_truncated)
+    ideal = (flat := maximise(constant_rate(), rough, {})) and smoothed(rough, flat.value)
+    if not (guide := ideal and maximise(law, ideal, fixed)):
+        return None
+    found = maximise(law, cells, fixed, np.array(list(guide.values.values())))
+    return found if found and found.value > poisson + 1e-6 else None
+
+
 def poisson_words(consequence: str) -> tuple[str, str]:
     return (
         "The data show no overdispersion, so the best fit is the Poisson limit",
@@ -148,6 +167,8 @@ def maximum_likelihood(law: Family, portfolio: Portfolio, fixed: dict[str, float
     if found is None:
         return Fit(status="failed", message=why_no_start(law, cells), **common)
     poisson = _poisson_limit(law, cells, found)
+    if poisson and (higher := _beyond_poisson(law, cells, held, poisson.value)):
+        found, poisson = higher, None
     status, message = verdict(
         found, poisson_words(f"every policy has the claim rate {poisson.values['rate']:.6g}, and ") if poisson else None
     )

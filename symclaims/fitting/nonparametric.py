@@ -208,6 +208,19 @@ def nonparametric_loglik(cells: Cells) -> float:
         return kernel.loglik(*_estimate(kernel)[:2])
 
 
+def smoothed(cells: Cells, loglik: float) -> Cells | None:
+    """The counts that the estimate expects at the mean exposure; None unless it does better than `loglik`."""
+    kernel, time = _Kernel(cells), float(np.average(cells.exposure, weights=cells.weight))
+    with np.errstate(all="ignore"):
+        rates, weights, _ = _estimate(kernel)
+        if not kernel.loglik(rates, weights) > loglik + _PROVEN or (top := rates.max() * time) > 500:
+            return None
+    k = np.arange(float(cells.zero_truncated), top + 8 * top**0.5 + 8)
+    shares = np.exp(special.xlogy(k[:, None], rates * time) - rates * time - special.gammaln(k + 1)[:, None]) @ weights
+    expected = cells.policies * shares / shares.sum()
+    return Cells(k, np.full(len(k), time), expected, np.zeros(len(k), bool), cells.zero_truncated)
+
+
 def fit_nonparametric(law: Family, portfolio: Portfolio) -> NonparametricFit:
     kernel = _Kernel(portfolio._cells)
     with np.errstate(all="ignore"):

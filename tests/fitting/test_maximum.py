@@ -157,3 +157,12 @@ def test_compare_ranks_and_survives_a_failure():
 def test_fits_can_be_pickled():
     found = sc.fit("hofmann", SWISS)
     assert pickle.loads(pickle.dumps(found)).summary() == found.summary()
+
+
+@pytest.mark.parametrize("counts", [[109, 65, 22, 3, 1], [2718, 1693, 480, 88, 17, 4], [4606, 383, 10, 1]])
+def test_a_peak_is_found_where_the_variance_does_not_point_to_it(counts):
+    """These tables are underdispersed, yet a two-point law beats the Poisson, as the gradient criterion proves."""
+    portfolio = sc.Portfolio.from_table(counts)
+    proven = sc.fit("npmle", portfolio)
+    assert proven.max_gradient < 1e-6 and proven.loglik > sc.fit("poisson", portfolio).loglik + 1e-3
+    assert sc.fit("two_point", portfolio).loglik == pytest.approx(proven.loglik, abs=1e-6)
