@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..errors import AccuracyError, ParameterError, UndefinedError
 from ..numeric import rates
 from ..numeric.counts import MixedPoisson
+from ..numeric.distributions import Distribution
 from ..numeric.jets import Array
 from ..numeric.moments import Moments
 from . import arguments
@@ -101,7 +102,7 @@ class Posterior:
     def __init__(self, moments: Moments, k: Array, t: Array) -> None:
         shape, flat = arguments.flattened(k, t)
         self._moments, self._k, self._t = moments, flat[0].reshape(shape), flat[1].reshape(shape)
-        self._laws: dict[complex, rates.Distribution] = {}
+        self._laws: dict[complex, Distribution] = {}
         impossible = ~np.isfinite(moments(flat[0], flat[1]).value) | ((flat[0] > 0) & (flat[1] == 0))
         if impossible.any():
             i = impossible.argmax()
@@ -120,7 +121,7 @@ class Posterior:
             raise ParameterError("predictive() needs one history. Call posterior(k, t) with two numbers.")
         return MixedCounts(self._moments.after(self._k.item(), self._t.item()))
 
-    def _law(self, history: complex) -> rates.Distribution:
+    def _law(self, history: complex) -> Distribution:
         if history not in self._laws:
             moments = self._moments.after(history.real, history.imag)
             for values in (moments.values, moments.inside):
@@ -129,7 +130,7 @@ class Posterior:
             raise AccuracyError("The posterior density could not be computed here. Use its mean() and var().")
         return self._laws[history]
 
-    def _each(self, x: Array, method: Callable[[rates.Distribution, Array, complex], Array]) -> Any:
+    def _each(self, x: Array, method: Callable[[Distribution, Array, complex], Array]) -> Any:
         shape, (points, histories) = arguments.flattened(x, self._k + 1j * self._t)
         result = np.empty(len(points))
         with np.errstate(all="ignore"):
@@ -146,7 +147,7 @@ class Posterior:
         return np.clip(self._each(arguments.numbers(x, "x"), lambda law, x, _: law.cdf(x)), 0, 1)  # rounding only
 
     def ppf(self, q: ArrayLike) -> Any:
-        def quantiles(law: rates.Distribution, q: Array, history: complex) -> Array:
+        def quantiles(law: Distribution, q: Array, history: complex) -> Array:
             result, inside = np.where(q == 0, *law.ends), (q > 0) & (q < 1)
             typical = self._moments.rate_mean(history.real, history.imag or 1e-3)
             result[inside] = law.ppf(q[inside], float(typical))

@@ -122,19 +122,24 @@ def _recurrence(moments: list[Any]) -> tuple[list[float], list[float]]:
 
 
 @lru_cache(maxsize=64)
-def _gauss_rule(node: Node, values: tuple[np.float64, ...], k: int, c: float, size: int) -> tuple[Array, Array]:
+def gauss_rule(
+    node: Node, values: tuple[np.float64, ...], k: int, c: float, size: int, t: float = 0.0
+) -> tuple[Array, Array]:
+    """Rates and probabilities for the posterior after k claims in time t."""
     with mpmath.workdps(40 + 3 * size):
-        a, b = _recurrence([node.exact(k, j * mpmath.mpf(c), values) for j in range(2 * size)])
+        moments = [node.exact(k, t + j * mpmath.mpf(c), values) for j in range(2 * size)]
+        a, b = _recurrence([moment / moments[0] for moment in moments])
     x, vectors = eigh_tridiagonal(a, np.sqrt(b[1:]))
-    return -np.log(x.clip(1e-300, 1)) / c, b[0] * vectors[0] ** 2
+    return -np.log(x.clip(1e-300, 1)) / c, vectors[0] ** 2
 
 
 def _by_gauss(node: Node, values: Values, f: Function, k: int, unit: float) -> Array | None:
     logs = node(np.array([k, k + 1.0]), np.full(2, 0.1 / unit), values, 0).value
     c, previous = float(2.0 ** np.floor(np.log2(min(0.7 / unit, 2 * np.exp(logs[0] - logs[1]))))), None
+    mass = float(node.exact(k, mpmath.mpf(0), values))
     for size in (20, 40, 80, 160, 320):
-        rates, weights = _gauss_rule(node, tuple(values), k, c, size)
-        found = f(rates) @ weights
+        rates, weights = gauss_rule(node, tuple(values), k, c, size)
+        found = f(rates) @ weights * mass
         if (
             previous is not None
             and (abs(found - previous) <= np.minimum(1e-8 * found.max(), 1e-6 * found + 1e-28)).all()

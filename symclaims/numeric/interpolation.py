@@ -98,10 +98,11 @@ def interpolated(function: Callable[[Array], Array], x: Array, tolerance: float,
             return function(x)
         middle, half = (x[-1] + x[0]) / 2, (x[-1] - x[0]) / 2
         if half < 2.5:
-            values = function(middle + half * points)
+            values = function(np.append(middle + half * points, x[[0, -1]]))  # a step may lie beyond the outer nodes
             if np.isfinite(values).all():
-                coefficients = to_coefficients @ values
-                if (abs(coefficients[-2:]) <= tolerance * abs(values).max(0) + 1e-15).all():
+                coefficients, allowed = to_coefficients @ values[:-2], tolerance * abs(values).max(0) + 1e-15
+                at_ends = chebyshev.chebval([-1, 1], coefficients).T - values[-2:]
+                if (abs(coefficients[-2:]) <= allowed).all() and (abs(at_ends) <= 10 * allowed).all():
                     return chebyshev.chebval((x - middle) / half, coefficients).T
             elif (values == np.inf).all():
                 return np.full((len(x), *values.shape[1:]), np.inf)

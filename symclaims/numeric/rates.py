@@ -1,150 +1,20 @@
 """The posterior distribution of the claim rate after one history: its density, distribution function and quantiles."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.integrate import tanhsinh
 from scipy.optimize import elementwise
-from scipy.special import binom
 
-from ..errors import AccuracyError
 from . import panels
+from .distributions import Atom, Distribution, Mixed, Sum
+from .inversion import from_transform
 from .jets import Array, log_total
 from .moments import Moments
 from .nodes import Convolution, FirstOf, Node, Point, Values, Weighted
 from .panjer import Panjer
 from .quadrature import Integrals, Quadrature, tilt
 from .taylor import TaylorSeries
-
-
-class Distribution(ABC):
-    """Methods take flat arrays. `pdf` is the density of the continuous part."""
-
-    @abstractmethod
-    def pdf(self, x: Array) -> Array: ...
-
-    @abstractmethod
-    def cdf(self, x: Array) -> Array: ...
-
-    @property
-    def atoms(self) -> list[tuple[float, float]]:
-        """(location, probability) pairs."""
-        return []
-
-    @property
-    @abstractmethod
-    def ends(self) -> tuple[float, float]: ...
-
-    def ppf(self, q: Array, typical: float) -> Array:
-        """For 0 < q < 1. The search starts around `typical`."""
-        result = np.full(len(q), np.nan)
-        for location, probability in self.atoms:
-            top = self.cdf(np.array([location]))[0]
-            result[(q > top - probability) & (q <= top + 1e-14)] = location
-        lower, todo = self.ends[0], np.isnan(result)
-
-        def gap(u: Array, q: Array) -> Array:
-            return self.cdf(lower + np.exp(u).ravel()).reshape(u.shape) - q
-
-        if todo.any():
-            start = np.log(max(typical - lower, 1e-300))
-            bracket = elementwise.bracket_root(gap, start - 0.5, start + 0.5, args=(q[todo],), maxiter=12)
-            found = elementwise.find_root(gap, bracket.bracket, args=(q[todo],), tolerances={"xatol": 1e-13})
-            result[todo] = lower + np.where(bracket.success, np.exp(found.x), np.where(q[todo] < 0.5, 0.0, np.nan))
-        if np.isnan(result).any():
-            raise AccuracyError("A quantile of the claim rate lies too far in its tail. Use a level further from 1.")
-        return result
-
-
-@dataclass(frozen=True)
-class _Atom(Distribution):
-    location: float
-
-    def pdf(self, x: Array) -> Array:
-        return np.zeros(len(x))
-
-    def cdf(self, x: Array) -> Array:
-        return (x >= self.location).astype(float)
-
-    @property
-    def atoms(self) -> list[tuple[float, float]]:
-        return [(self.location, 1.0)]
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        return self.location, self.location
-
-
-@dataclass(frozen=True)
-class _Mixed(Distribution):
-    parts: Sequence[tuple[float, Distribution]]
-
-    def pdf(self, x: Array) -> Array:
-        return np.sum([weight * part.pdf(x) for weight, part in self.parts], axis=0)
-
-    def cdf(self, x: Array) -> Array:
-        return np.sum([weight * part.cdf(x) for weight, part in self.parts], axis=0)
-
-    @property
-    def atoms(self) -> list[tuple[float, float]]:
-        found: dict[float, float] = {}
-        for weight, part in self.parts:
-            for location, probability in part.atoms:
-                found[location] = found.get(location, 0.0) + weight * probability
-        return sorted(found.items())
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        return min(part.ends[0] for _, part in self.parts), max(part.ends[1] for _, part in self.parts)
-
-
-@dataclass(frozen=True)
-class _Sum(Distribution):
-    first: Distribution
-    second: Distribution
-
-    def _averaged(self, name: str, x: Array) -> Array:
-        """The first part's pdf or cdf at x - Y, averaged over the second part Y."""
-        function = getattr(self.first, name)
-        total = sum((p * function(x - location) for location, p in self.second.atoms), np.zeros(len(x)))
-        if name == "pdf":
-            total += sum(p * self.second.pdf(x - location) for location, p in self.first.atoms)
-        if sum(p for _, p in self.second.atoms) > 1 - 1e-15:
-            return total
-
-        def integrand(y: Array, x: Array) -> Array:
-            y, x = np.broadcast_arrays(y, x)
-            return (self.second.pdf(y.ravel()) * function((x - y).ravel())).reshape(y.shape)
-
-        kinks = [*self.first.ends, *(location for location, _ in self.first.atoms)]
-        lower, most = self.second.ends
-        upper = np.clip(x - self.first.ends[0], lower, most)
-        cuts = np.sort(
-            [np.clip(cut, lower, upper) for cut in (np.full_like(upper, lower), *(x - kink for kink in kinks))], axis=0
-        )
-        found = tanhsinh(integrand, cuts[:-1], cuts[1:], args=(x,), atol=1e-11, rtol=1e-9, minlevel=4, maxlevel=8)
-        if (np.where(cuts[1:] > cuts[:-1], found.error, 0) > 1e-5 * (1 + abs(found.integral))).any():
-            raise AccuracyError(
-                "The convolution of the two parts' densities did not settle. Declare the sum's density."
-            )
-        return total + np.where(cuts[1:] > cuts[:-1], found.integral, 0.0).sum(0)
-
-    def pdf(self, x: Array) -> Array:
-        return self._averaged("pdf", x)
-
-    def cdf(self, x: Array) -> Array:
-        return self._averaged("cdf", x)
-
-    @property
-    def atoms(self) -> list[tuple[float, float]]:
-        return [(a + b, p * q) for a, p in self.first.atoms for b, q in self.second.atoms]
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        return self.first.ends[0] + self.second.ends[0], self.first.ends[1] + self.second.ends[1]
 
 
 @dataclass(frozen=True)
@@ -225,64 +95,6 @@ class _Integrated(Distribution):
         return float(np.exp(rates.min())) * (rates.min() > -700), float(np.exp(rates.max()))
 
 
-@dataclass(frozen=True)
-class _Inverted(Distribution):
-    """From the transform alone, by Euler summation of Bromwich's integral (Abate and Whitt, 1995).
-
-    The absolute error of the cdf is about 1e-9. A jump or a kink inside the support stops the sum from settling.
-    """
-
-    node: Panjer | TaylorSeries
-    k: int
-    t: float
-    values: Values
-
-    @cached_property
-    def ends(self) -> tuple[float, float]:
-        """The lower end is the slope that -log L(s) keeps as s grows."""
-        with np.errstate(all="ignore"):
-            far = -self.node(np.zeros(2), np.array([1e100, 2e100]), self.values, 0).value
-        slope = (far[1] - far[0]) / 1e100
-        return (float(f"{slope:.13g}") if slope > 1e-20 else 0.0), np.inf
-
-    def _invert(self, x: Array, power: int) -> Array:
-        result, damping, order = np.zeros(len(x)), 23.0, 14
-        todo, terms = np.flatnonzero((x > 0) & np.isfinite(x)), 24
-        euler = binom(order, np.arange(order + 1)) / 2**order
-        while len(todo):
-            if terms > 4000:
-                raise AccuracyError(
-                    "The transform could not be inverted here: the claim rate's law has a jump or a kink, or is too "
-                    "narrow. Declare it by its density; its mean, variance and future claims need no inversion."
-                )
-            j = np.arange(terms + order + 1)
-            z = (damping / 2 + 1j * np.pi * j) / x[todo, None]
-            logs = self.node.log_ratio(self.k, self.t, z.ravel(), self.values).reshape(z.shape) + self.ends[0] * z
-            series = (np.exp(logs) / z**power).real * np.where(j == 0, 0.5, (-1.0) ** j)
-            sums = series.cumsum(1) * np.exp(damping / 2) / x[todo, None]
-            result[todo], earlier = sums[:, terms:] @ euler, sums[:, terms - 7 : -7] @ euler
-            todo, terms = todo[~(abs(result[todo] - earlier) < 1e-9 * x[todo] ** (power - 1))], 2 * terms
-        return np.maximum(result, 0.0)  # below 0 only by the method's error
-
-    def pdf(self, x: Array) -> Array:
-        return self._invert(x - self.ends[0], 0)
-
-    def cdf(self, x: Array) -> Array:
-        above = x - self.ends[0]
-        found = np.minimum(self._invert(np.where(above < 0, 0.0, np.maximum(above, self._resolution)), 1), 1.0)
-        return np.where(x == np.inf, 1.0, found)
-
-    @property
-    def _resolution(self) -> float:
-        return max(1e-100, 1e-4 * self.ends[0])
-
-    @cached_property
-    def atoms(self) -> list[tuple[float, float]]:
-        """An atom at the lower end shows as a cdf that stays level just above it."""
-        near, nearer = self._invert(self._resolution * np.array([10.0, 1.0]), 1)
-        return [(self.ends[0], float(nearer))] if nearer > 1e-8 and near < nearer * 1.01 else []
-
-
 def atoms(moments: Moments) -> list[float] | None:
     """The claim rates of a finite mixture of constants; None for any other law."""
     node = moments.node
@@ -300,9 +112,9 @@ def posterior(node: Node, k: int, t: float, values: Values) -> Distribution | No
         return float(part(np.array([float(k)]), np.array([t]), values, 0).value[0])
 
     if isinstance(node, Point):
-        return _Atom(node.location(values))
+        return Atom(node.location(values))
     if isinstance(node, Panjer | TaylorSeries):
-        return _Inverted(node, k, t, values)
+        return from_transform(node, k, t, values)
     if isinstance(node, Quadrature):
         found = node.integrals(np.array([float(k)]), np.array([t]), values)
         return _Integrated(found) if found and found.finite[0] else None
@@ -319,6 +131,6 @@ def posterior(node: Node, k: int, t: float, values: Values) -> Distribution | No
         shares = np.exp(first + second[::-1] - log_total(first + second[::-1]))
         for j in np.flatnonzero(shares > 1e-16):
             a, b = posterior(node.first, int(j), t, values), posterior(node.second, k - int(j), t, values)
-            parts.append((shares[j], a and b and (_Sum(b, a) if isinstance(a, _Atom) else _Sum(a, b))))
+            parts.append((shares[j], a and b and (Sum(b, a) if isinstance(a, Atom) else Sum(a, b))))
     known = [(weight, part) for weight, part in parts if part is not None and np.isfinite(weight)]
-    return _Mixed(known) if parts and len(known) == len(parts) else None
+    return Mixed(known) if parts and len(known) == len(parts) else None

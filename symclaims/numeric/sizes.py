@@ -12,9 +12,11 @@ _REACH = 300.0  # in log x
 
 def typical_size(moments: Moments) -> float:
     """A size within a factor of e of the median, or of the median of the finite sizes."""
-    sizes = np.exp(np.arange(-60.0, 61.0))
-    logs = moments.attempt(1, sizes).value + np.log(sizes)
-    return float(sizes[np.nanargmax(logs)])
+    for reach in (60.0, 25.0, 10.0, 3.0):  # one size beyond the quadrature's reach spoils its whole block
+        sizes = np.exp(np.arange(-reach, reach + 1))
+        if not np.isnan(logs := moments.attempt(1, sizes).value + np.log(sizes)).all():
+            return float(sizes[np.nanargmax(logs)])
+    raise AccuracyError("The law could not be evaluated at these parameter values. Check that they give a proper law.")
 
 
 def log_size_moment(moments: Moments, j: int, order: int = 0) -> Jet:

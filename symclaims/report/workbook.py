@@ -12,6 +12,7 @@ from ..data.writing import spreadsheet_cell
 from .study import Section, Study, Table
 
 _SPAN = 8  # columns that a paragraph runs across
+_BOLD = Font("Calibri", 11, bold=True)
 
 
 def _append(page: Any, values: list[Any]) -> list[Any]:
@@ -28,22 +29,27 @@ def _paragraph(page: Any, text: str) -> Any:
     return cell
 
 
+def _format(value: float, places: int | None) -> str:
+    """With so many decimal places, or else to five digits."""
+    if places is None:
+        if value and not 1e-4 <= abs(value) < 1e9:
+            return "0.0000E+00"
+        places = max(0, 4 - math.floor(math.log10(abs(value) or 1)))
+    return "#,##0" + ("." + "0" * places) * bool(places)
+
+
 def _table(page: Any, table: Table, frame: Any, caption: str) -> None:
     page.append([])
-    _append(page, [caption])[0].font = Font(bold=True)
+    _append(page, [caption])[0].font = _BOLD
     for i, cell in enumerate(_append(page, [str(frame.index.name), *map(str, frame.columns)])):
-        cell.font, cell.border, cell.fill = (
-            Font(bold=True),
-            Border(bottom=Side("thin")),
-            PatternFill("solid", fgColor="E8EEF3"),
-        )
+        cell.font, cell.border, cell.fill = _BOLD, Border(bottom=Side("thin")), PatternFill("solid", fgColor="E8EEF3")
         cell.alignment = Alignment(horizontal="left" if i == 0 or cell.value == "remark" else "right", wrap_text=True)
     for row in frame.itertuples(name=None):
         label, *cells = _append(page, list(row))
         label.alignment = Alignment(horizontal="left")
         for cell, column in zip(cells, frame.columns, strict=True):
-            if cell.data_type == "n" and (places := table.places(column)) is not None:
-                cell.number_format = "#,##0" + ("." + "0" * places) * bool(places)
+            if cell.data_type == "n" and cell.value is not None:
+                cell.number_format = _format(cell.value, table.places(column))
 
 
 def write(study: Study, path: Path) -> None:
@@ -52,9 +58,11 @@ def write(study: Study, path: Path) -> None:
     for section in [*study.sections, Section("How this was made", study.provenance)]:
         page = book.create_sheet(section.title.partition(":")[0].removeprefix("The ").capitalize())
         page.sheet_view.showGridLines = False
+        page.page_setup.orientation, page.page_setup.fitToHeight = "landscape", 0
+        page.sheet_properties.pageSetUpPr.fitToPage = True
         for column in range(1, _SPAN + 1):
             page.column_dimensions[get_column_letter(column)].width = 28 if column == 1 else 16
-        _append(page, [section.title])[0].font = Font(bold=True, size=14)
+        _append(page, [section.title])[0].font = Font("Calibri", 14, bold=True)
         for text in section.words:
             _paragraph(page, text)
         for text in section.warnings:

@@ -224,3 +224,11 @@ def test_one_level_typed_in_two_ways():
     found = sc.fit("poisson", sc.Portfolio.from_frame(frame), factors="area")
     assert list(found.coefficients) == ["Intercept", "area[T.Orl\u00e9ans]", "area[T.city]"]
     assert "area has both 'CITY' and 'city'" in found.message
+
+
+def test_a_law_whose_support_starts_above_zero_takes_rating_factors():
+    x, a, b = declared.x, declared.a, declared.b
+    panel = sc.datasets.load("simulated_panel")
+    free, held = sc.Law.from_density("pareto", x, x ** (-a - 1), (b, np.inf)), {"b": 1}
+    found = [sc.fit(free, panel, factors="area", fixed=fixed) for fixed in (None, held)]
+    assert found[0].status == "converged" and found[0].loglik == pytest.approx(found[1].loglik, abs=1e-6)

@@ -88,15 +88,12 @@ def test_future_claims_follow_from_the_joint_law(name):
 
 def test_posterior_distribution(name):
     posterior = declared.model(name).posterior(2, 3)
-    if name == "neyman":
-        with pytest.raises(sc.SymclaimsError, match="jump"):
-            posterior.cdf(0.6)
-        return
+    discrete = name in ("poisson", "two_point", "neyman")
     nodes, weights = np.polynomial.legendre.leggauss(8)
     levels = (nodes + 1) / 2
     quantiles = posterior.ppf(levels)
-    assert quantiles @ weights / 2 == pytest.approx(posterior.mean(), rel=0.2 if name == "two_point" else 0.02)
-    if name not in ("poisson", "two_point"):
+    assert quantiles @ weights / 2 == pytest.approx(posterior.mean(), rel=0.2 if discrete else 0.02)
+    if not discrete:
         assert_allclose(posterior.cdf(quantiles[3::2]), levels[3::2], atol=1e-7)
         x = quantiles[[3, 5]]
         assert_allclose(posterior.pdf(x), (posterior.cdf(x + 1e-4) - posterior.cdf(x - 1e-4)) / 2e-4, rtol=1e-3)

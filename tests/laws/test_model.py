@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
+from sympy import cosh, exp, sqrt
 
 import symclaims as sc
+from tests.support.declared import a, b, s
 
 MODEL = sc.laws.gamma(alpha=1.5, beta=4)
 
@@ -68,3 +70,22 @@ def test_infinite_moments_are_infinite():
 def test_bad_arguments(call, words):
     with pytest.raises(sc.SymclaimsError, match=words):
         call()
+
+
+@pytest.mark.parametrize(("mean", "step", "k", "t"), [(1.2, 0.13, 2, 3.0), (1.2, 0.13, 0, 0), (0.05, 3, 1, 0.2)])
+def test_the_atoms_of_a_transform_are_found(mean, step, k, t):
+    """Neyman's type A: the claim rate is a Poisson number of steps."""
+    posterior = sc.Law.from_laplace("neyman", s, exp(a * (exp(-b * s) - 1)))(mean, step).posterior(k, t)
+    j = np.arange(60)
+    shares = stats.poisson.pmf(j, mean) * stats.poisson.pmf(k, j * step * t)
+    cdf = shares.cumsum() / shares.sum()
+    assert_allclose(posterior.cdf((j + 0.5) * step), cdf, atol=1e-9)
+    assert_allclose(posterior.ppf([0.025, 0.975]), step * np.searchsorted(cdf, [0.025, 0.975]), rtol=1e-9)
+
+
+def test_a_transform_is_inverted_across_a_branch_cut():
+    """Expanded in powers of exp(-sqrt(s)), the transform is a series of Lévy laws."""
+    prior = sc.Law.from_laplace("sech", s, cosh(sqrt(s)) ** -a)(0.75).posterior(0, 0)
+    x, n = np.array([0.1, 1, 3]), np.arange(99)[:, None]
+    expected = 2**0.75 * (special.binom(-0.75, n) * special.erfc((2 * n + 0.75) / 2 / x**0.5)).sum(0)
+    assert_allclose(prior.cdf(x), expected, atol=1e-8)

@@ -82,3 +82,10 @@ def test_the_backtest_scores_the_last_year():
         2 * np.mean(stats.poisson.logpmf(claims, claims) - stats.poisson.logpmf(claims, means))
     )
     assert list(table.index) == ["gamma", "a priori"]
+
+
+def test_an_interval_that_steps_between_atoms_is_right_for_every_policy():
+    """The upper end drops from one atom to the other just below the longest exposure."""
+    model, times = sc.laws.two_point(low=0.1, high=1.1, weight=0.9), np.linspace(1, np.log(39 / 9) + 5e-4, 2000)
+    prices = sc.price(model, sc.Portfolio.from_frame(pd.DataFrame({"claims": 0, "exposure": times})))
+    assert_allclose(prices["upper"], np.where(times < np.log(39 / 9), 1.1, 0.1) / 0.2)
