@@ -108,6 +108,15 @@ def _by_moments(law: Law, amounts: Amounts, fixed: dict[str, float], divisor: An
     return solve(law, equations, fixed, lambda s: chain(_starts(law, amounts, s, 0.1), _starts(law, amounts, s, 0.01)))
 
 
+def _tail_warning(sizes: Severity) -> str:
+    try:
+        if np.isfinite(sizes.moment(2)):
+            return ""
+        return f" The claim size has an infinite {'mean and ' * bool(np.isinf(sizes.mean()))}variance."
+    except AccuracyError:
+        return " The claim size's mean or variance could not be computed, and may be infinite."
+
+
 def fit_severity(
     law: Any, amounts: Any, method: str = "ml", fixed: Mapping[str, float] | None = None, *, divisor: str = "n"
 ) -> SeverityFit:
@@ -143,8 +152,7 @@ def fit_severity(
         )
     status, message = verdict(found, limit, method)
     model = law(**found.values)
-    if status != "failed" and np.isinf(Severity(model).moment(2)):
-        message += f" The claim size has an infinite {'mean and ' * bool(np.isinf(Severity(model).mean()))}variance."
+    message += "" if status == "failed" else _tail_warning(Severity(model))
     return SeverityFit(
         status=status,
         message=excess + message,

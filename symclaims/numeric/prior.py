@@ -50,7 +50,7 @@ class Prior:
 
         precise = in_mpmath(function)
         with mpmath.workdps(self.digits):
-            return np.array([one(float(offset)) for offset in offsets], object).T
+            return np.array([one(float(offset)) for offset in offsets], object).reshape(-1, count).T
 
     def _values(self, offsets: Array) -> Sequence[Array]:
         return np.broadcast_arrays(*self._run(self.integrand.values, offsets, 5), offsets)[:-1]

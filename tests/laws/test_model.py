@@ -89,3 +89,9 @@ def test_a_transform_is_inverted_across_a_branch_cut():
     x, n = np.array([0.1, 1, 3]), np.arange(99)[:, None]
     expected = 2**0.75 * (special.binom(-0.75, n) * special.erfc((2 * n + 0.75) / 2 / x**0.5)).sum(0)
     assert_allclose(prior.cdf(x), expected, atol=1e-8)
+
+
+def test_quantiles_of_a_density_that_needs_more_digits_than_floats_have():
+    """So near its limit, the Gompertz law is the exponential with rate ab."""
+    model = sc.Law.from_density("gompertz", s, exp(b * s - a * exp(b * s)))(a=2e10, b=5e-10)
+    assert model.posterior(1, 1).ppf(0.3) == pytest.approx(stats.gamma.ppf(0.3, 2, scale=1 / 11), rel=1e-8)
