@@ -119,7 +119,8 @@ def _thinned(claims: Array, exposure: Array) -> tuple[Array, Array, Array]:
     others = []
     for start in range(0, len(claims), _BLOCK):
         slot = slots(rows := slice(start, start + _BLOCK))
-        differs = (held_exposure.take(slot) != exposure[rows]) | (held_claims.take(slot) != claims[rows])
+        differs = held_exposure.take(slot, mode="wrap") != exposure[rows]  # the mode spares a bounds check
+        differs |= held_claims.take(slot, mode="wrap") != claims[rows]
         repeats += np.bincount(slot, minlength=len(repeats))
         np.subtract.at(repeats, slot[missed := np.flatnonzero(differs)], 1.0)
         others.append(start + missed)

@@ -6,6 +6,7 @@ gain that is left, corrects a step that has fallen off the ridge, and steps back
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -25,12 +26,19 @@ class Ascent:
     remaining: float = np.inf
     blocked: bool = False
 
+    @cached_property
+    def spectrum(self) -> tuple[Array, Array]:
+        """The curvatures, lowest first, and their axes."""
+        return np.linalg.eigh(-self.jet.hessian)
+
     @property
     def value(self) -> float:
         return float(self.jet.value)
 
     def move(self, point: Array, jet: Jet) -> None:
         self.path.append((self.point, self.value))
+        if jet is not self.jet:
+            vars(self).pop("spectrum", None)
         self.point, self.jet = point, jet
 
 
@@ -73,7 +81,7 @@ def climb(
         ascent.remaining = 0.0
         return ascent
     for count in range(steps + 1):
-        curvatures, axes = np.linalg.eigh(-ascent.jet.hessian)
+        curvatures, axes = ascent.spectrum
         slopes = ascent.jet.gradient @ axes
         step, ascent.remaining = _bounded_step(curvatures, slopes, 1.0, noise / 10)
         if ascent.remaining < tolerance and curvatures[0] > -10 * noise:
@@ -111,7 +119,7 @@ def _polished(surface: Surface, ascent: Ascent, step: Array, noise: float, repea
     elif abs(step).max() < 0.05 and (jet := surface(ascent.point + step)) and jet.value > ascent.value - noise:
         ascent.move(ascent.point + step, jet)
         if abs(step).max() > 1e-5 and not repeated:
-            curvatures, axes = np.linalg.eigh(-jet.hessian)
+            curvatures, axes = ascent.spectrum
             return _polished(
                 surface, ascent, axes @ _bounded_step(curvatures, jet.gradient @ axes, 1.0, noise / 10)[0], noise, True
             )

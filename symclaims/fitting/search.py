@@ -61,7 +61,7 @@ class Search:
                 free = values.gradient.any(1)
                 jet = Jet(jet.value, np.where(free, jet.gradient, 0), np.where(np.outer(free, free), jet.hessian, 0))
             jet = composed(jet, values)
-        return jet if np.isfinite(jet.value) and not jet.undefined() else None
+        return jet if jet.is_finite() else None
 
     def values(self, point: Array) -> Array:
         jet = self.space.decode(point)
@@ -98,7 +98,7 @@ class Search:
                 ascents.append(ascent)
             tried += 1
             best = max(ascents, key=_height)
-            peaked = tried > 2 or not len(best.point) or np.linalg.eigvalsh(-best.jet.hessian)[0] > 0.01
+            peaked = tried > 2 or not len(best.point) or best.spectrum[0][0] > 0.01
             if tried >= 2 * enough + 2 or tried >= enough and best.remaining < self.rough and peaked:
                 break
         return sorted(ascents, key=_height, reverse=True)
@@ -126,13 +126,17 @@ class Search:
 
     def _flat_shares(self, ascent: Ascent, threshold: float) -> Array:
         """How much of each coordinate lies along axes with less curvature than `threshold`."""
-        curvatures, axes = np.linalg.eigh(-ascent.jet.hessian)
+        curvatures, axes = ascent.spectrum
+        if not len(curvatures) or curvatures[0] >= max(threshold, _FLAT):
+            return np.zeros(len(curvatures))
         still_moving = (curvatures < _FLAT) & (abs(ascent.jet.gradient @ axes) > 0.2 * curvatures)
         return (axes[:, (curvatures < threshold) | still_moving] ** 2).sum(1)
 
     def _drifts(self, ascent: Ascent) -> dict[int, int]:
         """The coordinates that run off, with their directions: they are flat here, and went far for the last gain."""
         shares = self._flat_shares(ascent, max(_SETTLED, 20 * ascent.remaining))
+        if not shares.any():
+            return {}
         earlier = [point for point, value in ascent.path if value < ascent.value - 1e-3]
         origin = earlier[-1] if earlier else ascent.path[0][0] if ascent.path else ascent.point
         drifts = {}
@@ -197,7 +201,7 @@ class Search:
 
     def _covariance(self, ascent: Ascent, flat: float, unknown: list[str]) -> tuple[Array, Array]:
         """The inverse of the observed information, by the delta method; NaN for the `unknown` parameters."""
-        curvatures, axes = np.linalg.eigh(-ascent.jet.hessian)
+        curvatures, axes = ascent.spectrum
         values = self.space.decode(ascent.point)
         assert values is not None
         root = values.gradient @ axes[:, curvatures >= flat] / np.sqrt(curvatures[curvatures >= flat])

@@ -20,7 +20,7 @@ def rough_moments(cells: Cells) -> tuple[float, float]:
     claims, time, weight = cells.claims - cells.zero_truncated, cells.exposure, cells.weight
     mean = max(weight @ claims, 0.5) / (weight @ time)
     spread = (weight @ (claims * (claims - 1))) / (weight @ time**2) / mean**2 - 1
-    return float(mean), float(np.clip(spread, 0.05 / max(1.0, mean * np.average(time, weights=weight)), 30))
+    return float(mean), float(min(max(spread, 0.05 / max(1.0, mean * (weight @ time) / cells.policies)), 30))
 
 
 def _mismatch(law: Law, space: Coordinates, point: Array, mean: float, spread: float) -> tuple[Array, Array] | None:
@@ -33,11 +33,11 @@ def _mismatch(law: Law, space: Coordinates, point: Array, mean: float, spread: f
         if values is None or law._flaw(values.value.tolist(), False):
             return None
         with screening():
-            jet = law._moments(values.value.tolist()).attempt(np.arange(3.0), tilt, 1)
+            jet = law._moments(values.value.tolist()).attempt(np.arange(3.0), np.full(3, tilt), 1)
     except AccuracyError:
         return None
     with np.errstate(all="ignore"):
-        logs, slopes = np.diff(jet.value), np.diff(jet.gradient @ values.gradient, axis=0)
+        logs, slopes = jet.value[1:] - jet.value[:-1], (jet.gradient[1:] - jet.gradient[:-1]) @ values.gradient
         variation = np.expm1(logs[1] - logs[0])
         gaps = np.array([3 * (logs[0] - np.log(mean / (1 + tilt * mean * spread))), np.log(variation / spread)])
         jacobian = np.array([3 * slopes[0], (slopes[1] - slopes[0]) * (1 + 1 / variation)])

@@ -69,6 +69,9 @@ class Jet:
         )
         return Jet(np.asarray(weights @ self.value), weights @ self.gradient, curvature)
 
+    def is_finite(self) -> bool:
+        return all(np.count_nonzero(np.isfinite(part)) == np.size(part) for part in self.parts)
+
     def undefined(self) -> Array:
         """Where the value is NaN, or is finite without finite derivatives."""
         smooth = np.isfinite(self.gradient).all(-1) & np.isfinite(self.hessian).all((-1, -2))

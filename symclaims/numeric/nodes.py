@@ -217,7 +217,7 @@ class FirstOf(Node):
                 result = option.node(k, s, values, order)
             else:
                 result[rows] = option.node(k[rows], s[rows], values, order)
-            if not len(rows := np.flatnonzero(result.undefined() if order else np.isnan(result.value))):
+            if result.is_finite() or not len(rows := np.flatnonzero(result.undefined())):
                 break
         return Jet.full(k.shape, np.nan, len(values), order) if result is None else result
 

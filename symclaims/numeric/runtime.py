@@ -118,7 +118,7 @@ class Formula:
 
     def jets(self, arguments: Sequence[Array], parameters: Sequence[Any], order: int, results: int = 1) -> list[Jet]:
         """The first `results` results, broadcast to the shape of the arguments."""
-        shape = np.broadcast_shapes(*(np.shape(argument) for argument in arguments))
+        shape = np.broadcast(*arguments).shape
         dtype = np.result_type(float, *arguments)
         if order == 0:
             found = [(value, (), ()) for value in self.values(*arguments, *parameters)[:results]]
@@ -144,5 +144,6 @@ def as_jet(result: Sequence[Any], shape: tuple[int, ...], size: int, order: int,
     return jet
 
 
+@cache
 def upper_triangle(size: int) -> list[tuple[int, int]]:
     return [(i, j) for i in range(size) for j in range(i, size)]
