@@ -13,7 +13,7 @@ from ..data import datasets
 from ..data.portfolio import Portfolio, read
 from ..errors import DataError, ParameterError
 from ..fitting.fit import METHODS, fit
-from ..fitting.result import Fit
+from ..fitting.result import Fit, model_of
 from ..fitting.severity import fit_severity
 from ..fitting.storage import load_fit
 from ..laws.severity import Severity
@@ -213,10 +213,6 @@ class Sizing:
         severity = fit_severity(self.size_law, sizes)
         output.note(f"Claim sizes: an exponential mixture over {severity.model!r}. {severity.message}")
         return severity
-
-
-def model_of(found: Any) -> Any:
-    return found.model if isinstance(found, Fit) else found
 
 
 def heading(found: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ..fitting.result import Fit
+from ..fitting.result import tariff_model
 from ..pricing.principles import Net
 from . import inputs, options, output
 
@@ -24,7 +24,7 @@ def predict(
 ) -> None:
     """Print the probabilities of future claims after a history."""
     found = modelling.resolve(data, reading, fitting, Net())[0]
-    model = found._tariff_model if isinstance(found, Fit) else found
+    model = tariff_model(found)
     future = model.posterior(past_claims, past_years).predictive() if past_claims or past_years or time_unit else model
     pmf, more = future.pmf(np.arange(max_claims + 1), horizon), future.sf(max_claims, horizon)
     rescaled = time_unit and model.in_time_unit(time_unit)

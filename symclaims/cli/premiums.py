@@ -6,7 +6,7 @@ import numpy as np
 import typer
 
 from ..errors import ParameterError, SymclaimsError
-from ..fitting.result import Fit
+from ..fitting.result import Fit, tariff_model
 from ..pricing import analysis, tables
 from . import inputs, options, output
 
@@ -46,7 +46,7 @@ def premiums(
     if intervals:
         result["lower"], result["upper"] = analysis.premium_bounds(found, t, k, principle, level)
     if details:
-        result["details"] = _details(found._tariff_model if isinstance(found, Fit) else found, t, principle)
+        result["details"] = _details(tariff_model(found), t, principle)
     if getattr(found, "coefficients", None):
         output.note("The table is for a policy whose a priori frequency is the portfolio's average.")
     if note := tables.plateau_note(found):

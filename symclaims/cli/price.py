@@ -6,6 +6,7 @@ import typer
 
 from ..data.writing import table_format, write_table
 from ..files import check_destination
+from ..fitting.result import model_of
 from ..pricing import policies
 from . import inputs, options, output
 
@@ -33,6 +34,5 @@ def price(
     write_table(table, path)
     total, unit = (table["premium"] * table.get("weight", 1)).sum(), "money" if severity else "claims"
     output.note(
-        f"Wrote {len(table):,} rows to {path}, under {inputs.model_of(found)!r}. The premiums come to {total:,.2f}, "
-        f"in {unit}."
+        f"Wrote {len(table):,} rows to {path}, under {model_of(found)!r}. The premiums come to {total:,.2f}, in {unit}."
     )

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ..fitting.result import Fit
+from ..fitting.result import tariff_model
 from ..pricing.principles import Net
 from . import inputs, options, output
 
@@ -20,7 +20,7 @@ def simulate(
 ) -> None:
     """Print, as CSV, a count table of simulated policies with one year each."""
     found = modelling.resolve(data, reading, fitting, Net())[0]
-    draws = (found._tariff_model if isinstance(found, Fit) else found).rvs(policies, rng=seed)
+    draws = tariff_model(found).rvs(policies, rng=seed)
     counts, sizes = np.unique(np.append(draws[np.isfinite(draws)], 0), return_counts=True)
     sizes[0] -= 1  # the class of 0 claims is always listed
     output.line("claims,policies\n" + "\n".join(f"{k:.0f},{n}" for k, n in zip(counts, sizes, strict=True)))

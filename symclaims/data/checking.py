@@ -16,6 +16,10 @@ _EXPOSURE_RULE = "An exposure must be a number from 0 up, in years. Correct or r
 _WEIGHT_RULE = "A number of policies must be a whole number from 0 up. Correct or remove the row."
 
 
+class NoExposure(DataError):
+    """No row is left to fit. In one partition of many, that is no fault."""
+
+
 def checked_rows(
     sheet: Sheet,
     claims: Any = None,
@@ -77,7 +81,7 @@ def checked_rows(
         counts, times, weights, is_open = (array[kept] for array in (counts, times, weights, is_open))
         sheet = replace(sheet, frame=sheet.frame[kept])
     if not (len(weights) and weights[0] or weights.any()):
-        raise DataError(f"{sheet.source} has no policy with any exposure. Check the columns: {chosen}.")
+        raise NoExposure(f"{sheet.source} has no policy with any exposure. Check the columns: {chosen}.")
     rows = Rows(counts, times, weights, is_open, bool(zero_truncated), None, None, sheet, columns, tuple(sheet.notes))
     return rows if policy is None else _as_panel(rows, sheet, policy)
 

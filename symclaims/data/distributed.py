@@ -11,6 +11,7 @@ from ..errors import DataError
 from . import roles
 from .amounts import Amounts
 from .cells import Cells, merged
+from .checking import NoExposure
 from .portfolio import Portfolio
 from .shards import Shards
 from .sheet import Sheet
@@ -19,10 +20,8 @@ from .sheet import Sheet
 def _partition(frame: Any, keywords: dict[str, Any]) -> Portfolio | None:
     try:
         return Portfolio.from_frame(frame, **keywords) if len(frame) else None
-    except DataError as error:
-        if "no policy with any exposure" in str(error):
-            return None
-        raise
+    except NoExposure:
+        return None
 
 
 def _some_amounts(part: Portfolio) -> Amounts | None:

@@ -13,7 +13,7 @@ from ..errors import DataError
 from ..numeric.jets import Array
 from .amounts import Amounts
 from .cells import Cells, merged, reduce_rows
-from .rows import Rows
+from .rows import Rows, policy_weights
 from .shards import Shards
 
 
@@ -105,7 +105,7 @@ class Portfolio:
         if rows.policy is None:
             return reduce_rows(rows.claims, rows.exposure, rows.weight, rows.is_open, rows.zero_truncated)
         claims, times = np.bincount(rows.policy, rows.claims), np.bincount(rows.policy, rows.exposure)
-        weight = np.bincount(rows.policy, rows.weight) / np.bincount(rows.policy)
+        weight = policy_weights(rows.policy, rows.weight)
         constant = rows.weight @ (xlogy(rows.claims, rows.exposure) - gammaln(rows.claims + 1))
         constant -= weight @ (xlogy(claims, times) - gammaln(claims + 1))
         return reduce_rows(claims, times, weight, np.zeros(len(claims), bool), False, float(constant))
@@ -123,7 +123,7 @@ class Portfolio:
         counts, totals, weights = *rows.amounts, rows.weight
         if rows.policy is not None:
             counts, totals = np.bincount(rows.policy, counts), np.bincount(rows.policy, totals)
-            weights = np.bincount(rows.policy, weights) / np.bincount(rows.policy)
+            weights = policy_weights(rows.policy, weights)
         kept = (counts > 0) & (weights > 0)
         return Amounts.reduced(counts[kept], totals[kept], weights[kept])
 

@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 LARGEST_COUNT = 1_000_000
 
 
+def policy_weights(policy: Array, weight: Array) -> Array:
+    """Each policy's weight, which all its rows have."""
+    return np.bincount(policy, weight) / np.bincount(policy)
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """`policy` numbers a panel's policies from 0, and `ids` names them. `sheet` has the same rows, with all columns."""

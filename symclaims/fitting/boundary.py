@@ -73,7 +73,7 @@ def least_squares(law: Family, cells: Cells, fixed: dict[str, float]) -> Optimum
     search = Search(objective, law._ranges, fixed, 1.0)
     found = search.run(starts(law, search.space, cells), 2)
     if found is None or found.limits or not found.settled:
-        ends = listed([f"{name} -> {end}" for name, end in found.limits.items()]) if found else ""
+        ends = listed(found.limit_words) if found else ""
         raise UndefinedError(
             f"The least-squares problem has no solution in range{f' ({ends})' * bool(ends)}. Use method 'ml'."
         )

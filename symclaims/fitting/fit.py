@@ -20,7 +20,7 @@ from .boundary import least_squares
 from .likelihood import Likelihood, cells_for, is_one_period
 from .matching import match_counts
 from .maximum import maximum_likelihood, verdict
-from .nonparametric import fit_nonparametric
+from .nonparametric import can_estimate, fit_nonparametric
 from .regression import fit_rated
 from .result import Fit
 
@@ -107,7 +107,7 @@ def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None 
     short = is_one_period(portfolio) and cells.claims.max() <= 10 and not cells.zero_truncated
     for law in map(catalogue.get, catalogue.names()):
         if isinstance(law, Nonparametric):
-            suits = method == "ml" and not factors and not (cells.zero_truncated and len(cells.by_exposure[0]) > 1)
+            suits = method == "ml" and not factors and can_estimate(cells)
         elif isinstance(law, Law):
             suits = method != "least-squares" and (law._rate_is_variable or method == "ml" and short and not factors)
         else:

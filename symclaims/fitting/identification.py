@@ -46,6 +46,12 @@ def redundant(law: Family, fixed: Mapping[str, float]) -> list[str]:
     return _redundant(law, tuple(fixed.items()))
 
 
+def redundant_values(law: Family, fixed: Mapping[str, float]) -> dict[str, float]:
+    """Where to hold them: at 1, if their range allows it."""
+    names = redundant(law, fixed)
+    return {p.name: 1.0 if p.admits({p.name: 1.0}) else law._points[0][p.name] for p in law._ranges if p.name in names}
+
+
 @lru_cache(maxsize=128)
 def _redundant(law: Family, held: tuple[tuple[str, float], ...]) -> list[str]:
     fixed = dict(held)

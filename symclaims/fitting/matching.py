@@ -55,7 +55,7 @@ class Equations:
 
     def of_law(self, found: Optimum) -> Array:
         with np.errstate(all="ignore"):
-            logs = self.logs(np.array(list(found.values.values())), 0)
+            logs = self.logs(found.vector, 0)
         assert logs is not None
         return self.described(np.exp(logs.value))
 
@@ -90,8 +90,7 @@ def solve(
             f"{problem} Given the {listed(equations.names[:-1])}, the {last} must be {side} {bound:.7g} (its value at "
             f"{name} = {end:g}), but the data have {data[-1]:.7g}. Hold {name} at {end:g}, or use method 'ml'."
         )
-    places = [f"{name} = {end:g}" for name, end in found.bounds.items()]
-    places += [f"{name} -> {end}" for name, end in found.limits.items()]
+    places = found.bound_words + found.limit_words
     figures = [", ".join(f"{x:.6g}" for x in numbers) for numbers in (data, equations.of_law(found))]
     raise UndefinedError(
         f"{problem} They are {figures[0]}; the nearest that the law comes{f', with {listed(places)},' * bool(places)} "
@@ -154,7 +153,7 @@ def count_equations(law: Family, cells: Cells, moments: int, classes: Sequence[i
         found = engine.log_factorial_moments(moments, order) if moments else None
         jets = [found[j] for j in range(moments)] if found else []
         jets += [log_sum(engine.log_pmf(np.full(len(times), float(j)), times, order) + np.log(shares)) for j in classes]
-        return Jet.stack([Jet(*map(np.asarray, jet.parts)) for jet in jets])
+        return Jet.stack(jets)
 
     def described(numbers: Array) -> Array:
         return np.append(_from_factorial(numbers[:moments]), numbers[moments:])

@@ -13,10 +13,10 @@ from ..laws.family import Family
 from ..laws.law import Law
 from ..numeric.jets import Array
 from ..text import listed
-from .identification import redundant
+from .identification import redundant_values
 from .likelihood import Likelihood, cells_for
 from .newton import climb
-from .nonparametric import smoothed
+from .nonparametric import can_estimate, smoothed
 from .result import Fit, Status
 from .search import Objective, Optimum, Search
 from .starts import rough_moments, start_count, starts
@@ -42,7 +42,7 @@ def maximise(law: Family, cells: Cells, fixed: Mapping[str, float], start: Array
         search = Search(likelihood, law._ranges, fixed, cells.policies)
         seeds = starts(law, search.space, cells) if start is None else [start]
         found = search.run(seeds, start_count(len(search.space.free)))
-        if not likelihood.interpolates or found and likelihood.is_accurate(np.array(list(found.values.values()))):
+        if not likelihood.interpolates or found and likelihood.is_accurate(found.vector):
             break
     return found
 
@@ -58,21 +58,20 @@ def identified(
 
     Such a parameter is held at 1; or, if that loses likelihood, where a free search leaves it.
     """
-    names = redundant(law, fixed)
-    held = {p.name: 1.0 if p.admits({p.name: 1.0}) else law._points[0][p.name] for p in law._ranges if p.name in names}
+    held = redundant_values(law, fixed)
     found = maximum(fixed | held)
-    if not (names and found):
+    if not (held and found):
         return found, fixed | held, ""
     free = Search(objective(), law._ranges, fixed, size)
-    ascent = free.begin(np.array(list(found.values.values())))
+    ascent = free.begin(found.vector)
     gained = ascent and climb(free.surface, ascent, 1e-4, free.noise, 15).value > found.value + 0.01
     if (
         (gained or found.limits and len(law.parameters) < 4)
         and (best := maximum(fixed))
         and best.value > found.value + 1e-6
     ):
-        held = {name: best.values[name] for name in names}
-        found = free.holding(held).run([np.array(list(best.values.values()))], 1)
+        held = {name: best.values[name] for name in held}
+        found = free.holding(held).run([best.vector], 1)
     excess = "one parameter" if len(held) == 1 else f"{len(held)} parameters"
     where = listed([f"{name} is held at {value:.6g}" for name, value in held.items()])
     return found, fixed | held, f"The law has {excess} too many to be identified, so {where}. "
@@ -93,7 +92,7 @@ def is_concentrated(law: Family, values: Mapping[str, float], time: float) -> bo
 
 def _poisson_limit(law: Family, cells: Cells, found: Optimum) -> Optimum | None:
     """The Poisson fit, if that is what `found` has come to."""
-    if found.settled and not (found.limits or found.bounds or found.loose) or law == constant_rate():
+    if found.is_plain or law == constant_rate():
         return None
     if not is_concentrated(law, found.values, 1 / rough_moments(cells)[0]):
         return None
@@ -107,14 +106,14 @@ def _beyond_poisson(law: Family, cells: Cells, fixed: Mapping[str, float], poiss
 
     The nonparametric estimate tells, and the law's fit to its expected counts is the start.
     """
-    if len(law.parameters) - len(fixed) < 2 or cells.zero_truncated and len(cells.by_exposure[0]) > 1:
+    if len(law.parameters) - len(fixed) < 2 or not can_estimate(cells):
         return None
     times = np.exp(np.round(16 * np.log(cells.exposure)) / 16)  # a start needs no finer ones
     rough = reduce_rows(cells.claims, times, cells.weight, cells.is_open, cells.zero_truncated)
     ideal = (flat := maximise(constant_rate(), rough, {})) and smoothed(rough, flat.value)
     if not (guide := ideal and maximise(law, ideal, fixed)):
         return None
-    found = maximise(law, cells, fixed, np.array(list(guide.values.values())))
+    found = maximise(law, cells, fixed, guide.vector)
     return found if found and found.value > poisson + 1e-6 else None
 
 
@@ -130,8 +129,7 @@ def verdict(found: Optimum, limit: tuple[str, str] | None = None, method: str = 
 
     `limit` names a known law to which the search has come, and says what follows from that.
     """
-    places = [f"{name} = {end:g}" for name, end in found.bounds.items()]
-    limits = [f"{name} -> {end}" for name, end in found.limits.items()]
+    places, limits = found.bound_words, found.limit_words
     sentences = []
     if limit:
         sentences.append(f"{limit[0]}{f' ({listed(places + limits)})' * bool(places or limits)}: {limit[1]}.")

@@ -68,7 +68,7 @@ def _is_separate_maximum(place: Optimum, alternative: Fit, cells: Cells) -> bool
     """Whether, on these data, the likelihood falls on leaving the bound where the null lies."""
     likelihood = Likelihood(alternative.law, cells, True)
     search = Search(likelihood, alternative.law._ranges, alternative._fixed | place.bounds, cells.policies)
-    ascent = search.begin(np.array(list(place.values.values())))
+    ascent = search.begin(place.vector)
     jet = likelihood(search.values(search.finish(ascent).point), 1) if ascent else None
     ((name, end),) = place.bounds.items()
     position = alternative.law.parameters.index(name)
@@ -87,10 +87,8 @@ def _reference(null: Fit, alternative: Fit, df: int, statistic: float) -> tuple[
             f"{small} is not a special case of {large}. Compare them by AIC, or ask for a bootstrap, "
             "as in bootstrap=199."
         )
-    ends = ", ".join(
-        [*(f"{n} = {e:g}" for n, e in place.bounds.items()), *(f"{n} -> {e}" for n, e in place.limits.items())]
-    )
-    if not (ends or place.loose):
+    ends = ", ".join(place.bound_words + place.limit_words)
+    if place.is_interior:
         return "chi-square", f"{small} lies inside the range of {large}."
     one_sided = len(place.bounds) == 1 and not place.limits and not place.loose
     if (

@@ -28,11 +28,15 @@ _PROVEN = 1e-6  # the largest D that counts as 0
 _TINY = 1e-9  # times 1/exposure: the rate that stands for the limit 0 under zero truncation
 
 
+def can_estimate(cells: Cells) -> bool:
+    return not (cells.zero_truncated and len(cells.by_exposure[0]) > 1)
+
+
 class _Kernel:
     """Each cell's probability at given claim rates, scaled by the cell, with two derivatives in the rate."""
 
     def __init__(self, cells: Cells) -> None:
-        if cells.zero_truncated and len(cells.by_exposure[0]) > 1:
+        if not can_estimate(cells):
             raise DataError("npmle cannot combine zero truncation with unequal exposures. Use a parametric law.")
         self.cells, self.n = cells, cells.weight
         self.k, self.t, self.open = cells.claims[:, None], cells.exposure[:, None], cells.is_open

@@ -44,10 +44,6 @@ def _with_scale(law: Law, fixed: tuple[tuple[str, float], ...]) -> Law:
     return Law(law.name, scaled(law._declaration, _SCALE), [*law._ranges, Parameter(_SCALE, sp.S.Zero)])
 
 
-def _is_plain(found: Optimum) -> bool:
-    return found.settled and not (found.limits or found.bounds or found.loose)
-
-
 def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> Optimum | None:
     """The law is sought from many starts at given coefficients, and then everything is refined together."""
     beta, size, width = data.poisson(), len(law.parameters), 1.0
@@ -73,7 +69,7 @@ def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> O
             found.settled |= bool(alone.shortfall) and ascent.value - ascent.path[-min(10, len(ascent.path))][1] < 1e-3
             unknown = [name in found.bounds for name in found.values]
             found.covariance[unknown] = found.covariance[:, unknown] = np.nan
-        values = np.array(list(found.values.values()))
+        values = found.vector
         if width == 1:
             accurate = Likelihood(law, cells, True).is_accurate(values[:size])
         else:
@@ -84,7 +80,7 @@ def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> O
             continue
         best = found if best is None or not best.settled or found.value > best.value else best
         beta, moved = values[size:], abs(values[size:] - beta).max(initial=0)
-        if _is_plain(alone) and _is_plain(found) or found.settled and moved < 0.05:
+        if alone.is_plain and found.is_plain or found.settled and moved < 0.05:
             break
     return best
 
@@ -171,7 +167,7 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
         model = law(**values)
     except ParameterError as error:
         return failed(message=str(error))
-    poisson = not _is_plain(found) and is_concentrated(law, values, typical_size(model._moments))
+    poisson = not found.is_plain and is_concentrated(law, values, typical_size(model._moments))
     status, message = verdict(told, poisson_words("") if poisson else None)
     if basis.drift.any() and status == "converged":
         status = "boundary"

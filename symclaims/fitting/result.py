@@ -184,3 +184,13 @@ class Fit(Estimate):
     @property
     def _data(self) -> str:
         return str(self.portfolio)
+
+
+def model_of(found: Any) -> Any:
+    """A fit's model, or the model itself."""
+    return found.model if isinstance(found, Fit) else found
+
+
+def tariff_model(found: Any) -> Any:
+    """Like `model_of`, but in years, for a policy of average a priori rate."""
+    return found._tariff_model if isinstance(found, Fit) else found

@@ -33,6 +33,26 @@ class Optimum:
     blocked: bool = False
     shortfall: float = 0.0  # an estimate of the distance to a supremum, where that is not negligible
 
+    @property
+    def vector(self) -> Array:
+        return np.array(list(self.values.values()))
+
+    @property
+    def is_interior(self) -> bool:
+        return not (self.limits or self.bounds or self.loose)
+
+    @property
+    def is_plain(self) -> bool:
+        return self.settled and self.is_interior
+
+    @property
+    def bound_words(self) -> list[str]:
+        return [f"{name} = {end:g}" for name, end in self.bounds.items()]
+
+    @property
+    def limit_words(self) -> list[str]:
+        return [f"{name} -> {end}" for name, end in self.limits.items()]
+
 
 class Search:
     """`size` is the number of observations, which sets the log-likelihood's rounding error."""

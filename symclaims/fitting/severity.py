@@ -74,7 +74,7 @@ def _maximise(law: Law, amounts: Amounts, fixed: Mapping[str, float]) -> Optimum
         search = Search(SizeLikelihood(law, amounts, interpolate), law._ranges, fixed, 10 * amounts.weights.sum())
         if (found := search.run(_starts(law, amounts, search), start_count(len(search.space.free)))) is None:
             return None
-        exact = SizeLikelihood(law, amounts, False)(np.array(list(found.values.values())), 0)
+        exact = SizeLikelihood(law, amounts, False)(found.vector, 0)
         if exact and abs(exact.value - found.value) < 1e-6 + 100 * search.noise:
             break
     return found
@@ -102,7 +102,7 @@ def _by_moments(law: Law, amounts: Amounts, fixed: dict[str, float], divisor: An
         if (engine := law._probabilities(values.tolist())) is None:
             return None
         jets = [log_size_moment(engine.moments, j, order) for j in range(1, count + 1)]
-        return Jet.stack([Jet(*map(np.asarray, jet.parts)) for jet in jets])
+        return Jet.stack(jets)
 
     equations = Equations(moment_names(count), targets, (residuals * amounts.weights) @ residuals.T, logs, central)
     return solve(law, equations, fixed, lambda s: chain(_starts(law, amounts, s, 0.1), _starts(law, amounts, s, 0.01)))
@@ -143,9 +143,9 @@ def fit_severity(
         return SeverityFit(
             status="failed", message="No values were found at which these amounts are possible.", **common
         )
-    loglik = SizeLikelihood(law, amounts, False)(np.array(list(found.values.values())), 0)
+    loglik = SizeLikelihood(law, amounts, False)(found.vector, 0)
     mean = amounts.weights @ amounts.totals / (amounts.weights @ amounts.counts)
-    if (found.limits or found.bounds or found.loose) and is_concentrated(law, found.values, mean):
+    if not found.is_interior and is_concentrated(law, found.values, mean):
         limit = (
             "The amounts vary no more than exponential ones, so the best fit is the exponential limit",
             f"every claim has the mean {mean:.6g}",

@@ -103,8 +103,7 @@ def _walk(times: Jet) -> Iterator[tuple[Any, Array, Jet]]:
 
 def stepped(times: Jet) -> Jet:
     """log P(0) to log P(n) for the crossing times -u_0 to -u_n; NaN where the numbers' type underflows."""
-    found = [Jet(*map(np.array, jet.parts)) for _, _, jet in _walk(times)]
-    pmf = Jet(*(np.stack([jet.parts[i] for jet in found]) for i in range(3)))
+    pmf = Jet.stack([Jet(*map(np.array, jet.parts)) for _, _, jet in _walk(times)])
     gradient = pmf.gradient / pmf.value[:, None]
     hessian = pmf.hessian / pmf.value[:, None, None] - pmf.outer(gradient)
     value = np.where(pmf.value > np.finfo(pmf.value.dtype).tiny * 1e30, np.log(pmf.value), np.nan)

@@ -8,6 +8,7 @@ from scipy.special import gammaln, xlogy
 
 from ..data import datasets
 from ..data.portfolio import Portfolio
+from ..data.rows import policy_weights
 from ..errors import DataError, SymclaimsError
 from ..fitting.fit import fit, fit_all
 from ..fitting.maximum import constant_rate
@@ -30,7 +31,7 @@ def _scores(found: Fit, portfolio: Portfolio, last: Array) -> dict[str, float]:
     policy, times, claims, weight = rows.policy, rows.exposure * found._multipliers(portfolio), rows.claims, rows.weight
     k, t, new_k, new_t = (np.bincount(policy, column * part) for part in (~last, last) for column in (claims, times))
     judged = np.flatnonzero(new_t > 0)
-    weights = (np.bincount(policy, weight) / np.bincount(policy))[judged]
+    weights = policy_weights(policy, weight)[judged]
     joint = moments.log((k + new_k)[judged], (t + new_t)[judged]) - moments.log(k[judged], t[judged])
     score = weights @ joint + weight[last] @ (xlogy(claims, times) - gammaln(claims + 1))[last]
     means = moments.rate_mean(k[policy[last]], t[policy[last]]) * times[last]

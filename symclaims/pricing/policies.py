@@ -8,7 +8,7 @@ import numpy as np
 from ..data import datasets
 from ..data.portfolio import Portfolio
 from ..errors import DataError, UndefinedError
-from ..fitting.result import Fit
+from ..fitting.result import Fit, model_of
 from ..fitting.severity import fit_severity
 from ..laws import arguments
 from ..laws.model import MixedCounts
@@ -137,7 +137,7 @@ def _priced(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    model = fit.model if isinstance(fit, Fit) else fit
+    model = model_of(fit)
     plain, principle = moments_of(model), checked_principle(principle)
     multipliers = fit._multipliers(portfolio) if isinstance(fit, Fit) else np.ones(len(portfolio._rows.claims))
     past, moments, mean = histories(portfolio, multipliers, period), BulkMoments.of(plain), float(plain.rate_mean(0, 0))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import ParameterError, UndefinedError
-from ..fitting.result import Estimate, Fit
+from ..fitting.result import Estimate, Fit, tariff_model
 from ..laws import arguments
 from ..laws.counts import Parametric
 from ..laws.model import MixedCounts
@@ -26,7 +26,7 @@ NET = Net()
 
 def moments_of(model: Any) -> Moments:
     """The tilted moments of a model, or of a fit's model."""
-    model = model._tariff_model if isinstance(model, Fit) else model
+    model = tariff_model(model)
     if isinstance(model, MixedCounts):
         return model._moments
     if isinstance(model, Parametric):
@@ -132,7 +132,7 @@ def premium_table(
 
 def plateau_note(model: Any) -> str | None:
     """A warning for a law with only a few claim rates."""
-    model = model._tariff_model if isinstance(model, Fit) else model
+    model = tariff_model(model)
     rates = atoms(moments_of(model))
     if rates is None or len(rates) < 2:
         return None

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import sympy as sp
 from latex2mathml.converter import convert
 from markupsafe import Markup, escape
 
@@ -31,8 +30,7 @@ class _PlainNames(LatexFormula):
 class Html(Typeset):
     """Mathematics as MathML, which browsers set without scripts or downloads."""
 
-    def _latex(self, item: steps.Notation | sp.Basic) -> str:
-        return item.latex if isinstance(item, steps.Notation) else _PlainNames(self.names).doprint(item)
+    printer = _PlainNames
 
     def _escape(self, text: str) -> str:
         return str(escape(text))
@@ -59,11 +57,7 @@ class Html(Typeset):
         return f'<div class="equation" tabindex="0"><div>{cells}</div></div>'
 
     def document(self, title: str, sections: Sequence[steps.Section]) -> str:
-        blocks = [
-            [f"<h3>{escape(section.title)}</h3>", *(b for step in section.steps for b in self._blocks(step))]
-            for section in sections
-        ]
-        return "\n".join(block for section in blocks for block in section)
+        return "\n".join(self._body(sections, lambda text: f"<h3>{escape(text)}</h3>"))
 
 
 def _cell(value: Any, places: int | None) -> str:

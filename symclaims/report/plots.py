@@ -7,10 +7,10 @@ import numpy as np
 
 from ..errors import ParameterError
 from ..fitting.goodness import chi_square_test, expected_counts
-from ..fitting.result import Fit
+from ..fitting.result import Fit, tariff_model
 from ..pricing.analysis import premium_intervals
 from ..pricing.principles import Principle
-from ..pricing.scales.scale import Scale
+from ..pricing.scales.scale import as_scale
 from ..pricing.tables import NET, moments_of, premium_table
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def densities(
 ) -> "Axes":
     """The claim rate's prior density, and its posterior after each (claims, years). A discrete law shows its cdf."""
     moments_of(model)
-    model, cases = model._tariff_model if isinstance(model, Fit) else model, [(0, 0.0), *histories]
+    model, cases = tariff_model(model), [(0, 0.0), *histories]
     laws = [model.posterior(*case) for case in cases]
     rates = np.linspace(0, 1.05 * max(float(law.ppf(0.97)) for law in laws), 201)[1:]
     discrete = not laws[0].pdf(rates[::10]).any()
@@ -192,7 +192,7 @@ def relativities(fit: Any, level: float = 0.95, ax: "Axes | None" = None) -> "Ax
 def scale_shares(scale: Any, model: Any, years: Iterable[int] = (5,), ax: "Axes | None" = None) -> "Axes":
     """The percentage of policies at each level: stationary, and so many years after entry."""
     on, ax = (
-        (scale if isinstance(scale, Scale) else Scale.load(scale)).evaluate(model),
+        as_scale(scale).evaluate(model),
         _axes(ax, "Level", "Policies (%)"),
     )
     shares = on.stationary()
@@ -215,6 +215,6 @@ def scale_efficiency(scale: Any, rates: Any = None, ax: "Axes | None" = None) ->
     """Loimaranta's efficiency against the claim rate; at 1, the premium is proportional to the risk."""
     rates, ax = np.linspace(0, 1, 201) if rates is None else rates, _axes(ax, "Claim rate", "Efficiency")
     ax.axhline(1, color=_DARK, linewidth=0.8, linestyle="--")
-    ax.plot(rates, (scale if isinstance(scale, Scale) else Scale.load(scale)).efficiency(rates), color=_COLOURS[0])
+    ax.plot(rates, as_scale(scale).efficiency(rates), color=_COLOURS[0])
     ax.set_ylim(bottom=min(0.0, ax.dataLim.y0))
     return ax

@@ -13,7 +13,7 @@ from ..fitting.result import Fit
 from ..fitting.severity import fit_severity
 from ..pricing.choice import best_of
 from ..pricing.principles import Principle
-from ..pricing.scales.scale import Scale
+from ..pricing.scales.scale import as_scale
 from ..pricing.tables import NET, checked_principle
 from ..progress import report
 
@@ -44,7 +44,7 @@ def write_report(
 
     portfolio, principle, as_workbook = as_portfolio(portfolio), checked_principle(principle), is_workbook(path)
     check_destination(os.fspath(path), [])
-    scale = scale if scale is None or isinstance(scale, Scale) else Scale.load(scale)
+    scale = None if scale is None else as_scale(scale)
     fits = fit_all(portfolio, laws, factors=factors)
     if laws is not None and len(fits) == 1 and fits[0].model:
         chosen, reason = fits[0], f"{fits[0].law.name} is the law that was asked for."

@@ -39,6 +39,10 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "^": 
 _MARK = "_keyword_"  # lets `lambda` be a name
 
 
+def has_long_number(expr: sp.Basic) -> bool:
+    return any(max(abs(r.p), r.q).bit_length() > 3.33 * LARGEST_DIGITS for r in expr.atoms(sp.Rational))
+
+
 def parse_formula(text: str, names: Mapping[str, sp.Symbol], what: str) -> sp.Expr:
     """The expression in `text`, which may use `names`. Messages call it `what`."""
     if len(text) > LONGEST:
@@ -129,7 +133,7 @@ class _Translator:
     def checked(self, expr: sp.Expr) -> sp.Expr:
         if expr.has(sp.nan, sp.zoo):
             raise self.refuse("is undefined: it divides by zero, or holds too large a number.")
-        if any(max(abs(r.p), r.q).bit_length() > 3.33 * LARGEST_DIGITS for r in expr.atoms(sp.Rational)):
+        if has_long_number(expr):
             raise self.refuse(f"holds a number of more than {LARGEST_DIGITS} digits. Rescale it.")
         if any(power.exp.is_Number and abs(power.exp) > LARGEST_EXPONENT for power in expr.atoms(sp.Pow)):
             raise self.refuse(f"has an exponent above {LARGEST_EXPONENT:,}. Rescale it, or make it a parameter.")

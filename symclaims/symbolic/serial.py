@@ -9,7 +9,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from ..errors import DeclarationError
 from .declarations import Density, IndependentSum, Mixture, PointMass, Transform
 from .parameters import Parameter
-from .parser import DEEPEST, LARGEST_DIGITS, LARGEST_EXPONENT
+from .parser import DEEPEST, LARGEST_EXPONENT, has_long_number
 
 _RECORDS = {kind.__name__: kind for kind in (Density, IndependentSum, Mixture, PointMass, Transform, Parameter)}
 _CONSTANTS = {type(c).__name__: c for c in (sp.oo, -sp.oo, sp.pi, sp.E, sp.EulerGamma, sp.true, sp.false)}
@@ -78,6 +78,6 @@ def decode(data: Any, depth: int = 0) -> Any:
 
 
 def _modest(expr: sp.Basic) -> sp.Basic:
-    if any(max(abs(number.p), number.q).bit_length() > 3.33 * LARGEST_DIGITS for number in expr.atoms(sp.Rational)):
+    if has_long_number(expr):
         raise ValueError("a formula holds too large a number")
     return expr

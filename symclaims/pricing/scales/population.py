@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import ParameterError, UndefinedError
 from ...fitting.maximum import constant_rate
-from ...fitting.result import Fit
+from ...fitting.result import Fit, model_of
 from ...laws import arguments
 from ...numeric.expectations import Function, expectation
 from ...numeric.interpolation import interpolated
@@ -26,7 +26,7 @@ class Population:
                 raise ParameterError(f"A Poisson rate must be one number from 0 up, not {model!r:.60}.")
             self.moments = constant_rate()._moments([float(rate)])
         else:
-            self.moments = moments_of(model.model if isinstance(model, Fit) else model)
+            self.moments = moments_of(model_of(model))
         if self.moments.seen != (0, 0):
             raise ParameterError("A scale is evaluated on a model or a fit, not on a posterior. Pass the model.")
         nu, shares = np.ones(1), np.ones(1)

@@ -270,6 +270,10 @@ class Scale:
         return f"<Scale {self.name}: {len(self._table)} levels, entry at {self._entry}>"
 
 
+def as_scale(scale: Any) -> Scale:
+    return scale if isinstance(scale, Scale) else Scale.load(scale)
+
+
 def compare_scales(scales: Iterable[Any] | Mapping[str, Any], model: Any, ages: Any = range(1, 21)) -> "pd.DataFrame":
     """Each scale's mean squared error against the true relative rate, over policies of these ages; least first.
 
@@ -283,7 +287,7 @@ def compare_scales(scales: Iterable[Any] | Mapping[str, Any], model: Any, ages: 
         raise ParameterError("compare_scales needs a list of scales or their names, or a dict of them by name.")
     population, rows = Population(model), []
     for name, item in scales.items() if isinstance(scales, Mapping) else [(None, item) for item in scales]:
-        scale = item if isinstance(item, Scale) else Scale.load(item)
+        scale = as_scale(item)
         rows.append({"scale": name or scale.name, **Evaluation(scale, population)._errors(ages)})
     flat = relative_variance(population)
     for name, error in (("Bayes premium", bayes_error(population, ages)), ("no experience rating", flat)):

@@ -95,8 +95,11 @@ class _Argument:
     def posterior(self) -> list[Step]:
         formulas, solution = self.formulas, self.solution
         y, (lower, upper) = formulas.variable, formulas.support
-        plain = not isinstance(solution, DensitySolution) or solution.named_rate().is_Symbol
-        rate = solution.named_rate().func(y) if isinstance(solution, DensitySolution) and not plain else y
+        rate = (
+            solution.named_rate().xreplace({solution.declared.variable: y})
+            if isinstance(solution, DensitySolution)
+            else y
+        )
         opening = ("By Bayes' theorem, after ", k, " claims in time ", t)
         weight = rate**k * sp.exp(-t * rate) / M(k, t)
         if formulas.density.xreplace(self.named).has(sp.Integral, sp.DiracDelta, sp.Piecewise):
@@ -112,7 +115,7 @@ class _Argument:
                 )
             ]
         else:
-            prior = formulas.density.xreplace(self.named) if plain else named_density(solution, y)
+            prior = formulas.density.xreplace(self.named) if rate == y else named_density(solution, y)
             whole = explicit(formulas.posterior_density) or (weight * prior,)
             density = equation(sp.Function("u_post")(y), *whole)
             steps = [step(*opening, " the density of ", y, " on ", sp.Interval.open(lower, upper), " is", density)]

@@ -3,7 +3,7 @@
 import re
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import groupby
 
 import sympy as sp
@@ -33,6 +33,8 @@ def _stop(following: object) -> str:
 
 
 class Format(ABC):
+    printer: type[LatexFormula] = LatexFormula
+
     def __init__(self, names: Collection[str]) -> None:
         self.names = names
 
@@ -46,7 +48,14 @@ class Format(ABC):
     def _display(self, equation: Equation, stop: str) -> str: ...
 
     def _latex(self, item: Notation | sp.Basic) -> str:
-        return item.latex if isinstance(item, Notation) else LatexFormula(self.names).doprint(item)
+        return item.latex if isinstance(item, Notation) else self.printer(self.names).doprint(item)
+
+    def _body(self, sections: Sequence[Section], heading: Callable[[str], str]) -> list[str]:
+        blocks = []
+        for section in sections:
+            blocks.append(heading(section.title))
+            blocks += [block for step in section.steps for block in self._blocks(step)]
+        return blocks
 
     def _blocks(self, step: Step) -> list[str]:
         parts: list[str | Notation | sp.Basic | Equation] = []
@@ -88,10 +97,7 @@ class Text(Format):
         return "\n".join(wrapper.fill(indent + side) for side, indent in lines)
 
     def document(self, title: str, sections: Sequence[Section]) -> str:
-        blocks = [f"{title}\n{'=' * len(title)}"]
-        for section in sections:
-            blocks.append(f"{section.title}\n{'-' * len(section.title)}")
-            blocks += [block for step in section.steps for block in self._blocks(step)]
+        blocks = [f"{title}\n{'=' * len(title)}", *self._body(sections, lambda text: f"{text}\n{'-' * len(text)}")]
         return "\n\n".join(blocks) + "\n"
 
 
@@ -152,8 +158,5 @@ class Markdown(Typeset):
         return f"$$\n{self._aligned(equation, stop)}\n$$"
 
     def document(self, title: str, sections: Sequence[Section]) -> str:
-        blocks = [f"# {self._escape(title)}"]
-        for section in sections:
-            blocks.append(f"## {self._escape(section.title)}")
-            blocks += [block for step in section.steps for block in self._blocks(step)]
+        blocks = [f"# {self._escape(title)}", *self._body(sections, lambda text: f"## {self._escape(text)}")]
         return "\n\n".join(blocks) + "\n"
