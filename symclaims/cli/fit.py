@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import ParameterError
+from ..files import check_destination
 from ..fitting.fit import fit as fit_one
 from ..fitting.fit import fit_all
 from ..fitting.result import Estimate
@@ -29,6 +30,8 @@ def fit(
     keywords, single = fitting.keywords(len(laws or [])), len(laws or []) == 1
     if intervals and not single:
         raise ParameterError("--intervals needs exactly one --law.")
+    if save:
+        check_destination(save, [*data, reading.amounts, *(laws or [])])
     portfolio = reduce(add, map(reading.portfolio, data))
     fits = (
         [fit_one(laws[0], portfolio, **keywords)] if laws and single else fit_all(portfolio, laws or None, **keywords)

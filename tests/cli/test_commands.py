@@ -120,3 +120,9 @@ def test_scale(run):
 def test_wrong_input_exits_2_with_a_message(run, line, words):
     captured = run(line, 2)
     assert words in captured.err and not captured.out
+
+
+def test_saving_a_fit_never_overwrites_its_data(run, tmp_path):
+    (tmp_path / "table.csv").write_text(table := "claims,policies\n0,900\n1,90\n2,12\n")
+    assert "would be overwritten" in run("fit table.csv --law gamma --save table.csv", 2).err
+    assert (tmp_path / "table.csv").read_text() == table
