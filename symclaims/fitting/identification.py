@@ -41,14 +41,9 @@ def null_directions(matrix: Array) -> Array:
     return axes[sizes < 1e-9].T
 
 
-def redundant(law: Family, fixed: Mapping[str, float]) -> list[str]:
-    """Parameters that can be held at any value without losing a law."""
-    return _redundant(law, tuple(fixed.items()))
-
-
 def redundant_values(law: Family, fixed: Mapping[str, float]) -> dict[str, float]:
-    """Where to hold them: at 1, if their range allows it."""
-    names = redundant(law, fixed)
+    """Parameters that can be held at any value without losing a law, and where: at 1, if their range allows it."""
+    names = _redundant(law, tuple(fixed.items()))
     return {p.name: 1.0 if p.admits({p.name: 1.0}) else law._points[0][p.name] for p in law._ranges if p.name in names}
 
 

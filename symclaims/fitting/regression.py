@@ -23,7 +23,7 @@ from ..numeric.sizes import typical_size
 from ..progress import report
 from ..symbolic.parameters import Parameter
 from .estimability import Basis, Part, estimable
-from .identification import null_directions, redundant, scores
+from .identification import null_directions, redundant_values, scores
 from .joint import RatedPortfolio
 from .likelihood import Likelihood
 from .maximum import is_concentrated, poisson_words, verdict, why_no_start
@@ -136,7 +136,7 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
         raise DataError(f"The column {clash[0]} has the name of a parameter. Write it as I({clash[0]}) in the formula.")
     basis = estimable(parts, columns)
     data = RatedPortfolio(basis.parts)
-    held = dict.fromkeys(redundant(law, fixed), 1.0) | fixed
+    held = redundant_values(law, fixed) | fixed
     carrier = _with_scale(law, tuple(held.items()))
     count = len(carrier.parameters) - len(held) + len(columns) - len(basis.aliased)
     failed = partial(RatedFit, law=law, portfolio=portfolio, status="failed", n_parameters=count, _coding=coding)
@@ -171,7 +171,11 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     status, message = verdict(told, poisson_words("") if poisson else None)
     if basis.drift.any() and status == "converged":
         status = "boundary"
-    excess = [f"The law has a parameter too many, so {name} is held at 1." for name in held if name not in fixed]
+    excess = [
+        f"The law has a parameter too many, so {name} is held at {held[name]:.6g}."
+        for name in held
+        if name not in fixed
+    ]
     rated, exposure = parts.sum(
         lambda p: (p.exposure @ np.exp(p.design.matrix @ coefficients[1:] + coefficients[0]), p.exposure.sum())
     )

@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import sympy as sp
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -232,3 +233,10 @@ def test_a_law_whose_support_starts_above_zero_takes_rating_factors():
     free, held = sc.Law.from_density("pareto", x, x ** (-a - 1), (b, np.inf)), {"b": 1}
     found = [sc.fit(free, panel, factors="area", fixed=fixed) for fixed in (None, held)]
     assert found[0].status == "converged" and found[0].loglik == pytest.approx(found[1].loglik, abs=1e-6)
+
+
+def test_a_redundant_parameter_is_held_inside_its_range():
+    x, a, b = declared.x, declared.a, declared.b
+    law = sc.Law.from_density("twice", x, sp.exp(-a * b * x), bounds={"a": (2, 3), "b": (0.01, 30)})
+    found, plain = (sc.fit(one, "simulated_panel", factors="area") for one in (law, "exponential"))
+    assert found.status == "converged" and found.loglik == pytest.approx(plain.loglik, abs=1e-6)
