@@ -9,18 +9,9 @@ from scipy import stats
 
 import symclaims as sc
 from tests.support.declared import a, b
+from tests.support.oracle import goncharov_pmf as exact_pmf
 
 i = sp.Symbol("i", integer=True, nonnegative=True)
-
-
-def exact_pmf(boundary, top):
-    """Equation (2.1) of Denuit (1997), as printed, with 1,000 digits."""
-    with mp.workdps(1000):
-        u, g = [boundary(mp.mpf(j)) for j in range(top + 1)], [mp.mpf(1)]
-        factorials = [mp.factorial(j) for j in range(top + 1)]
-        for n in range(1, top + 1):
-            g.append(-mp.fsum(u[j] ** (n - j) / factorials[n - j] * g[j] for j in range(n)))
-        return [value * mp.exp(end) for value, end in zip(g, u, strict=True)]
 
 
 @pytest.mark.parametrize("theta", [(-0.5, -0.2, -0.003), (-0.1, 0, 0)])

@@ -196,3 +196,13 @@ def score(law, params, k, t):
             [tilted_moment(law, params | {n: params[n] + side * h}, k, t) for side in (1, -1)] for n, h in steps.items()
         ]
         return [float(mp.log(up / down) / (2 * h)) for (up, down), h in zip(ends, steps.values(), strict=True)]
+
+
+def goncharov_pmf(boundary, top):
+    """Equation (2.1) of Denuit (1997), as printed, with 1,000 digits."""
+    with mp.workdps(1000):
+        u, g = [boundary(mp.mpf(j)) for j in range(top + 1)], [mp.mpf(1)]
+        factorials = [mp.factorial(j) for j in range(top + 1)]
+        for n in range(1, top + 1):
+            g.append(-mp.fsum(u[j] ** (n - j) / factorials[n - j] * g[j] for j in range(n)))
+        return [value * mp.exp(end) for value, end in zip(g, u, strict=True)]

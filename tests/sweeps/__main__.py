@@ -10,14 +10,14 @@ from . import accuracy, fits
 if __name__ == "__main__":
     wanted, failures = sys.argv[1:] or ["accuracy", "fits", "coverage"], 0
     with ProcessPoolExecutor() as pool:
-        names = [name for name in accuracy.FAR if "accuracy" in wanted or name in wanted]
+        names = [name for name in (*accuracy.FAR, *accuracy.BOUNDARIES) if "accuracy" in wanted or name in wanted]
         if names:
             print("| Law | logpmf | logsf | score | posterior mean | logpmf, other routes |\n|---|---|---|---|---|---|")
         for name, own, others, refused, where in pool.map(accuracy.worst, names):
             cells = [f"{error:.0e}".replace("nan", "") for error in (*own.values(), others)]
             print(f"| {name} | {' | '.join(cells)}{f' ({refused} refused)' * bool(refused)} |", flush=True)
             failures += not own["logpmf"] <= 1e-10
-            print(*(f"{key}: {where[key]}\n" for key in own if not own[key] <= 1e-9), sep="", end="", file=sys.stderr)
+            print(*(f"{key}: {where[key]}\n" for key in where if not own[key] <= 1e-9), sep="", end="", file=sys.stderr)
         trials = list(pool.map(fits.trial, range(9 * len(fits.MODELS) * ("fits" in wanted))))
         regular = ["gamma", "inverse_gaussian", "lognormal", "lindley"] * ("coverage" in wanted)
         for name, shares in zip(regular, pool.map(fits.coverage, regular), strict=True):

@@ -1,9 +1,10 @@
 """The worst error of each law, by each of its routes, over the corners of its range."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import mpmath as mp
+import numpy as np
 
 import symclaims as sc
 from tests.support import declared, oracle
@@ -31,6 +32,13 @@ FAR = {
     "nnb": [(7.58, 1, 1.3), (0.028131, 218.364, 0.0014881)],
     "gnb": [(3.1, 1, 0.001, 1.45883, 1.47011), (1, 1000, -308.001972372, 0.0254864627454, 47.9052613254)],
 }
+BOUNDARIES = {
+    "generalized_poisson": (lambda theta, lam, i: -theta - lam * i, [(0.14, 0.07), (1e-8, 0.999), (150, 1e-9)]),
+    "goncharov": (
+        lambda first, second, third, i: first + second * i + third * i**2,
+        [(-0.1, -0.03, -0.002), (-1e-8, -0.9, -1e-9), (-150, -1e-9, -1e-9), (-0.5, -2, -0.05)],
+    ),
+}
 _SEQUENTIAL_ORACLE = 1000  # claims; beyond it mpmath's own recursion for a transform takes minutes
 _SHORT = 170  # claims, for logsf, and for a density that is forced through its transform's Taylor series
 
@@ -56,18 +64,39 @@ def truths(model, k, t):
     return found
 
 
-def errors(model, k, t, truth):
-    def gap(value, exact):
-        return abs(value - float(exact)) / max(1, abs(float(exact)))
+def gap(value, exact):
+    return abs(value - float(exact)) / max(1, abs(float(exact)))
 
+
+def errors(model, k, t, truth):
     found = {"logpmf": gap(model.logpmf(k, t), truth["logpmf"])}
     found["posterior mean"] = abs(model.posterior(k, t).mean() / float(truth["posterior mean"]) - 1)
     found["score"] = max(map(gap, model.score(k, t) * list(model.params.values()), truth["score"]))
     return found | ({"logsf": gap(model.logsf(k, t), truth["logsf"])} if "logsf" in truth else {})
 
 
+def _worst_of_a_boundary_law(name):
+    """These laws have no time and no posterior. Their other route is the recursion in mpmath."""
+    boundary, points = BOUNDARIES[name]
+    own, others, k = dict.fromkeys(["logpmf", "logsf", "score"], 0.0), 0.0, np.array([0, 1, 20, 200])
+    for values in points:
+        model = sc.laws.get(name)(*values)
+        with mp.workdps(1000):
+            pmf, step = oracle.goncharov_pmf(partial(boundary, *map(mp.mpf, values)), 200), mp.mpf("1e-30")
+            exact = {"logpmf": [mp.log(pmf[n]) for n in k], "logsf": [mp.log(1 - mp.fsum(pmf[: n + 1])) for n in k]}
+            moved = [[mp.mpf(v) * (1 + step * (i == j)) for j, v in enumerate(values)] for i in range(len(values))]
+            tables = [oracle.goncharov_pmf(partial(boundary, *point), 200) for point in moved]
+            exact["score"] = [mp.log(table[n] / pmf[n]) / step for n in k for table in tables]
+        found = {"logpmf": model.logpmf(k), "logsf": model.logsf(k), "score": (model.score(k) * values).ravel()}
+        own = {key: np.max([own[key], *map(gap, found[key], exact[key])]) for key in own}
+        others = np.max([others, *map(gap, model._engine.by_recursion(200, 0).value[k], exact["logpmf"])])
+    return name, own | {"posterior mean": math.nan}, others, 0, {}
+
+
 def worst(name):
     """By quantity, the worst error of the law's own route; the worst logpmf of its other routes; and their refusals."""
+    if name in BOUNDARIES:
+        return _worst_of_a_boundary_law(name)
     oracle.DEGREE = 6
     own, others, refused, where = dict.fromkeys(["logpmf", "logsf", "score", "posterior mean"], 0.0), math.nan, 0, {}
     for model in models(name):
