@@ -4,7 +4,7 @@ from . import laws
 from .data import datasets
 from .data.portfolio import Portfolio, read
 from .data.writing import write_table
-from .errors import SymclaimsError
+from .errors import SymclaimsError, SymclaimsWarning
 from .fitting.boundary import fitted_boundary
 from .fitting.fit import compare, fit
 from .fitting.goodness import chi_square_test, expected_counts
@@ -34,6 +34,7 @@ __all__ = [
     "Scale",
     "Severity",
     "SymclaimsError",
+    "SymclaimsWarning",
     "Variance",
     "ZeroUtility",
     "abel_goncharov",

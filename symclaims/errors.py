@@ -1,4 +1,4 @@
-"""The errors that symclaims raises. Each message names the cause and a remedy."""
+"""The errors and the warning that symclaims raises. Each message names the cause and a remedy."""
 
 
 class SymclaimsError(Exception):
@@ -23,3 +23,11 @@ class UndefinedError(SymclaimsError, ValueError):
 
 class AccuracyError(SymclaimsError, ArithmeticError):
     """A value that could not be computed to the promised accuracy within the stated limits."""
+
+
+class SymclaimsWarning(UserWarning):
+    """A doubt: the result was computed, but may not be what was meant.
+
+    Its message names the cause, and the option that settles it. To make every doubt an error, call
+    ``warnings.simplefilter("error", SymclaimsWarning)``.
+    """

@@ -1,0 +1,46 @@
+"""Raising a doubt as a warning, and collecting doubts for a report or for a caller that decides which to raise."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from types import FrameType
+
+from .errors import SymclaimsWarning
+
+_PACKAGE = str(Path(__file__).parent)
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected doubts", default=None)
+
+
+def doubt(message: str) -> None:
+    """Warn that a result may not be what the user meant. The message names the cause and the option that settles it."""
+    collected = _COLLECTED.get()
+    if collected is None:
+        warnings.warn(message, SymclaimsWarning, stacklevel=_callers_level())
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Within the block, doubts are added to this list and not raised.
+
+    Unlike `warnings.catch_warnings`, this has no effect on other threads.
+    """
+    collected: list[str] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
+
+
+def _callers_level() -> int:
+    """The stack level, seen from `doubt`, of the first caller outside this package: the user's own line."""
+    frame: FrameType | None = sys._getframe(1)
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    return level
