@@ -3,7 +3,7 @@
 import math
 import os
 import secrets
-import shutil
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,21 +13,28 @@ import numpy as np
 
 from .errors import DataError
 
+_OWNER_ONLY = 0o600
+_NEW_FILE = 0o666  # less the umask, as for any new file
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A temporary path beside `path`, which takes its place when the block ends without an error."""
+    """A temporary path beside `path`, which takes its place when the block ends without an error.
+
+    Where a file is replaced, only the owner can open the temporary one until it is complete. It then gets that file's
+    permissions.
+    """
     target = Path(os.path.realpath(os.path.expanduser(path)))
     temporary = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
     try:
         if Path(path).exists() and not Path(path).is_file():  # a device or a pipe cannot be replaced
             yield Path(path)
             return
-        temporary.touch(exist_ok=False)
+        temporary.touch(_OWNER_ONLY if target.exists() else _NEW_FILE, exist_ok=False)
         try:
             yield temporary
             if target.exists():
-                shutil.copymode(target, temporary)
+                _copy_permissions(target, temporary)
             os.replace(temporary, target)
         finally:
             temporary.unlink(missing_ok=True)
@@ -35,6 +42,19 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise DataError(
             f"{path} cannot be written: {error.strerror or error}. Check the path and its folder."
         ) from None
+
+
+def _copy_permissions(source: Path, destination: Path) -> None:
+    """Copy the mode with the group that it is meant for. If that group cannot be set, the group gains nothing."""
+    original = source.stat()
+    mode = stat.S_IMODE(original.st_mode)
+    if destination.stat().st_gid != original.st_gid:
+        try:
+            os.chown(destination, -1, original.st_gid)
+        except OSError:
+            rights_of_anyone = mode & stat.S_IRWXO
+            mode &= ~stat.S_IRWXG | (rights_of_anyone << 3)
+    destination.chmod(mode)
 
 
 def check_destination(path: str, inputs: Iterable[str | None]) -> None:
