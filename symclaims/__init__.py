@@ -2,7 +2,8 @@
 
 from . import laws
 from .data import datasets
-from .data.portfolio import Portfolio, read
+from .data.portfolio import Portfolio
+from .data.reading import read
 from .data.writing import write_table
 from .errors import SymclaimsError, SymclaimsWarning
 from .fitting.boundary import fitted_boundary

@@ -1,9 +1,9 @@
 """Raising a doubt as a warning, and collecting doubts for a report or for a caller that decides which to raise."""
 
+import contextlib
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
@@ -23,7 +23,7 @@ def doubt(message: str) -> None:
         collected.append(message)
 
 
-@contextmanager
+@contextlib.contextmanager
 def collecting() -> Iterator[list[str]]:
     """Within the block, doubts are added to this list and not raised.
 
@@ -37,10 +37,19 @@ def collecting() -> Iterator[list[str]]:
         _COLLECTED.reset(token)
 
 
+@contextlib.contextmanager
+def recording() -> Iterator[list[str]]:
+    """Like `collecting`, but each doubt is raised, once, when the block ends without an error."""
+    with collecting() as collected:
+        yield collected
+    for message in collected:
+        doubt(message)
+
+
 def _callers_level() -> int:
     """The stack level, seen from `doubt`, of the first caller outside this package: the user's own line."""
     frame: FrameType | None = sys._getframe(1)
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     return level

@@ -2,12 +2,13 @@
 
 import sys
 import warnings
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 import typer
 
 from .. import __version__
-from ..errors import SymclaimsError
+from ..errors import SymclaimsError, SymclaimsWarning
 from ..progress import listening
 from . import (
     backtest,
@@ -64,13 +65,20 @@ def _options(
     """
 
 
+def _show_once(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        output.note(f"Warning: {message}")
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
         with listening(output.status), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: output.note(f"Warning: {message}")
+            warnings.simplefilter("always", SymclaimsWarning)
+            warnings.showwarning = partial(_show_once, set())
             app(arguments, prog_name="symclaims", obj=sys.argv[1:] if arguments is None else arguments)
     except SymclaimsError as error:
         output.note(f"Error: {error}")

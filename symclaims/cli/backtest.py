@@ -9,11 +9,10 @@ def backtest(
     data: options.Data,
     laws: options.Laws = None,
     factors: options.Factors = None,
-    period: options.Period = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a panel's earlier years, and score each law and the a priori tariff on its last."""
-    table = run(reading.portfolio(data), laws or None, factors, period=period).set_index("law")
+    table = run(reading.portfolio(data), laws or None, factors).set_index("law")
     for law, message in table["message"].items():
         if message:
             output.note(f"{law}: {message}")

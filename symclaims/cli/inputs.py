@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -10,7 +10,10 @@ import typer
 
 from .. import laws
 from ..data import datasets
-from ..data.portfolio import Portfolio, read
+from ..data.options import ROLES, ReadOptions
+from ..data.portfolio import Portfolio
+from ..data.reading import portfolio_of
+from ..doubts import recording
 from ..errors import DataError, ParameterError
 from ..fitting.fit import METHODS, fit
 from ..fitting.result import Fit, model_of
@@ -46,8 +49,16 @@ class Reading:
     """How DATA is read. The fields are the keywords of `symclaims.read`."""
 
     claims: Annotated[str | None, _column("The claim counts.")] = None
-    exposure: Annotated[str | None, _column("The time at risk in years, or 'none'.")] = None
-    policy: Annotated[str | None, _column("The policy's id; this makes the data a panel.")] = None
+    exposure: Annotated[str | None, _column("The time at risk, or 'none'.")] = None
+    policy: Annotated[str | None, _column("The policy's id, which makes the data a panel; or 'none'.")] = None
+    period: Annotated[str | None, _column("What orders a policy's rows in time, or 'none' for the file's order.")] = (
+        None
+    )
+    exposure_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="years, months, days or percent. Default: years.")
+    ] = None
+    start: Annotated[str | None, _column("The dates on which cover starts, in place of an exposure.")] = None
+    end: Annotated[str | None, _column("The dates on which it ends.")] = None
     weight: Annotated[str | None, _column("The number of policies a row stands for, or 'none'.")] = None
     amount: Annotated[str | None, _column("Each row's claim total; with --amounts, that file's amounts.")] = None
     amounts: Annotated[str | None, typer.Option(metavar="FILE", help="A row for each claim, or wangui_claims.")] = None
@@ -58,6 +69,10 @@ class Reading:
     ] = False
     stream: Annotated[bool, _flag("--stream", "Reduce a huge file as it is read; no factors or panel.")] = False
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: '.' or ','.")] = None
+    day_first: Annotated[bool | None, _flag("--day-first/--month-first", "How to read a date such as 01/02/2024.")] = (
+        None
+    )
+    totals: options.Totals = None
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp1250.")] = None
 
@@ -65,10 +80,11 @@ class Reading:
         """Those that were given, apart from a second file's."""
         names = Reading.__dataclass_fields__.keys() - ({"amounts", "amount"} if self.amounts else set())
         given = {name: getattr(self, name) for name in sorted(names) if getattr(self, name)}
-        return given | {name: False for name in ("exposure", "weight") if given.get(name) == "none"}
+        given |= {name: False for name in ("day_first", "totals") if getattr(self, name) is False}
+        return given | {name: False for name in ROLES if given.get(name) == "none" and name not in ("claims", "amount")}
 
-    def portfolio(self, data: str, columns: dict[str, Any] | None = None) -> Portfolio:
-        """The portfolio, with its notes shown. `columns` are a saved fit's, for the roles that are not given."""
+    def portfolio(self, data: str, earlier: dict[str, Any] | None = None) -> Portfolio:
+        """The portfolio, with its notes shown. `earlier` is how a saved fit's data were read."""
         if (path := _file(data)) is None:
             if self.keywords():
                 raise DataError(
@@ -79,41 +95,44 @@ class Reading:
         else:
             output.status(f"Reading {path}")
             usual: dict[str, Any] = {} if path == data else {"policy": "policy"}
-            portfolio = read(path, **usual | (columns or {}) | self.keywords())
+            keywords = self.keywords()
+            keywords.pop("stream", None)
+            portfolio = portfolio_of(path, ReadOptions(**keywords), self.stream, usual | (earlier or {}))
             if path != data:
                 portfolio = portfolio._named(data, f"Source: {datasets.citation(data)}.")
             if self.amounts and _file(self.amounts):
                 from ..data import joining
 
                 if portfolio._rows.sheet and joining.shares_a_column(portfolio._rows, self._claims_sheet):
-                    portfolio = Portfolio(
-                        joining.from_table(portfolio._rows, self._claims_sheet, self.amount), portfolio.name
-                    )
+                    with recording() as doubts:
+                        rows = joining.from_table(portfolio._rows, self._claims_sheet, self.amount, self.totals)
+                    portfolio = Portfolio(replace(rows, doubts=(*rows.doubts, *doubts)), portfolio.name)
         for text in portfolio.notes:
             output.note(text)
         return portfolio
 
     @cached_property
     def _claims_sheet(self) -> Any:
-        from ..data.reading import sheet_of
+        from ..data.tables import sheet_of
 
-        return sheet_of(self.amounts, [self.amount, self.policy], self.decimal, None, self.encoding)
+        named = ReadOptions(amount=self.amount, policy=self.policy, decimal=self.decimal, encoding=self.encoding)
+        return sheet_of(self.amounts, named)
 
     def claim_sizes(self, portfolio: Portfolio | None) -> Any:
         """The portfolio if it has amounts; else the sample of --amounts; else None."""
         if portfolio is not None and portfolio._has_amounts:
             return portfolio
-        return self.amounts and sample_of(self.amounts, self.amount, lambda: self._claims_sheet)
+        return self.amounts and sample_of(self.amounts, self.amount, lambda: self._claims_sheet, self.totals)
 
 
-def sample_of(data: str, column: str | None, sheet: Any) -> Any:
+def sample_of(data: str, column: str | None, sheet: Any, totals: bool | None) -> Any:
     """Claim amounts from a bundled name, or from the table that `sheet()` gives."""
     if _file(data) != data:
         output.note(f"Source of the amounts: {datasets.citation(data)}.")
         return data
     from ..data.joining import single_claims
 
-    sizes, notes = single_claims(sheet(), column)
+    sizes, notes = single_claims(sheet(), column, totals)
     for text in notes:
         output.note(text)
     return sizes
@@ -160,7 +179,7 @@ class Modelling:
                 )
             if data is None and reading.keywords():
                 raise ParameterError("The options for reading a file need DATA. Leave them out.")
-            known = found.portfolio._columns if self.saved else {}
+            known = found.portfolio._reading if self.saved else {}
             unwanted = ("weight", "amount") if reading.amounts or not getattr(found, "_severity", None) else ("weight",)
             return found, reading.portfolio(
                 data, {r: c for r, c in known.items() if r not in unwanted}

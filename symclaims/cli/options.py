@@ -19,7 +19,9 @@ OptionalData = Annotated[str | None, typer.Argument(help=DATA_HELP)]
 Laws = Annotated[list[str] | None, typer.Option("--law", metavar="LAW", help="A name or a law file; repeat it.")]
 Factors = Annotated[str | None, typer.Option(metavar="FORMULA", help="Rating factors, such as 'area + C(age)'.")]
 Level = Annotated[float, typer.Option(help="The level of the intervals.")]
-Period = Annotated[str | None, typer.Option(metavar="COLUMN", help="A panel's years, unless their name is usual.")]
+Totals = Annotated[
+    bool | None, typer.Option("--totals/--no-totals", help="Leave out every row that adds up, or keep every row.")
+]
 Years = Annotated[str, typer.Option(metavar="LIST", help="The rows, such as 1-10,20,50.")]
 MaxClaims = Annotated[int, typer.Option(min=0, max=10_000, help="The largest number of claims shown.")]
 PrincipleName = Annotated[

@@ -21,7 +21,6 @@ def price(
     principle_name: options.PrincipleName = "net",
     level: options.Level = 0.95,
     intervals: Annotated[bool, typer.Option(help="Whether each factor gets its interval.")] = True,
-    period: options.Period = None,
 ) -> None:
     """Write next year's premium for each policy."""
     principle = options.principle(principle_name)
@@ -29,7 +28,7 @@ def price(
     check_destination(path, [data, reading.amounts])
     found, portfolio = modelling.resolve(data, reading, fitting, principle, uses_data=True)
     severity = sizing.resolve(reading, portfolio, found) or False
-    table = policies.price(found, portfolio, principle, severity, level=level if intervals else None, period=period)
+    table = policies.price(found, portfolio, principle, severity, level=level if intervals else None)
     output.status(f"Writing {path}")
     write_table(table, path)
     total, unit = (table["premium"] * table.get("weight", 1)).sum(), "money" if severity else "claims"

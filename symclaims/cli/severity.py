@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ..data.options import ReadOptions
 from ..fitting.severity import fit_severity
 from . import inputs, options, output
 from .fit import record, show
@@ -18,12 +19,14 @@ def severity(
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: '.' or ','.")] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding.")] = None,
+    totals: options.Totals = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit claim sizes as exponential mixtures; by default over the gamma law, which gives the Pareto."""
-    from ..data.reading import sheet_of
+    from ..data.tables import sheet_of
 
-    sizes = inputs.sample_of(data, amount, lambda: sheet_of(data, [amount], decimal, sheet, encoding))
+    reading = ReadOptions(amount=amount, decimal=decimal, sheet=sheet, encoding=encoding)
+    sizes = inputs.sample_of(data, amount, lambda: sheet_of(data, reading), totals)
     fits = sorted((fit_severity(law, sizes, method, divisor=divisor) for law in laws or ["gamma"]), key=lambda f: f.aic)
     moments = [{"mean": f.severity.mean(), "variance": f.severity.var()} if f.status != "failed" else {} for f in fits]
     if as_json:

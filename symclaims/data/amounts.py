@@ -1,5 +1,6 @@
 """Claim amounts, ready to be fitted."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..errors import DataError
 from ..numeric.jets import Array
 from .cells import distinct_rows
+from .options import ReadOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,11 @@ def as_amounts(given: Any) -> Amounts:
         return given
     if hasattr(type(given), "_amounts"):
         return given._amounts
+    if isinstance(given, str | os.PathLike) or len(getattr(given, "columns", ())) > 1:
+        from .joining import single_claims
+        from .tables import sheet_of
+
+        given = single_claims(sheet_of(given, ReadOptions()), None)[0]
     try:
         sizes = np.array(given, float)
     except (TypeError, ValueError):

@@ -1,13 +1,17 @@
 """The bundled data: `datasets.load("switzerland_1961")`, `datasets.names()`, `datasets.citation(name)`."""
 
 import difflib
+import os
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import DataError
-from .portfolio import Portfolio, read
+from .options import ReadOptions
+from .portfolio import Portfolio
+from .reading import portfolio_of, read
 
 __all__ = ["citation", "load", "names", "path"]
 
@@ -39,8 +43,12 @@ def names() -> list[str]:
     return list(_CITATIONS)
 
 
+def _key(name: str) -> str:
+    return str(name).strip().lower().replace("-", "_").replace(" ", "_")
+
+
 def _known(name: str) -> str:
-    key = str(name).strip().lower().replace("-", "_").replace(" ", "_")
+    key = _key(name)
     if key not in _CITATIONS:
         near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(key, _CITATIONS, 1))
         raise DataError(f"No bundled data is called {name!r}.{near} The names: {', '.join(names())}.")
@@ -52,14 +60,24 @@ def citation(name: str) -> str:
     return _CITATIONS[_known(name)]
 
 
-def as_portfolio(data: Any) -> Portfolio:
-    found = load(data) if isinstance(data, str) else data
-    if not isinstance(found, Portfolio):
+def is_file_name(data: Any) -> bool:
+    """Whether `data` is meant as a path, and not as the name of bundled data."""
+    if isinstance(data, str):
+        return data == "-" or bool(re.search(r"[./\\]", data)) or os.path.exists(data) and _key(data) not in _CITATIONS
+    return isinstance(data, os.PathLike)
+
+
+def as_portfolio(data: Any, like: Portfolio | None = None) -> Portfolio:
+    """A portfolio, a bundled name, or a file or a frame, which is read as the portfolio `like` was."""
+    found = load(data) if isinstance(data, str) and not is_file_name(data) else data
+    if isinstance(found, Portfolio):
+        return found
+    if not (is_file_name(found) or isinstance(found, dict) or hasattr(type(found), "columns")):
         raise DataError(
-            f"Expected a Portfolio, not a {type(found).__name__}. Build one with Portfolio.from_table, "
-            "Portfolio.from_frame or read; for claim amounts use fit_severity."
+            f"Expected a Portfolio, a file's path or a data frame, not a {type(found).__name__}. For a count table "
+            "use Portfolio.from_table; for claim amounts, fit_severity."
         )
-    return found
+    return portfolio_of(found, ReadOptions(), earlier=like._reading if like else None)
 
 
 def path(name: str) -> Path:

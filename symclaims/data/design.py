@@ -1,199 +1,195 @@
-"""From a rating formula and a portfolio's columns to a design matrix, by a coding that can be saved."""
+"""From a rating formula and a portfolio's columns to a design matrix."""
 
+import copy
 import math
-import unicodedata
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
+from ..doubts import doubt
 from ..errors import DataError
 from ..numeric.jets import Array
-from . import numerals
+from . import numerals, support
 from .cells import distinct_rows, mostly_distinct
-from .expressions import Expression, Levels
+from .coding import Coding, parse
+from .columns import column_type, read_column
+from .expressions import Expression
+from .levels import Levels, positions_among
+from .rows import Rows
 from .shards import Shards
-from .sheet import Sheet, label
+from .sheet import Sheet, distinct_frame, label
+
+__all__ = ["Coding", "Design", "build", "learn", "multipliers", "parse"]
 
 LARGEST_DESIGN = 500  # columns
-_LONGEST_FORMULA = 4000
-_REPEATS = "(rows)"
+_MOSTLY_NUMBERS = 0.9  # the share of numbers above which a column's other cells are taken for mistakes
+_ABSURD = 1e9  # times the mean a priori rate
+_MANY_CODES = 12  # more whole numbers than this, stored as text, are more likely a quantity than codes
 
-
-@dataclass
-class Coding:
-    """All that is needed to code other data in the same way. Its fields are plain JSON.
-
-    Each term is a list of (factor, whether it is just a column). A factor's first level is its reference.
-    """
-
-    formula: str
-    terms: list[list[tuple[str, bool]]]
-    numeric: dict[str, bool] = field(default_factory=dict)
-    levels: dict[str, list[str]] = field(default_factory=dict)
-    states: dict[str, Any] = field(default_factory=dict)
-
-    def lookalikes(self) -> list[str]:
-        """A sentence for each factor with two levels that may be one, typed in two ways."""
-        sentences = []
-        for text, levels in self.levels.items():
-            seen: dict[str, str] = {}
-            for level in levels:
-                if (
-                    other := seen.setdefault(unicodedata.normalize("NFKC", level).casefold().rstrip("."), level)
-                ) != level:
-                    sentences.append(
-                        f"{text} has both {other!r} and {level!r}. If they are one level, spell them alike."
-                    )
-                    break
-        return sentences
+Locator = Callable[[Array, str], str]  # a message that shows the rows of these cells, with this rule
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """Row i of the portfolio has the covariates `matrix[cell[i]]`. There is no column for the intercept.
 
-    `groups` gives, for each factor with few values, each cell's position among them, and their names.
+    `groups` gives, for each factor with few values, each cell's position among them, and their names. `ranges` has
+    the least and the greatest value of each numeric column and factor.
     """
 
     names: list[str]
     matrix: Array
     cell: Array
     groups: dict[str, tuple[Array, list[str]]]
+    ranges: dict[str, list[float]] = field(default_factory=dict)
 
 
-def parse(formula: Any) -> Coding:
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
-
-    if not isinstance(formula, str) or not formula.strip() or len(formula) > _LONGEST_FORMULA:
-        raise DataError(f"factors must be a formula such as 'area + C(age)', of up to {_LONGEST_FORMULA:,} characters.")
-    if "~" in formula.split("(")[0].strip()[1:]:
-        raise DataError("factors is only the formula's right side. Leave out the claims and the '~'.")
-    if sum(map(formula.split("(")[0].count, "*^")) > 8:
-        raise DataError("The formula crosses too many factors. Write out the interactions that you need, with ':'.")
-    try:
-        terms = [
-            [(str(f.expr), f.eval_method.value) for f in term.factors] for term in Formula(formula.strip().lstrip("~"))
-        ]
-    except (FormulaicError, SyntaxError, AttributeError, TypeError, ValueError, RecursionError) as error:
-        raise DataError(
-            f"{formula!r:.80} is not a formula: {str(error).splitlines()[0]} Write it like 'area + C(age)'."
-        ) from None
-    if [("1", "literal")] not in terms:
-        raise DataError("The formula must keep its intercept, which carries the law's scale. Leave out '0 +' or '- 1'.")
-    return Coding(
-        formula, [[(text, how == "lookup") for text, how in term] for term in terms if term != [("1", "literal")]]
-    )
+def _refuse(message: str) -> NoReturn:
+    raise DataError(message)
 
 
-def _is_numeric(sheet: Sheet, column: Any) -> bool:
-    """A file's column is numeric if most of it is, unless it has codes with leading zeros. A frame's type decides."""
-    if sheet.is_typed(column) or sheet.is_frame:
-        return sheet.is_typed(column) and not pd.api.types.is_bool_dtype(sheet.frame[column])
-    codes, labels = sheet.labels(column)
-    numbers = np.array([numerals.is_number(text) for text in labels[:5000]])
-    present = np.array([not numerals.is_missing(text) for text in labels[:5000]])
-    if any(len(text) > 1 and text[0] == "0" and text.isdigit() for text in labels[:5000]):
-        return False
-    sizes = np.bincount(codes)[:5000]
-    return bool(sizes[numbers].sum() > 0.9 * sizes[present].sum())
-
-
-def _read_column(sheet: Sheet, name: str, coding: Coding) -> tuple[Array, Array | None, list[Any] | None]:
-    """Numbers; or codes, their labels, and the order of a pandas category."""
+def _typed(sheet: Sheet, name: str, coding: Coding, policy: Any) -> Array | Levels:
+    """The column in the type that the coding remembers, or else in its own, which the coding then learns."""
     column = sheet.find(name)
-    if name not in coding.numeric:
-        coding.numeric[name] = _is_numeric(sheet, column)
-    if coding.numeric[name]:
-        values = sheet.numbers(column)
-        if not (finite := np.isfinite(values)).all():
-            sheet.refuse(
-                column, ~finite, "This rating factor needs a number in every row. Fill it in, or remove the row."
+    if name not in coding.types:
+        coding.types[name] = "identifier" if column == policy else column_type(sheet, column)
+    found = read_column(sheet, column, coding.types[name], coding.orders.get(name))
+    if isinstance(found, Levels) and found.type == "ordered":
+        coding.orders.setdefault(name, found.labels)
+    return found
+
+
+def _check_numbers_as_levels(factor: Levels, sizes: Array, text: str, locate: Locator) -> None:
+    """A column that holds mostly numbers is not made into levels unless the formula asks for that, with C()."""
+    if factor.type != "levels" or factor.is_declared:
+        return
+    is_number = np.array([numerals.is_number(name) for name in factor.labels])
+    is_mark = np.array([numerals.is_missing(name) for name in factor.labels])
+    share = sizes[is_number].sum() / max(sizes[~is_mark].sum(), 1e-300)
+    has_codes = any(len(name) > 1 and name[0] == "0" and name.isdecimal() for name in factor.labels)
+    if has_codes or share <= 0.5:
+        return
+    if is_number.all():
+        if len(factor.labels) > _MANY_CODES:
+            doubt(
+                f"Column {text} holds numbers as text, so each of its {len(factor.labels):,} values is a level. For "
+                f"one slope, convert the column to numbers; for levels, write C({text})."
             )
-        return values, None, None
-    codes, labels = sheet.labels(column)
-    if (labels == "").any():
-        sheet.refuse(
-            column, (labels == "")[codes], "A rating factor needs a level in every row. Give it one, such as 'unknown'."
+        return
+    rule = f"The column holds numbers elsewhere. Fill in a number; or, if its values are levels, write C({text})."
+    if share > _MOSTLY_NUMBERS:
+        _refuse(locate(~is_number[factor.codes], rule))
+    doubt(locate(~is_number[factor.codes], f"{rule} For now, each of its values is a level."))
+
+
+def _missing_marks(factor: Levels, sizes: Array) -> list[str]:
+    """The levels, such as R's NA, that seem to stand for a missing value.
+
+    NA is a real level among codes like it, such as EU and APAC, if it is not much rarer than they are.
+    """
+    if factor.is_declared or factor.type != "levels":
+        return []
+    marks = [name for name in factor.labels if numerals.is_missing(name) and name.lower() != "none"]
+    others = [name for name in factor.labels if name not in marks]
+    are_codes = all(name.isalpha() and name.isupper() and 2 <= len(name) <= 5 for name in others)
+    if "NA" in marks and are_codes and sizes[factor.labels.index("NA")] >= sizes.mean() / 4:
+        marks.remove("NA")
+    return [name for name in marks if name != label(factor.reference) and sizes[factor.labels.index(name)]]
+
+
+def _learnt_levels(factor: Levels, weights: Array, expression: Expression, locate: Locator) -> list[str]:
+    """The levels that occur, with the reference first. Those without policies, or that look missing, come last."""
+    text, sizes = expression.text, np.bincount(factor.codes, weights, len(factor.labels))
+    present = [factor.labels[code] for code in np.unique(factor.codes)]
+    if expression.is_column:
+        _check_numbers_as_levels(factor, sizes, text, locate)
+    if len(present) > LARGEST_DESIGN:
+        raise DataError(
+            f"{text} has {len(present):,} levels; the limit is {LARGEST_DESIGN}. Group them, or use it as a number."
         )
-    order = np.argsort(labels)
-    codes, labels = np.argsort(order)[codes], labels[order]
-    categories = getattr(sheet.frame[column].dtype, "categories", None)
-    return codes, labels, None if categories is None else list(categories)
+    marks = _missing_marks(factor, sizes)
+    if marks:
+        rule = (
+            "That looks like a missing value, and is fitted as a level of its own. Fill it in; or, if it is a real "
+            f"level, name it in the formula, as C({expression.columns[0]}, levels=[..., {marks[0]!r}])."
+        )
+        doubt(locate(np.isin(factor.codes, [factor.labels.index(name) for name in marks]), rule))
+    levels = sorted(present, key=lambda name: name in marks or not sizes[factor.labels.index(name)])
+    if factor.reference is not None:
+        place = positions_among([label(factor.reference)], levels, factor.type == "boolean")[0]
+        if place < 0:
+            raise DataError(f"{text} has no level {label(factor.reference)}. Its levels: {', '.join(levels[:30])}.")
+        levels.insert(0, levels.pop(place))
+    return levels
 
 
-def _levels(factor: Levels, text: str, coding: Coding, locate: Any) -> Array:
-    """Each cell's position among the factor's levels."""
-    codes, values = pd.factorize(factor.values, sort=True, use_na_sentinel=False)
-    labels = [label(value) for value in values]
-    if "" in labels:
-        locate(codes == labels.index(""), f"{text} has no value there. Correct the row, or the formula.")
+def _positions(factor: Levels, weights: Array, expression: Expression, coding: Coding, locate: Locator) -> Array:
+    """Each cell's position among the factor's levels, which a new coding learns."""
+    text = expression.text
+    if "" in factor.labels and (blank := factor.codes == factor.labels.index("")).any():
+        _refuse(locate(blank, f"{text} has no value there. Correct the row, or the formula."))
     if text not in coding.levels:
-        wished = [
-            label(value)
-            for value in ([] if factor.reference is None else [factor.reference]) + list(factor.order or [])
-        ]
-        if factor.reference is not None and wished[0] not in labels:
-            raise DataError(f"{text} has no level {wished[0]}. Its levels: {', '.join(labels[:30])}.")
-        if len(labels) > LARGEST_DESIGN:
-            raise DataError(
-                f"{text} has {len(labels):,} levels; the limit is {LARGEST_DESIGN}. Group them, or use it as a number."
-            )
-        coding.levels[text] = [name for name in dict.fromkeys(wished + labels) if name in labels]
-    positions = np.array([coding.levels[text].index(name) if name in coding.levels[text] else -1 for name in labels])[
-        codes
-    ]
+        coding.levels[text] = _learnt_levels(factor, weights, expression, locate)
+    positions = positions_among(factor.labels, coding.levels[text], factor.type == "boolean")[factor.codes]
     if (positions < 0).any():
         known = ", ".join(coding.levels[text][:30])
-        locate(positions < 0, f"The fit has not seen this level of {text}. Map it to one of {known}, or fit again.")
+        rule = f"The fit has not seen this level of {text}. Map it to one of {known}, or fit again."
+        _refuse(locate(positions < 0, rule))
     return positions
 
 
-def build(coding: Coding, sheet: Sheet | None) -> Design:
-    """The design for these rows. A new coding learns its levels from them."""
-    if sheet is None:
+def _numeric_columns(found: Any, text: str, size: int, locate: Locator) -> dict[str, Array]:
+    columns = {f"{text}[{j}]": values for j, values in found.items()} if isinstance(found, dict) else {text: found}
+    for values in columns.values():
+        if np.shape(values) != (size,):
+            raise DataError(f"The rating factor {text} does not give one value a row. Check its arguments.")
+        if not (finite := np.isfinite(values)).all():
+            _refuse(locate(~finite, f"{text} is not a finite number there. Correct the row, or the formula."))
+    return columns
+
+
+def _located(sheet: Sheet, name: str, cell: Array, cells: Array, rule: str) -> str:
+    return sheet.located(sheet.find(name), cells[cell], rule)
+
+
+def build(coding: Coding, rows: Rows) -> Design:
+    """The design for these rows. A new coding learns its types, levels and knots from them."""
+    if rows.sheet is None:
         raise DataError(
             "Rating factors need a portfolio with columns. Use read, without stream, or Portfolio.from_frame."
         )
-    expressions = {text: Expression(text, is_column) for term in coding.terms for text, is_column in term}
-    raw = {name: _read_column(sheet, name, coding) for found in expressions.values() for name in found.columns}
-    keys = [values for values, _, _ in raw.values()] or [np.zeros(len(sheet.frame))]
-    cell, first = (np.arange(len(sheet.frame)),) * 2 if mostly_distinct(keys) else distinct_rows(keys)
-    columns = {
-        name: v[first] if labels is None else Levels(pd.Categorical.from_codes(v[first], labels), order)
-        for name, (v, labels, order) in raw.items()
-    }
+    return _design(coding, rows.sheet, rows.weight, rows.columns.get("policy"))
+
+
+def _design(coding: Coding, sheet: Sheet, weights: Array, policy: Any = None) -> Design:
+    expressions = coding.expressions()
+    names = dict.fromkeys(name for expression in expressions for name in expression.columns)
+    typed = {name: _typed(sheet, name, coding, policy) for name in names}
+    keys = [found.codes if isinstance(found, Levels) else found for found in typed.values()] or [np.zeros(len(weights))]
+    cell, first = (np.arange(len(weights)),) * 2 if mostly_distinct(keys) else distinct_rows(keys)
+    columns, weights = {name: found[first] for name, found in typed.items()}, np.bincount(cell, weights)
     factors: dict[str, Any] = {}
-    groups = {}
-    for text, expression in expressions.items():
-        if not expression.columns:
-            raise DataError(f"The rating factor {text} uses no column. Leave it out.")
-
-        def locate(cells: Array, rule: str, expression: Expression = expression) -> None:
-            sheet.refuse(sheet.find(expression.columns[0]), cells[cell], rule)
-
-        if expression.learns and not coding.states.get(text):  # knots and centres come from all the rows
-            expression.evaluate(
-                {name: columns[name][cell] for name in expression.columns}, coding.states.setdefault(text, {})
-            )
-        found = expression.evaluate(columns, coding.states.get(text, {}))
-        if not isinstance(found, Levels | dict) and np.asarray(found).dtype.kind in "bOU":
-            found = Levels(np.asarray(found))
+    groups, numbers = {}, {name: found for name, found in columns.items() if not isinstance(found, Levels)}
+    for expression in expressions:
+        text, locate = expression.text, partial(_located, sheet, expression.columns[0], cell)
+        state = coding.states.get(text, {})
+        found = expression.evaluate(columns, weights, state)
+        if state:
+            coding.states[text] = state
         if isinstance(found, Levels):
-            groups[text] = factors[text] = _levels(found, text, coding, locate), coding.levels[text]
+            groups[text] = factors[text] = _positions(found, weights, expression, coding, locate), coding.levels[text]
             continue
-        factors[text] = {f"{text}[{j}]": v for j, v in found.items()} if isinstance(found, dict) else {text: found}
-        for values in factors[text].values():
-            if np.shape(values) != first.shape:
-                raise DataError(f"The rating factor {text} does not give one value a row. Check its arguments.")
-            if not (finite := np.isfinite(values)).all():
-                locate(~finite, f"{text} is not a finite number there. Correct the row, or the formula.")
+        factors[text] = _numeric_columns(found, text, len(first), locate)
+        numbers |= factors[text]
+        support.doubt_far_values(coding, expression, numbers, factors[text], locate)
         if not isinstance(found, dict) and np.isin(found, (0, 1)).all():
             groups[text] = found.astype(int), ["0", "1"]
-    return Design(*_matrix(coding, factors, len(first)), cell, groups)
+    return Design(*_matrix(coding, factors, len(first)), cell, groups, support.ranges_of(numbers, weights))
 
 
 def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[str], Array]:
@@ -221,29 +217,60 @@ def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[st
     return [":".join(name for name, _, _ in recipe) for recipe in recipes], matrix
 
 
-def _distinct_values(portfolio: Any, wanted: list[list[str]]) -> list[pd.DataFrame]:
-    sheet = portfolio._rows.sheet
-    frames = [sheet.frame[[sheet.find(name) for name in names]] for names in wanted]
-    return [
-        frame.groupby(list(frame), dropna=False, observed=True).size().rename(_REPEATS).reset_index()
-        for frame in frames
-    ]
+def multipliers(coding: Coding, coefficients: dict[str, float], rows: Rows, typical: float) -> Array:
+    """exp(intercept + covariates · coefficients) for each row, under a fit's coding. `typical` is their fitted mean."""
+    design, (intercept, *slopes) = build(copy.deepcopy(coding), rows), coefficients.values()
+    assert rows.sheet is not None
+    if design.names != list(coefficients)[1:]:
+        raise DataError("These data do not give the fit's rating columns. Check the columns' types, or fit again.")
+    broken, name = support.undetermined(coding, design.names, design.matrix)
+    if broken.any():
+        where = f"{rows.sheet.source}, row {rows.sheet.row_names(np.flatnonzero(broken[design.cell]))}"
+        message = (
+            f"{where}: the fit has not seen this combination of rating factors, and its data do not determine {name}. "
+            "Merge levels, leave that term out of the factors, or fit again with such policies."
+        )
+        if rows.weight[broken[design.cell]].any():
+            raise DataError(message)
+        doubt(f"{message} These rows have no policies, and their prices are arbitrary.")
+    with np.errstate(over="ignore"):
+        found = np.exp(design.matrix @ slopes + intercept)[design.cell]
+    if (wild := ~((found > 0) & (found < _ABSURD * typical))).any():
+        raise DataError(
+            f"{rows.sheet.source}, row {rows.sheet.row_names(np.flatnonzero(wild))}: the rating factors give an absurd "
+            "rate. Check their units."
+        )
+    return found
+
+
+def _distinct_values(portfolio: Any, wanted: list[list[str]]) -> list[tuple[pd.DataFrame, Array]]:
+    sheet, weights = portfolio._rows.sheet, portfolio._rows.weight
+    return [distinct_frame(sheet.frame[list(dict.fromkeys(map(sheet.find, names)))], weights) for names in wanted]
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """The frames one under another. A category stays one, although each partition may know other levels of it."""
+    stacked = pd.concat(frames)
+    for name in stacked.columns:
+        if isinstance(frames[0][name].dtype, pd.CategoricalDtype):
+            stacked[name] = stacked[name].astype("category")
+    return stacked
 
 
 def learn(coding: Coding, shards: Shards[Any]) -> None:
-    """Settle levels and knots from the distinct values in all the partitions, so that each can then be coded alone."""
-    expressions = [Expression(*factor) for factor in dict.fromkeys(f for term in coding.terms for f in term)]
-    names = [name for expression in expressions for name in expression.columns]
-    coding.numeric |= shards.gather(
-        lambda p: {name: _is_numeric(p._rows.sheet, p._rows.sheet.find(name)) for name in names}
-    )[0]
-    needy = [e for e in expressions if e.learns or e.groups or not all(coding.numeric[name] for name in e.columns)]
-    for expression, frames in zip(
-        needy, zip(*shards.gather(_distinct_values, [e.columns for e in needy]), strict=True), strict=True
-    ):
-        frame = pd.concat(frames, ignore_index=True).sort_values(list(frames[0])[:-1], ignore_index=True)
-        if expression.learns:  # every row counts; of very many, an even selection
-            ends = frame[_REPEATS].cumsum().to_numpy()
-            frame = frame.iloc[np.searchsorted(ends, np.linspace(1, ends[-1], min(ends[-1], 5_000_000)).round())]
-        own = Coding("", [[(expression.text, expression.is_column)]], coding.numeric, coding.levels, coding.states)
-        build(own, Sheet(frame, "the frame's distinct values", is_frame=True))
+    """Settle types, levels and knots from the distinct values in all partitions, so that each can be coded alone."""
+    first = Shards[Any](shards.parts[:1], shards.remote)
+    empty, policy = first.gather(lambda part: (part._rows.sheet.keeping(slice(0)), part._columns.get("policy")))[0]
+
+    def is_plain_number(name: str) -> bool:
+        return empty.is_typed(empty.find(name)) and column_type(empty, empty.find(name)) == "number"
+
+    needy = [e for e in coding.expressions() if e.needs_all_rows or not all(map(is_plain_number, e.columns))]
+    by_partition = shards.gather(_distinct_values, [expression.columns for expression in needy])
+    for expression, pieces in zip(needy, zip(*by_partition, strict=True), strict=True):
+        frames, weights = zip(*pieces, strict=True)
+        own = replace(coding, terms=[[(expression.text, expression.is_column)]])  # it shares the coding's dicts
+        _design(own, replace(empty, frame=_stacked(list(frames))), np.concatenate(weights), policy)
+    for expression in coding.expressions():
+        for name in expression.columns:
+            coding.types.setdefault(name, "number")

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..doubts import doubt
 from ..errors import DataError
 from ..numeric.jets import Array
-from . import numerals, roles
+from . import numerals, roles, totals
+from .panel import ROUNDED_ID, ROUNDED_ID_RULE
 from .rows import Rows
 from .sheet import Sheet, option, plain
 
@@ -37,13 +39,21 @@ def _amount_column(sheet: Sheet, given: Any) -> Any:
     return column
 
 
+def _claims_only(sheet: Sheet, column: Any, wish: bool | None) -> Sheet:
+    """The table of claims without its totals."""
+    left_out = totals.total_rows(sheet, {column: "real"}, wish)
+    return sheet.keeping(~np.isin(np.arange(len(sheet.frame)), left_out)) if left_out else sheet
+
+
 def _counted(pairs: list[tuple[float, str]]) -> tuple[str, ...]:
     return tuple(f"{text}: {count:,.0f}." for count, text in pairs if count)
 
 
-def single_claims(sheet: Sheet, given: Any) -> tuple[Array, tuple[str, ...]]:
+def single_claims(sheet: Sheet, given: Any, find_totals: bool | None = None) -> tuple[Array, tuple[str, ...]]:
     """The positive amounts of a table with a row for each claim, and the notes on it."""
-    sizes = _sizes(sheet, column := _amount_column(sheet, given))
+    column = _amount_column(sheet, given)
+    sheet = _claims_only(sheet, column, find_totals)
+    sizes = _sizes(sheet, column)
     if not sizes.any():
         raise DataError(f"{sheet.source} has no positive amount in column {column}. Check the column.")
     notes = _counted([((sizes == 0).sum(), "Amounts that are 0 or empty, left out")])
@@ -53,25 +63,25 @@ def single_claims(sheet: Sheet, given: Any) -> tuple[Array, tuple[str, ...]]:
 def from_column(rows: Rows, given: Any) -> Rows:
     """The column holds the total of each row's claims."""
     assert rows.sheet is not None
-    totals = _sizes(rows.sheet, column := rows.sheet.find(given))
+    paid = _sizes(rows.sheet, column := rows.sheet.find(given))
     notes = _counted(
         [
             (
-                rows.weight @ ((rows.claims > 0) & (totals == 0)),
+                rows.weight @ ((rows.claims > 0) & (paid == 0)),
                 "Rows with claims but no amount, used for the frequency only",
             ),
             (
-                rows.weight @ ((rows.claims == 0) & (totals > 0)),
+                rows.weight @ ((rows.claims == 0) & (paid > 0)),
                 "Amounts on rows without a claim, left out",
             ),
         ]
     )
     both, notes = (
-        (rows.claims > 0) & (totals > 0),
+        (rows.claims > 0) & (paid > 0),
         (*rows.notes, f"Amounts from {column}, as each row's total.", *notes),
     )
     return replace(
-        rows, amounts=(rows.claims * both, totals * both), columns=rows.columns | {"amount": column}, notes=notes
+        rows, amounts=(rows.claims * both, paid * both), columns=rows.columns | {"amount": column}, notes=notes
     )
 
 
@@ -99,16 +109,21 @@ def _keys(rows: Rows, claims: Sheet) -> tuple[Any, Any]:
 def _id_labels(sheet: Sheet, column: Any) -> tuple[Array, Array]:
     """R writes the id 100000 as 1e+05."""
     codes, labels = sheet.labels(column)
+    if (rounded := pd.Series(labels, dtype=object).str.fullmatch(ROUNDED_ID).to_numpy(bool)).any():
+        doubt(sheet.located(column, rounded[codes], ROUNDED_ID_RULE))
+    labels = labels.copy()
     for i in np.flatnonzero(pd.Series(labels).str.fullmatch(r"\d(\.\d+)?e\+\d\d")):
         labels[i] = f"{float(labels[i]):.0f}"
     return codes, labels
 
 
-def from_table(rows: Rows, claims: Sheet, given: Any) -> Rows:
+def from_table(rows: Rows, claims: Sheet, given: Any, find_totals: bool | None = None) -> Rows:
     """`claims` has a row for each claim. A policy's amounts are put on its last row."""
     assert rows.sheet is not None
     own, theirs = _keys(rows, claims)
-    sizes = _sizes(claims, column := _amount_column(claims, given))
+    column = _amount_column(claims, given)
+    claims = _claims_only(claims, column, find_totals)
+    sizes = _sizes(claims, column)
     (policy, ids), (codes, labels) = _id_labels(rows.sheet, own), _id_labels(claims, theirs)
     if len(set(ids)) < len(ids) or rows.policy is None and len(ids) < len(policy):
         raise DataError(
@@ -121,7 +136,7 @@ def from_table(rows: Rows, claims: Sheet, given: Any) -> Rows:
         raise DataError(
             f"No amount in {claims.source} belongs to a policy of {rows.sheet.source}. Compare their {own} columns."
         )
-    counts, totals = (np.bincount(owner[used], w, len(ids)) for w in (np.ones(used.sum()), sizes[used]))
+    counts, paid = (np.bincount(owner[used], w, len(ids)) for w in (np.ones(used.sum()), sizes[used]))
     declared = np.bincount(policy, rows.claims)
     strangers = f"Amounts of ids that are not in the portfolio ({len(set(codes[owner < 0])):,} distinct), left out"
     notes = _counted(
@@ -141,6 +156,6 @@ def from_table(rows: Rows, claims: Sheet, given: Any) -> Rows:
     last = np.zeros(len(ids), int)
     last[policy] = np.arange(len(policy))
     by_row = np.zeros((2, len(policy)))
-    by_row[:, last] = counts, totals
+    by_row[:, last] = counts, paid
     joined = f"Joined {used.sum():,} amounts from {column} of {claims.source} on {own}."
     return replace(rows, amounts=(by_row[0], by_row[1]), notes=(*rows.notes, joined, *claims.notes, *notes))

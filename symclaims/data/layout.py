@@ -1,8 +1,9 @@
-"""Finding the table in a grid: under a title, above a Total row, or laid across instead of down."""
+"""Finding the table in a grid: under a title, above remarks, or laid across instead of down."""
 
 import re
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,15 @@ import pandas as pd
 from ..errors import DataError
 from ..numeric.jets import Array
 from . import numerals
+from .grid import Grid
 from .sheet import Sheet, plain
-from .sources import Grid
 
-_TOTAL = re.compile(r"(?:grand|overall)?(?:total(?:s|e|t|general|policies)?|totaal|sum|summe|summa|somme|gesamt|all|σ)")
 _REMARK = re.compile(r"\s*(?:[#*(]|(?:sources?|notes?|quelle|generated|exported|printed|end of|page)\b)", re.IGNORECASE)
 _HEAD = 100  # rows in which the header is sought
 
 
 def _blank(cell: Any) -> bool:
     return isinstance(cell, str) and not cell.strip()
-
-
-def _is_total(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(_TOTAL.fullmatch(plain(cell)))
 
 
 def _blank_cells(cells: Array) -> Array:
@@ -96,45 +92,73 @@ def _header_position(rows: Array, names: Collection[str]) -> tuple[int, bool]:
     return (worded[-1], True) if worded else (wide[0], False)
 
 
-def without_footer(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, dict[Any, Any]]:
-    total: dict[Any, Any] = {}
+def without_remarks(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The frame without last rows such as "Source: ...", and a note on each."""
+    notes = []
     while len(frame):
         cells = _filled(frame.iloc[-1].to_numpy())
-        words = isinstance(cells[0], str) and not numerals.looks_numeric(cells[0])
-        if _is_total(cells[0]) and not total:
-            total = frame.iloc[-1].to_dict()
-            notes.append(f"Row {frame.index[-1]} is a total, and is not counted.")
-        elif words and _REMARK.match(cells[0]) and not numerals.is_missing(cells[0]) and len(cells) <= 2:
-            notes.append(f"Row {frame.index[-1]} is a remark, and is not counted: {cells[0][:40]!r}.")
-        else:
+        is_text = isinstance(cells[0], str) and not numerals.looks_numeric(cells[0])
+        if not (is_text and _REMARK.match(cells[0]) and not numerals.is_missing(cells[0]) and len(cells) <= 2):
             break
+        notes.append(f"Row {frame.index[-1]} is a remark, and is not counted: {cells[0][:40]!r}.")
         frame = frame.iloc[:-1]
-    return frame, total
+    return frame, notes
 
 
-def tabulate(grid: Grid, names: Collection[str], decimal: str | None) -> Sheet:
+def _without_twins(sheet: Sheet) -> Sheet:
+    """The sheet without any column that repeats an earlier one, name and cells alike, as a join leaves it."""
+    frame, names = sheet.frame, list(sheet.frame.columns)
+    if frame.columns.is_unique:
+        return sheet
+    firsts = [names.index(name) for name in names]
+    kept = [i for i, first in enumerate(firsts) if i == first or not frame.iloc[:, i].equals(frame.iloc[:, first])]
+    return replace(sheet, frame=frame.iloc[:, kept], places=[sheet.places[i] for i in kept] if sheet.places else [])
+
+
+def tabulate(grid: Grid, names: Collection[str], keep_remarks: bool = False) -> Sheet:
     """The table in `grid`. A row that holds one of the plain `names` is likely to be its header."""
-    if decimal not in (None, ".", ","):
-        raise DataError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
-    frame, notes, total = grid.frame, list(grid.notes), dict[Any, Any]()
-    places: list[int] = []
-    if not grid.has_header:
-        frame = _without_blanks(frame)
-        if frame.empty:
-            raise DataError(f"{grid.source} is empty. It needs a row for each policy or for each number of claims.")
-        turned = _across(frame, grid.source)
-        frame, total = without_footer(_headed(frame, names, grid, notes, places) if turned is None else turned, notes)
-    return Sheet(frame, grid.source, grid.delimiter, decimal, notes, total, grid.has_header, places)
+    if grid.has_header:
+        is_typed = not all(_is_text(cells) for _, cells in grid.frame.items())
+        return _without_twins(Sheet(grid.frame, grid.source, notes=list(grid.notes), is_frame=is_typed))
+    frame = _without_blanks(grid.frame)
+    if frame.empty:
+        raise DataError(f"{grid.source} is empty. It needs a row for each policy or for each number of claims.")
+    turned = _across(frame, grid.source)
+    sheet = Sheet(frame if turned is None else turned, grid.source, grid.delimiter, notes=list(grid.notes))
+    if turned is None:
+        sheet = _headed(sheet, names, grid)
+    if not keep_remarks:
+        sheet.frame, remarks = without_remarks(sheet.frame)
+        sheet.notes += remarks
+    return _without_twins(sheet)
 
 
-def _headed(
-    frame: pd.DataFrame, names: Collection[str], grid: Grid, notes: list[str], places: list[int]
-) -> pd.DataFrame:
+def _is_text(cells: pd.Series) -> bool:
+    if isinstance(cells.dtype, pd.StringDtype):
+        return True
+    return cells.dtype == object and pd.api.types.infer_dtype(cells) == "string"
+
+
+def _has_row_names(titles: list[str], body: pd.DataFrame, grid: Grid) -> bool:
+    """Whether each row starts with a name that the header passes over, as in a file from R's write.table."""
+    if not grid.delimiter or len(titles) < 2 or titles[-1] or not titles[0] or body.empty:
+        return False
+    first, last = body.iloc[:, 0].to_numpy(), body.iloc[:, -1].to_numpy()
+    counts_rows = grid.delimiter != "," and all(map(str.isdecimal, first))  # 0,5 may have been split at its comma
+    return (grid.quotes_first_cells or counts_rows) and len(set(first)) == len(first) and not _blank_cells(last).any()
+
+
+def _headed(sheet: Sheet, names: Collection[str], grid: Grid) -> Sheet:
+    """The rows under the header, with its names."""
+    frame = sheet.frame
     start, has_header = _header_position(frame.head(_HEAD).to_numpy(), names)
     if start:
-        notes.append(f"The table starts in row {frame.index[start]}; what stands above it is taken as a title.")
+        sheet.note(f"The table starts in row {frame.index[start]}; what stands above it is taken as a title.")
     header, body = frame.iloc[start].to_numpy(), frame.iloc[start + has_header :]
     titles = [" ".join(str(cell).split()) if has_header else "" for cell in header]
+    if _has_row_names(titles, body, grid):
+        sheet.note("Each row has one more cell than the header, so its first cell is taken as the row's name.")
+        titles = ["", *titles[:-1]]
     kept = [i for i, title in enumerate(titles) if title or not all(map(_blank, body.iloc[:, i].to_numpy()))]
     if has_header and grid.delimiter and not titles[kept[-1]]:
         extra = ~_blank_cells(body.iloc[:, kept[-1]].to_numpy())
@@ -144,5 +168,5 @@ def _headed(
                 f"{grid.source}, row {body.index[extra][remark.index(False)]}: it has more cells than the header has "
                 f"names. Name every column, and put quotes around a value that holds {grid.delimiter!r}."
             )
-    places += body.columns[kept].tolist()
-    return body.iloc[:, kept].set_axis([titles[i] or f"column {n + 1}" for n, i in enumerate(kept)], axis=1)
+    named = body.iloc[:, kept].set_axis([titles[i] or f"column {n + 1}" for n, i in enumerate(kept)], axis=1)
+    return replace(sheet, frame=named, places=body.columns[kept].tolist())

@@ -8,7 +8,13 @@ from typing import Any
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "nat", ".", "-", "?"}
 _SPACES = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
-_CURRENCY = re.compile(r"^(?:[$€£¥₹]|EUR|USD|GBP|CHF) ?| ?(?:[$€£¥₹]|EUR|USD|GBP|CHF|kr\.?)$")
+_CURRENCY_CODES = """EUR USD GBP CHF JPY CNY INR AUD CAD NZD SGD HKD SEK NOK DKK ISK PLN CZK HUF RON BGN RUB UAH TRY
+    BRL MXN ARS CLP COP ZAR KES NGN EGP MAD AED SAR ILS KRW THB MYR IDR PHP VND"""
+_CURRENCY_WORDS = r"zł|Kč|Ft|lei|kr\.?|лв\.?|руб\.?|грн\.?|S?Fr\.|Rs\.|KSh|円|元"
+_SIGN = "|".join([r"(?:US|NZ|HK|[RACS])?\$", "[€£¥฿\u20a0-\u20bf]", *_CURRENCY_CODES.split(), _CURRENCY_WORDS])
+_CURRENCY = re.compile(rf"^([+-]?)(?:{_SIGN}) *| *(?:{_SIGN})$")
+_DASHES = ("-", "–", "—")
+_NO_CENTS = re.compile(r"(?<=\d)([.,])[-–]+$")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DIGITS = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(?:[eE][+-]?\d+)?", re.ASCII)
 _MORE = (
@@ -18,13 +24,25 @@ _CLASS = re.compile(rf"(>=|=>|≥|at least|>|more than|over)? ?(\d+) ?(?:claims?
 
 
 def cleaned(text: str) -> str:
-    """`text` without padding, currency signs, typographic characters, and spaces or apostrophes between thousands."""
+    """`text` without padding, currency signs, typographic characters, and spaces or apostrophes between thousands.
+
+    Accountants' forms are rewritten: "$ -" is 0, "(12.50)" is -12.50, and "12,-" is 12,0.
+    """
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").replace("\ufeff", "")
     text = text.strip()
     if text.startswith('="') and text.endswith('"'):  # how exports keep a spreadsheet from converting a cell
         text = text[2:-1]
-    return _SPACES.sub("", _CURRENCY.sub("", text.removeprefix("'")))
+    text, signs = _CURRENCY.subn(r"\1", text.removeprefix("'"))
+    if signs and text in _DASHES:
+        return "0"
+    if text.startswith("(") and text.endswith(")") and _DIGITS.fullmatch(inner := cleaned(text[1:-1])):
+        return f"-{inner}"
+    return _SPACES.sub("", _NO_CENTS.sub(r"\g<1>0", text))
+
+
+def is_dash(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.strip() in _DASHES
 
 
 def is_missing(cell: Any) -> bool:
@@ -58,6 +76,13 @@ def number(text: str, decimal: str) -> float:
         return float(whole + "." * bool(mark) + fraction)
     except ValueError:
         return math.nan
+
+
+def number_in(text: str) -> float:
+    """The number in a label that stands alone, such as a level: with a decimal point if that reads, else a comma."""
+    text = cleaned(text)
+    value = number(text, ".")
+    return number(text, ",") if math.isnan(value) else value
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

@@ -1,6 +1,5 @@
 """Claim data, ready to be fitted."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -13,6 +12,7 @@ from ..errors import DataError
 from ..numeric.jets import Array
 from .amounts import Amounts
 from .cells import Cells, merged, reduce_rows
+from .options import ReadOptions
 from .rows import Rows, policy_weights
 from .shards import Shards
 
@@ -56,22 +56,42 @@ class Portfolio:
         amount: Any = None,
         *,
         amounts: Any = None,
+        period: Any = None,
+        start: Any = None,
+        end: Any = None,
+        exposure_unit: str | None = None,
         open_last: bool = False,
         zero_truncated: bool | None = None,
         drop_zero_exposure: bool = False,
+        totals: bool | None = None,
         decimal: str | None = None,
+        day_first: bool | None = None,
     ) -> "Portfolio":
         """A pandas, Polars or Dask frame. The arguments are those of `symclaims.read`."""
-        from .sources import as_pandas
+        from .reading import portfolio_of
+        from .sources import as_pandas, is_dask
 
-        options: dict[str, Any] = {"open_last": open_last, "zero_truncated": zero_truncated, "decimal": decimal}
-        options |= {"drop_zero_exposure": drop_zero_exposure, "amounts": amounts}
-        if type(frame).__module__.startswith("dask"):
-            from .distributed import DistributedPortfolio
-
-            columns = {"claims": claims, "exposure": exposure, "policy": policy, "weight": weight, "amount": amount}
-            return DistributedPortfolio.of(frame, columns, **options)
-        return cls(read(as_pandas(frame), claims, exposure, policy, weight, amount, **options)._rows)
+        options = ReadOptions(
+            claims=claims,
+            exposure=exposure,
+            policy=policy,
+            weight=weight,
+            amount=amount,
+            amounts=amounts,
+            period=period,
+            start=start,
+            end=end,
+            exposure_unit=exposure_unit,
+            open_last=open_last,
+            zero_truncated=zero_truncated,
+            drop_zero_exposure=drop_zero_exposure,
+            totals=totals,
+            decimal=decimal,
+            day_first=day_first,
+        )
+        portfolio = portfolio_of(frame if is_dask(frame) else as_pandas(frame), options)
+        portfolio.name = "portfolio"
+        return portfolio
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -115,6 +135,16 @@ class Portfolio:
         return self._rows.columns
 
     @property
+    def _reading(self) -> dict[str, Any]:
+        """The keywords with which a later file of the same kind is read."""
+        unit = self._rows.exposure_unit
+        return self._columns | ({"exposure_unit": unit} if unit else {})
+
+    @property
+    def _doubts(self) -> tuple[str, ...]:
+        return self._rows.doubts
+
+    @property
     def _amounts(self) -> Amounts:
         """Each policy's claims that have an amount, taken together."""
         rows = self._rows
@@ -137,10 +167,8 @@ class Portfolio:
         if self._is_panel or other._is_panel:
             raise DataError("Panels are pooled by joining their rows. Read them as one table, with distinct ids.")
         both = merged([first, second])
-        return Portfolio(
-            Rows(both.claims, both.exposure, both.weight, both.is_open, both.zero_truncated),
-            f"{self.name} + {other.name}",
-        )
+        rows = Rows(both.claims, both.exposure, both.weight, both.is_open, both.zero_truncated)
+        return Portfolio(replace(rows, doubts=self._doubts + other._doubts), f"{self.name} + {other.name}")
 
     @property
     def _is_panel(self) -> bool:
@@ -187,44 +215,3 @@ def _whole_numbers(values: Any, what: str) -> Array:
         i = wrong.argmax()
         raise DataError(f"Entry {i} of the table is {array[i]:g}. A {what} must be a whole number from 0 up.")
     return array
-
-
-def read(
-    path: Any,
-    claims: Any = None,
-    exposure: Any = None,
-    policy: Any = None,
-    weight: Any = None,
-    amount: Any = None,
-    *,
-    amounts: Any = None,
-    open_last: bool = False,
-    zero_truncated: bool | None = None,
-    drop_zero_exposure: bool = False,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    stream: bool = False,
-) -> Portfolio:
-    """A portfolio from a CSV, text, xlsx or Parquet file, gzipped or not; "-" is standard input.
-
-    The file has a row for each policy, or is a count table. `claims`, `exposure` and `weight` (policies a row) name
-    columns; the usual names are found unaided, and False means that there is none. `policy` makes it a panel, and is
-    never guessed. `amount` is the column with each row's claim total; or, with `amounts`, the column of that second
-    file or frame, which has a row for each claim and is joined on the policy. The result's `notes` say what was chosen
-    and what was left out.
-
-    With `stream`, a CSV or Parquet file is reduced to its distinct claims and exposures as it is read.
-    """
-    from .reading import portfolio_rows
-    from .streaming import streamed_rows
-
-    columns = {"claims": claims, "exposure": exposure, "policy": policy, "weight": weight, "amount": amount}
-    options = {"open_last": open_last, "zero_truncated": zero_truncated, "drop_zero_exposure": drop_zero_exposure}
-    form = {"decimal": decimal, "sheet": sheet, "encoding": encoding}
-    if stream and (
-        streamed := streamed_rows(path, columns | {"amount": amount if amounts is None else True}, form, **options)
-    ):
-        return Portfolio(streamed, os.path.basename(path))
-    rows = portfolio_rows(path, columns, amounts, form, **options)
-    return Portfolio(rows, os.path.basename(rows.sheet.source) if rows.sheet else "portfolio")

@@ -3,7 +3,9 @@
 import difflib
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, Literal, NoReturn
 
@@ -13,9 +15,10 @@ import pandas as pd
 from ..errors import DataError
 from ..numeric.jets import Array
 from . import numerals
-from .cells import constant_column
+from .cells import constant_column, distinct_rows
 
 Kind = Literal["count", "size", "real"]  # a count is small and whole; a size is whole and may run to thousands
+_ROWS_NAMED = 5
 
 
 def plain(name: Any) -> str:
@@ -23,24 +26,58 @@ def plain(name: Any) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(name))).lower()
 
 
+def words(name: Any) -> list[str]:
+    """The plain words of a column's name: "AccYear" and "acc_year" both give acc and year, and "%" gives percent."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).replace("%", " percent ")
+    return [plain(word) for word in re.findall(r"[^\W_]+", unicodedata.normalize("NFC", spaced))]
+
+
 def option(keyword: str, value: str | None = None) -> str:
     """How an option is written in Python and on the command line."""
     flag = "--" + keyword.replace("_", "-")
-    return f"{flag} (in Python, {keyword}=True)" if value is None else f"{flag} {value} (in Python, {keyword}=)"
+    if value is None:
+        return f"{flag} (in Python, {keyword}=True)"
+    if value == "none":
+        return f"{flag} none (in Python, {keyword}=False)"
+    return f"{flag} {value} (in Python, {keyword}=)"
+
+
+class UnstoredFormula(str):
+    """The text of a workbook's formula whose result was never stored in the file."""
+
+    remedy = "The workbook has no stored value for this formula. Open it in a spreadsheet program, and save it again."
+
+
+class AmbiguousMark(DataError):
+    """A number such as 1.234, which a decimal point and a decimal comma read differently."""
 
 
 @dataclass(eq=False)
 class Sheet:
-    """The frame's index holds the row numbers that messages give. `notes` say what was done to the table."""
+    """A table as it was read. The frame's index holds the row numbers that messages give.
+
+    `notes` say what was done to the table. `is_frame` tells that the columns came with types, and not as text or as a
+    workbook's cells. `places` are the columns' positions in a text file.
+    """
 
     frame: pd.DataFrame
     source: str = "the frame"
     delimiter: str | None = None
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
-    total_row: dict[Any, Any] = field(default_factory=dict)
-    is_frame: bool = False  # the columns came with types, and not as text or as a workbook's cells
-    places: list[int] = field(default_factory=list)  # the columns' positions in the file
+    is_frame: bool = False
+    places: list[int] = field(default_factory=list)
+    day_first: bool | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    def keeping(self, rows: Array | slice) -> "Sheet":
+        return replace(self, frame=self.frame[rows])
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
     def listed(self) -> str:
         names = [str(name) for name in self.frame.columns]
@@ -58,15 +95,23 @@ class Sheet:
             raise DataError(f"{self.source} has no column {name!s:.60}.{hint} {self.listed()}")
         return found[0]
 
-    def refuse(self, column: Any, wrong: Array, rule: str) -> NoReturn:
-        """Report the first of the `wrong` rows, and how many there are."""
+    def located(self, column: Any, wrong: Array, rule: str) -> str:
+        """A message that shows the first of the `wrong` rows, gives the rule, and lists the next few rows."""
         rows = np.flatnonzero(wrong)
         cell = self.frame[column].iloc[rows[0]]
-        blank = pd.isna(cell) or not str(cell).strip()
-        shown = "the value is missing" if blank else f"it holds {str(cell).strip()[:40]!r}"
-        labels = ", ".join(str(label) for label in self.frame.index[rows[1:6]])
-        others = f" Likewise {len(rows) - 1:,} more: row {labels}{', ...' * (len(rows) > 6)}." if labels else ""
-        raise DataError(f"{self.source}, row {self.frame.index[rows[0]]}, column {column}: {shown}. {rule}{others}")
+        shown = f"it holds {label(cell)[:40]!r}" if label(cell) else "the value is missing"
+        if isinstance(cell, UnstoredFormula):
+            rule = cell.remedy
+        others = f" Likewise {len(rows) - 1:,} more: row {self.row_names(rows[1:])}." if len(rows) > 1 else ""
+        return f"{self.source}, row {self.frame.index[rows[0]]}, column {column}: {shown}. {rule}{others}"
+
+    def row_names(self, positions: Array) -> str:
+        """The first few of these rows, as the user counts them."""
+        names = ", ".join(str(name) for name in self.frame.index[positions[:_ROWS_NAMED]])
+        return f"{names}, ..." if len(positions) > _ROWS_NAMED else names
+
+    def refuse(self, column: Any, wrong: Array, rule: str) -> NoReturn:
+        raise DataError(self.located(column, wrong, rule))
 
     def distinct(self, column: Any) -> tuple[Array, Array]:
         """For each row the position of its value among the distinct values, and those values."""
@@ -83,6 +128,7 @@ class Sheet:
         return numerals.decimal_marks({numerals.cleaned(cell) for cell in cells if isinstance(cell, str)})
 
     def _decimal(self, column: Any, codes: Array, texts: list[str], kind: Kind) -> str:
+        """The column's decimal mark: as given, or as the column, the table or the delimiter shows it."""
         if self.decimal:
             return self.decimal
         unsure = [i for i, text in enumerate(texts) if numerals.reads_both_ways(text)]
@@ -97,24 +143,34 @@ class Sheet:
         written = {texts[i][-4] for i in unsure}
         if kind == "size" and len(written) == 1 and written != {usual or "."}:
             mark = written.pop()
-            self.notes.append(f"In column {column}, '{mark}' is read as a thousands separator.")
+            self.note(f"In column {column}, '{mark}' is read as a thousands separator.")
             return "." if mark == "," else ","
-        if not (usual and kind == "real" and written == {usual}):
-            remedy = option("decimal", "'.' or ','")
-            rule = f"Its mark may be a decimal mark or a thousands separator. Name the decimal mark with {remedy}."
-            self.refuse(column, np.isin(codes, unsure), rule)
-        return usual
+        # No number format writes both 1.200 and 300 unless the mark separates thousands.
+        mixed = any(texts[i].endswith("0") for i in unsure) and any(t.isdigit() and len(t) > 1 for t in texts)
+        if usual and kind == "real" and written == {usual} and not mixed:
+            return usual
+        remedy = option("decimal", "'.' or ','")
+        rule = f"Its mark may be a decimal mark or a thousands separator. Name the decimal mark with {remedy}."
+        raise AmbiguousMark(self.located(column, np.isin(codes, unsure), rule))
+
+    @cached_property
+    def _parsed(self) -> dict[tuple[Any, Kind], Array]:
+        return {}
 
     def numbers(self, column: Any, kind: Kind = "real") -> Array:
         """The column as floats, with NaN for whatever is not a number."""
-        if self.is_typed(column):
-            return self.frame[column].to_numpy(float, na_value=np.nan)
+        if (column, kind) not in self._parsed:
+            if self.is_typed(column):
+                self._parsed[column, kind] = self.frame[column].to_numpy(float, na_value=np.nan)
+            else:
+                self._parsed[column, kind] = self._parse(column, kind)
+        return self._parsed[column, kind]
+
+    def _parse(self, column: Any, kind: Kind) -> Array:
         codes, values = self.distinct(column)
-        if self.delimiter == "," and kind == "real" and self.decimal != ",":
-            try:
+        if self.delimiter == "," and kind == "real" and self.decimal != "," and _has_plain_point(values):
+            with suppress(TypeError, ValueError):
                 return values.astype(float)[codes]
-            except (TypeError, ValueError):
-                pass
         texts = [numerals.cleaned(value) if isinstance(value, str) else "" for value in values]
         decimal = self._decimal(column, codes, texts, kind)
 
@@ -124,7 +180,12 @@ class Sheet:
             except (TypeError, ValueError, OverflowError):
                 return np.nan
 
-        return np.array([one(*pair) for pair in zip(values, texts, strict=True)], float)[codes]
+        parsed = np.array([one(*pair) for pair in zip(values, texts, strict=True)], float)
+        dashes = np.array([numerals.is_dash(value) for value in values], bool)
+        if kind != "real" and dashes.any() and not (parsed == 0).any():
+            self.note(f"Column {column} has dashes and no 0, so a dash is read as 0, as accountants write it.")
+            parsed[dashes] = 0.0
+        return parsed[codes]
 
     def nonnegative(self, column: Any, rule: str, kind: Kind = "real") -> Array:
         values = self.numbers(column, kind)
@@ -157,9 +218,27 @@ class Sheet:
         return merged[codes], np.asarray(labels, object)
 
 
+def _has_plain_point(texts: Array) -> bool:
+    """Whether the first texts show that a point is a decimal point, or no text has one."""
+    return numerals.decimal_marks(texts[:200]) == {"."} or "." not in "".join(texts)
+
+
 def label(value: Any) -> str:
+    """A cell as text that is the same whichever format it came from."""
     if isinstance(value, str):
         return unicodedata.normalize("NFC", value.strip())  # an accent can be stored in two ways
+    if not pd.api.types.is_scalar(value):
+        return str(value)
     if pd.isna(value):
         return ""
+    if isinstance(value, Decimal):
+        return str(int(value)) if value == value.to_integral_value() else str(float(value))
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def distinct_frame(frame: pd.DataFrame, repeats: Array, columns: list[Any] | None = None) -> tuple[pd.DataFrame, Array]:
+    """The first of each set of rows that agree in `columns` (by default, in all), and the sums of their `repeats`."""
+    codes = [pd.factorize(frame[column], use_na_sentinel=False)[0] for column in columns or frame.columns]
+    groups, first = distinct_rows(codes)
+    order = np.argsort(first)
+    return frame.iloc[first[order]], np.bincount(groups, repeats)[order]

@@ -1,36 +1,45 @@
 """From a file, standard input or a data frame to a grid of cells."""
 
-import csv
+import bz2
 import gzip
 import io
+import lzma
 import os
-import re
 import sys
 import zipfile
 import zlib
-from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from ..errors import DataError
-from ..text import decode
+from ..text import decode, listed
+from .delimited import delimited
+from .grid import Grid
 from .sheet import option
 
-_SAMPLE = 200  # lines on which the delimiter is chosen
-_BLANKS = " "  # the delimiter that stands for any run of spaces
+_PACKINGS: dict[bytes, tuple[str, Callable[[bytes], bytes]]] = {
+    b"\x1f\x8b": ("gzip", gzip.decompress),
+    b"BZh9": ("bzip2", bz2.decompress),
+    b"\xfd7zXZ": ("xz", lzma.decompress),
+}
+_ZIP = b"PK\x03\x04"
 
 
-@dataclass
-class Grid:
-    """Unless `has_header`, the header is still among the rows. The index counts rows as an editor does."""
+def is_dask(frame: Any) -> bool:
+    return type(frame).__module__.startswith("dask")
 
-    frame: pd.DataFrame
-    source: str
-    has_header: bool = False
-    delimiter: str | None = None
-    notes: list[str] = field(default_factory=list)
+
+def _from_polars(frame: Any) -> pd.DataFrame:
+    """A Polars Enum has an order. A Categorical has none, so its levels are sorted as those of text are."""
+    converted = frame.to_pandas()
+    for name, kind in frame.schema.items():
+        if type(kind).__name__ == "Enum":
+            converted[name] = converted[name].cat.set_categories(list(kind.categories), ordered=True)
+        elif type(kind).__name__ == "Categorical":
+            converted[name] = converted[name].cat.set_categories(sorted(converted[name].cat.categories), ordered=False)
+    return converted
 
 
 def as_pandas(frame: Any) -> pd.DataFrame:
@@ -39,6 +48,8 @@ def as_pandas(frame: Any) -> pd.DataFrame:
         return frame
     if type(frame).__name__ == "LazyFrame":
         frame = frame.collect()
+    if type(frame).__module__.startswith("polars") and hasattr(frame, "schema"):
+        return _from_polars(frame)
     if hasattr(frame, "to_pandas"):
         frame = frame.to_pandas()
     if not isinstance(frame, pd.DataFrame | pd.Series | dict):
@@ -50,11 +61,15 @@ def as_pandas(frame: Any) -> pd.DataFrame:
         raise DataError(f"These columns make no table: {error}. Give each the same length.") from None
 
 
+def _frame_grid(frame: Any) -> Grid:
+    """Later edits to the user's frame must not reach the portfolio. From version 3, pandas sees to that itself."""
+    copies_on_write = int(pd.__version__.partition(".")[0]) >= 3
+    return Grid(as_pandas(frame).copy(deep=not copies_on_write), "the frame", has_header=True)
+
+
 def _contents(path: Any) -> tuple[bytes | str, str]:
     if hasattr(path, "read"):
         return path.read(), str(getattr(path, "name", "the file"))
-    if not isinstance(path, str | os.PathLike):
-        raise DataError(f"Expected a file's path, not a {type(path).__name__}. For a frame use Portfolio.from_frame.")
     if path == "-":
         return sys.stdin.buffer.read(), "standard input"
     try:
@@ -64,133 +79,73 @@ def _contents(path: Any) -> tuple[bytes | str, str]:
         raise DataError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
 
 
-def load(path: Any, sheet: str | None = None, encoding: str | None = None) -> Grid:
-    """The format is told from the first bytes, whatever the file is called."""
-    data, source = _contents(path)
-    if isinstance(data, str):
-        return delimited(data.lstrip("\ufeff"), source)
-    if data[:2] == b"\x1f\x8b":
-        try:
-            data = gzip.decompress(data)
-        except (OSError, EOFError, zlib.error):
-            raise DataError(f"{source} is a damaged or incomplete gzip file. Export or copy it again.") from None
-    if data[:4] == b"PK\x03\x04":
-        return _workbook(data, source, sheet)
-    if sheet is not None:
-        raise DataError(f"{source} is not an xlsx workbook, so it has no sheet {sheet}. Leave that option out.")
-    if data[:4] == b"PAR1":
-        return _parquet(data, source)
-    if data[:4] == b"\xd0\xcf\x11\xe0":
-        raise DataError(f"{source} is an old or password-protected Excel file. Save it as xlsx or CSV.")
+def _only_member(data: bytes, source: str) -> bytes:
+    """The one file in a zip archive; or `data` itself if it is a workbook, which is a zip archive too."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = archive.namelist()
+            if "[Content_Types].xml" in names:
+                return data
+            if "mimetype" in names and "content.xml" in names:
+                raise DataError(f"{source} is an OpenDocument file. Save it as xlsx or CSV.")
+            files = [name for name in names if not name.endswith("/") and os.path.basename(name)[0] != "."]
+            if len(files) != 1:
+                held = listed(files[:10]) or "nothing"
+                raise DataError(f"{source} is a zip archive that holds {held}. Unpack it, and name one file.")
+            return archive.read(files[0])
+    except (zipfile.BadZipFile, RuntimeError, OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise DataError(
+            f"{source} is a damaged or password-protected zip archive or xlsx workbook. Unpack it, or save it again."
+        ) from None
+
+
+def _unpacked(data: bytes, source: str) -> bytes:
+    for start, (name, unpack) in _PACKINGS.items():
+        if data.startswith(start):
+            try:
+                data = unpack(data)
+            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError):
+                raise DataError(f"{source} is a damaged or incomplete {name} file. Export or copy it again.") from None
+    return _only_member(data, source) if data.startswith(_ZIP) else data
+
+
+def _text_grid(data: bytes, source: str, encoding: str | None) -> Grid:
     try:
         text = decode(data) if encoding is None else data.decode(encoding).lstrip("\ufeff")
     except (LookupError, UnicodeError) as error:
         raise DataError(f"{source} cannot be read as {encoding}: {error}. Check the encoding's name.") from None
     grid = delimited(text, source)
-    if (
-        encoding is None
-        and not data.isascii()
-        and b"\0" not in data[:400]
-        and "\ufffd" in data.decode(errors="replace")
-    ):
+    is_guess = encoding is None and not data.isascii() and b"\0" not in data[:400]
+    if is_guess and "\ufffd" in data.decode(errors="replace"):
         grid.notes.append(
             f"The text is not UTF-8 and is read as Windows-1252. Change that with {option('encoding', 'NAME')}."
         )
     return grid
 
 
-def _parquet(data: bytes, source: str) -> Grid:
-    import pyarrow
+def load(given: Any, sheet: str | None = None, encoding: str | None = None) -> Grid:
+    """`given` is a path, an open file or a frame. A file's format is told from its first bytes, not from its name."""
+    is_path = isinstance(given, str | os.PathLike)
+    if not is_path and (hasattr(type(given), "columns") or not hasattr(given, "read")):
+        return _frame_grid(given)
+    if is_path and os.path.isdir(os.path.expanduser(given)):
+        from .parquet import folder_grid
 
-    try:
-        frame = pd.read_parquet(io.BytesIO(data), dtype_backend="numpy_nullable")
-    except (pyarrow.ArrowException, OSError, ValueError) as error:
-        raise DataError(f"{source} is a damaged Parquet file ({error}). Export or copy it again.") from None
-    frame = frame.reset_index(drop=not any(frame.index.names))
-    return Grid(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), source, has_header=True)
+        return folder_grid(given)
+    data, source = _contents(given)
+    if isinstance(data, str):
+        return delimited(data.lstrip("\ufeff"), source)
+    data = _unpacked(data, source)
+    if data.startswith(_ZIP):
+        from .workbook import workbook_grid  # each library is imported only for its own format
 
+        return workbook_grid(data, source, sheet)
+    if sheet is not None:
+        raise DataError(f"{source} is not an xlsx workbook, so it has no sheet {sheet}. Leave that option out.")
+    if data.startswith(b"PAR1"):
+        from .parquet import parquet_grid
 
-def _workbook(data: bytes, source: str, sheet: str | None) -> Grid:
-    import openpyxl
-
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        found = {}
-        for page in book.worksheets:
-            if sheet is None and page.sheet_state == "visible" or page.title.lower() == str(sheet).lower():
-                page.reset_dimensions()
-                rows = [["" if cell is None else cell for cell in row] for row in page.iter_rows(values_only=True)]
-                if any(cell != "" for row in rows for cell in row):
-                    found[page.title] = rows
-    except (zipfile.BadZipFile, KeyError, OSError, ValueError, TypeError, SyntaxError, zlib.error):
-        raise DataError(
-            f"{source} is not a readable xlsx workbook. Unzip it, or save it again as xlsx or CSV."
-        ) from None
-    tables = {title: rows for title, rows in found.items() if any(isinstance(c, int | float) for r in rows for c in r)}
-    if len(found := tables or found) != 1:
-        cause = "several sheets with data" if found else f"no sheet {f'{sheet} ' * bool(sheet)}with data"
-        raise DataError(
-            f"{source} has {cause}. Choose among {', '.join(book.sheetnames)} with {option('sheet', 'NAME')}."
-        )
-    ((title, rows),) = found.items()
-    width = max(map(len, rows))
-    frame = pd.DataFrame([row + [""] * (width - len(row)) for row in rows], range(1, len(rows) + 1), dtype=object)
-    return Grid(frame, source, notes=[f"Read the sheet {title}."] * (len(book.sheetnames) > 1))
-
-
-def _widths(lines: list[str], delimiter: str) -> list[int]:
-    lines = [line.strip() for line in lines] if delimiter == _BLANKS else lines
-    try:
-        return [len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if any(row)]
-    except csv.Error:
-        return [1]
-
-
-def _delimiter(lines: list[str]) -> str:
-    """The delimiter that splits most lines alike. Commas and spaces have other uses too, so they lose ties."""
-
-    def merit(delimiter: str) -> float:
-        widths = _widths(lines, delimiter)
-        width, count = Counter(widths[::-1]).most_common(1)[0] if widths else (1, 0)
-        split = sum(width > 1 for width in widths) / max(1, len(widths))
-        return (
-            (split + count / len(widths) / 4) * {",": 0.9, _BLANKS: 0.4}.get(delimiter, 1)
-            if split > 0.3 and width > 1
-            else 0
-        )
-
-    best = max(["\t", ";", "|", ",", _BLANKS], key=merit)
-    return best if merit(best) else next((d for d in "\t;," if max(_widths(lines, d), default=1) > 1), ",")
-
-
-def csv_options(delimiter: str | None, width: int) -> dict[str, Any]:
-    """Every cell stays text, and every line a row."""
-    shape = {
-        "sep": r"\s+" if delimiter == _BLANKS else delimiter,
-        "header": None,
-        "names": range(width),
-        "dtype": object,
-    }
-    return shape | {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
-
-
-def delimited(text: str, source: str) -> Grid:
-    text = text.rstrip("\x1a\0")
-    if "\0" in text[:4000]:
-        raise DataError(f"{source} is not a table: it holds binary data. Use CSV, text, xlsx or Parquet.")
-    if not text.strip():
-        raise DataError(f"{source} is empty. It needs a row for each policy or for each number of claims.")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    declared = re.match(r'"?sep=([^"\n])"?[ ;,]*(?=\n)', text, re.IGNORECASE)
-    text = text[declared.end() :] if declared else text
-    lines = text[:1_000_000].split("\n")[:_SAMPLE]
-    delimiter = declared[1] if declared else _delimiter(lines)
-    width = max(_widths(lines, delimiter), default=1) + 1
-    try:
-        frame = pd.read_csv(io.StringIO(text), **csv_options(delimiter, width))
-    except (pd.errors.ParserError, ValueError) as error:
-        cause = str(error).removeprefix("Error tokenizing data. C error: ").strip()
-        raise DataError(
-            f"{source} cannot be split into columns: {cause}. Check that line's quotes and delimiters."
-        ) from None
-    return Grid(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), source, delimiter=delimiter)
+        return parquet_grid(data, source)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(f"{source} is an old or password-protected Excel file. Save it as xlsx or CSV.")
+    return _text_grid(data, source, encoding)

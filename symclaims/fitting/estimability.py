@@ -46,7 +46,7 @@ class Part:
         from ..data.design import build
 
         rows = portfolio._rows
-        design = build(coding, rows.sheet)
+        design = build(coding, rows)
         exposure, claims = (np.bincount(design.cell, rows.weight * column) for column in (rows.exposure, rows.claims))
         return Part(rows, design, exposure, claims, exposure > 0, design.matrix)
 

@@ -136,7 +136,7 @@ def fit_all(
 
         coding = design.parse(options["factors"])
         if not portfolio._shards.remote:
-            design.build(coding, portfolio._rows.sheet)
+            design.build(coding, portfolio._rows)
     if laws is None:
         laws = suitable_laws(portfolio, method, options.get("factors"))
     chosen = [catalogue.get(law) for law in ([laws] if isinstance(laws, str | Family) else laws)]

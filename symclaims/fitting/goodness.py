@@ -24,7 +24,7 @@ _MOST_CLASSES = 2000
 
 def _model_and_cells(fit: Any, portfolio: Any) -> tuple[Any, Cells]:
     if isinstance(fit, Fit):
-        return fit.model, fit._cells(None if portfolio is None else datasets.as_portfolio(portfolio))
+        return fit.model, fit._cells(None if portfolio is None else datasets.as_portfolio(portfolio, fit.portfolio))
     if not isinstance(fit, ClaimCounts) or portfolio is None:
         raise ParameterError("Expected a fit, or a model and a portfolio.")
     return fit, cells_for(getattr(fit, "law", None), datasets.as_portfolio(portfolio))

@@ -1,6 +1,5 @@
 """A fit with rating factors."""
 
-import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,6 @@ from scipy.special import ndtri
 
 from ..data.cells import Cells
 from ..data.portfolio import Portfolio
-from ..errors import DataError
 from ..laws import arguments
 from ..numeric.jets import Array
 from .maximum import maximum_likelihood
@@ -46,24 +44,9 @@ class RatedFit(Fit):
         return self.n_parameters - len(self._coefficients.keys() - self._fixed.keys()) + 1
 
     def _multipliers(self, portfolio: Portfolio) -> Array:
-        from ..data.design import build
+        from ..data.design import multipliers
 
-        design, (intercept, *slopes) = (
-            build(copy.deepcopy(self._coding), portfolio._rows.sheet),
-            self._coefficients.values(),
-        )
-        if design.names != list(self._coefficients)[1:]:
-            raise DataError("These data do not give the fit's rating columns. Check the columns' types, or fit again.")
-        with np.errstate(over="ignore"):
-            multipliers = np.exp(design.matrix @ slopes + intercept)[design.cell]
-        if (wild := ~((multipliers > 0) & (multipliers < 1e9 * self._mean_factor))).any() and (
-            sheet := portfolio._rows.sheet
-        ):
-            raise DataError(
-                f"{sheet.source}, row {sheet.frame.index[wild.argmax()]}: its rating factors give an absurd rate. "
-                "Check their units."
-            )
-        return multipliers
+        return multipliers(self._coding, self._coefficients, portfolio._rows, self._mean_factor)
 
     def _in_a_priori_time(self, portfolio: Portfolio, unit: float = 1.0) -> Portfolio:
         multipliers = self._detached()._multipliers

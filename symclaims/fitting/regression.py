@@ -122,6 +122,7 @@ def _covariance(found: Optimum, own: Array, basis: Basis, fixed: list[bool]) -> 
 
 def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, float]) -> RatedFit:
     from ..data import design as designs
+    from .support import record_support
 
     if not isinstance(law, Law):
         raise UndefinedError(
@@ -135,6 +136,7 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     if clash := [name for name in columns if name in law.parameters or name == "Intercept"]:
         raise DataError(f"The column {clash[0]} has the name of a parameter. Write it as I({clash[0]}) in the formula.")
     basis = estimable(parts, columns)
+    record_support(coding, parts, columns, basis.aliased)
     data = RatedPortfolio(basis.parts)
     held = redundant_values(law, fixed) | fixed
     carrier = _with_scale(law, tuple(held.items()))

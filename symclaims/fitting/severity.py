@@ -125,7 +125,8 @@ def fit_severity(
     `amounts` are positive numbers in any currency, a bundled name, or a portfolio that was read with amounts.
     `method` is "ml" or "moments", and `divisor` ("n" or "n-1") is that of the latter's variance.
     """
-    law, amounts = laws.get(law), as_amounts(datasets.load(amounts) if isinstance(amounts, str) else amounts)
+    is_bundled = isinstance(amounts, str) and not datasets.is_file_name(amounts)
+    law, amounts = laws.get(law), as_amounts(datasets.load(amounts) if is_bundled else amounts)
     if not isinstance(law, Law):
         raise UndefinedError(
             f"{law.name} is not a declared mixing law, so it gives no claim sizes. Use one like gamma."

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 import sympy as sp
 
+from ..data.options import ROLES
 from ..data.portfolio import Portfolio
 from ..errors import DataError, SymclaimsError
 from ..files import plain_json, write_text
@@ -26,7 +27,7 @@ from .nonparametric import NonparametricFit
 from .rated import RatedFit
 from .result import Fit
 
-_FORMAT, _VERSION = "symclaims fit", 1
+_FORMAT, _VERSION = "symclaims fit", 2
 _LARGEST = 20_000_000  # bytes
 
 
@@ -36,10 +37,15 @@ class _Summary(Portfolio):
     def __init__(self, record: dict[str, Any]) -> None:
         self.name, self._description = str(record["name"]), str(record["description"])
         self._named_columns = {str(role): str(name) for role, name in record["columns"].items()}
+        if not self._named_columns.keys() <= set(ROLES):
+            raise ValueError("a column has an unknown role")
+        self._exposure_unit = record.get("exposure_unit")
         self._totals = _finite({key: record[key] for key in ("policies", "claims", "exposure")})
         if not self._totals["policies"] > 0:
             raise ValueError("it has no policies")
 
+    _exposure_unit = None  # for a pickle from before units were known
+    _doubts = ()
     policies = property(lambda self: self._totals["policies"])
     claims = property(lambda self: self._totals["claims"])
     exposure = property(lambda self: self._totals["exposure"])
@@ -51,6 +57,10 @@ class _Summary(Portfolio):
     @property
     def _columns(self) -> dict[str, Any]:
         return self._named_columns
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        return self._columns | ({"exposure_unit": self._exposure_unit} if self._exposure_unit else {})
 
     def __str__(self) -> str:
         return self._description
@@ -77,6 +87,7 @@ def _law(record: dict[str, Any]) -> Family:
 def save(fit: Fit, path: str | os.PathLike[str], severity: Any = None) -> None:
     portfolio = fit.portfolio
     totals = {"policies": portfolio.policies, "claims": portfolio.claims, "exposure": portfolio.exposure}
+    reading = {"columns": portfolio._columns, "exposure_unit": portfolio._reading.get("exposure_unit")}
     record = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -86,7 +97,7 @@ def save(fit: Fit, path: str | os.PathLike[str], severity: Any = None) -> None:
         "fixed": fit._fixed,
         "limits": fit._limits,
         "covariance": fit._covariance,
-        "data": {"name": portfolio.name, "description": str(portfolio), "columns": portfolio._columns, **totals},
+        "data": {"name": portfolio.name, "description": str(portfolio), **reading, **totals},
         "law": _law_record(fit.law),
     }
     if isinstance(fit, RatedFit):
@@ -134,11 +145,8 @@ def _fit(record: dict[str, Any]) -> Fit:
     from ..data.design import Coding
 
     rating = record["rating"]
-    terms = [[(str(text), bool(is_column)) for text, is_column in term] for term in rating["terms"]]
-    levels = {text: [str(name) for name in names] for text, names in rating["levels"].items()}
-    coding = Coding(str(rating["formula"]), terms, dict(rating["numeric"]), levels, dict(rating["states"]))
     return RatedFit(
-        _coding=coding,
+        _coding=Coding.from_record(rating, record["version"]),
         _coefficients=_finite(record["coefficients"]),
         _mean_factor=float(rating["mean_factor"]),
         **common,
@@ -156,9 +164,9 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
         raise DataError(f"{path} is not valid JSON ({error}). Save the fit again.") from None
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         raise DataError(f"{path} is not a saved fit. Write one with --save, or with fit.save in Python.")
-    if record.get("version") != _VERSION:
+    if record.get("version") not in range(1, _VERSION + 1):
         remedy = "Upgrade symclaims." if isinstance(record.get("version"), int) else "Save the fit again."
-        raise DataError(f"{path} has format version {record.get('version')!r}, not {_VERSION}. {remedy}")
+        raise DataError(f"{path} has format version {record.get('version')!r}, not 1 to {_VERSION}. {remedy}")
     try:
         return _fit(record)
     except (

@@ -15,7 +15,6 @@ from ..fitting.maximum import constant_rate
 from ..fitting.result import Fit
 from ..numeric.bulk import BulkMoments
 from ..numeric.jets import Array
-from .policies import periods
 from .tables import moments_of
 
 if TYPE_CHECKING:
@@ -51,12 +50,14 @@ def backtest(
     """
     import pandas as pd
 
+    from ..data.panel import last_period, periods
+
     portfolio = datasets.as_portfolio(portfolio)
     if portfolio._rows.policy is None:
         raise DataError("A backtest needs a panel. Name the policy's id with --policy (in Python, policy=).")
-    if (when := periods(portfolio, period)) is None or when.min() == when.max():
+    if (when := periods(portfolio._rows, period)) is None or when.min() == when.max():
         raise DataError("A backtest needs two or more periods. Name their column with --period (in Python, period=).")
-    last = when == when.max()
+    last = last_period(portfolio._rows, when)
     earlier = Portfolio(portfolio._rows.subset(~last), portfolio.name)
     rows = [
         {

@@ -1,12 +1,13 @@
 """Next year's premium for each policy of a portfolio."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..data import datasets
 from ..data.portfolio import Portfolio
+from ..doubts import collecting, doubt
 from ..errors import DataError, UndefinedError
 from ..fitting.result import Fit, model_of
 from ..fitting.severity import fit_severity
@@ -22,7 +23,7 @@ from .tables import NET, checked_principle, mean_size, moments_of, severity_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_PERIODS = {"year", "period", "policyyear", "calendaryear", "uwyear", "annee", "jahr"}
+_NEARLY_FREE = 1e-6  # times the mean a priori rate; only a level without claims comes below it
 
 
 @dataclass(frozen=True)
@@ -38,52 +39,51 @@ class Histories:
         return np.bincount(self.policy, by_row, len(self.claims))
 
 
-def periods(portfolio: Portfolio, column: Any = None) -> Array | None:
-    """Each row's period as a number, from this column or from the one with a usual name."""
-    from ..data.roles import recognised
-
-    if (sheet := portfolio._rows.sheet) is None:
-        return None
-    if (column := recognised(sheet, _PERIODS, "period", []) if column is None else sheet.find(column)) is None:
-        return None
-    if np.isfinite(numbers := sheet.numbers(column)).all():
-        return numbers
-    codes, labels = sheet.labels(column)
-    if not all(text[:4].isdigit() for text in labels):
-        sheet.refuse(
-            column,
-            np.array([not text[:4].isdigit() for text in labels])[codes],
-            "A period must be a number, or start with its year.",
-        )
-    return np.argsort(np.argsort(labels))[codes].astype(float)
-
-
 def histories(portfolio: Portfolio, multipliers: Array, period: Any = None) -> Histories:
+    from ..data.panel import latest_rows
+
     rows = portfolio._rows
     if rows.is_open.any():
         raise DataError(
             "A policy in an open class has no exact number of claims, so it cannot be priced. Give the counts."
         )
     policy = np.arange(len(rows.claims)) if rows.policy is None else rows.policy
-    when = None if rows.policy is None else periods(portfolio, period)
-    order = np.arange(len(policy)) if when is None else np.argsort(when, kind="stable")
-    latest = np.zeros(policy.max() + 1, int)
-    latest[policy[order]] = order
+    latest = latest_rows(rows, multipliers, period)
     return Histories(policy, np.bincount(policy, rows.claims), np.bincount(policy, rows.exposure * multipliers), latest)
 
 
+def _supported_histories(portfolio: Portfolio, fit: Any, period: Any) -> tuple[Histories, Array]:
+    """The histories and each row's a priori multiplier, with a doubt on every price that the fit does not support."""
+    rows = portfolio._rows
+    multipliers = fit._multipliers(portfolio) if isinstance(fit, Fit) else np.ones(len(rows.claims))
+    past = histories(portfolio, multipliers, period)
+    free = past.latest[multipliers[past.latest] < _NEARLY_FREE * getattr(fit, "_mean_factor", 1.0)]
+    if len(free) and rows.sheet is not None:
+        doubt(
+            f"{rows.sheet.source}, row {rows.sheet.row_names(np.sort(free))} ({len(free):,} in all): the price is "
+            "nearly 0, since the fit's data had no claim with such rating factors. Merge the level with another, or "
+            "leave it out of the factors."
+        )
+    return past, multipliers
+
+
+def _doubts_in(portfolio: Portfolio, fit: Any, period: Any) -> list[str]:
+    with collecting() as doubts:
+        _supported_histories(portfolio, fit, period)
+    return doubts
+
+
 def _identifiers(portfolio: Portfolio) -> dict[str, Any]:
-    from ..data import roles
-    from ..data.sheet import plain
+    from ..data.panel import is_id_name
 
     rows = portfolio._rows
     if rows.ids is not None or rows.sheet is None:
         return {} if rows.ids is None else {str(rows.columns["policy"]): rows.ids}
-    found = {}
-    for column in rows.sheet.frame.columns:
-        if plain(column) in roles.IDS and column not in rows.columns.values():
-            codes, labels = rows.sheet.labels(column)
-            found[str(column)] = labels[codes]
+    found: dict[str, Any] = {}
+    for position, column in enumerate(rows.sheet.frame.columns):
+        if is_id_name(column) and column not in rows.columns.values():
+            codes, labels = replace(rows.sheet, frame=rows.sheet.frame.iloc[:, [position]]).labels(column)
+            found[f"{column}_{position + 1}" if str(column) in found else str(column)] = labels[codes]
     return found or {"row": rows.sheet.frame.index.to_numpy()}
 
 
@@ -111,11 +111,13 @@ def price(
     by, between the posterior quantiles `lower` and `upper` (left out if `level` is None). `premium` is in claims; with
     a `severity` it is in money, and `claim_size` is the next claim's mean. Where the portfolio has amounts, the
     severity is by default a Pareto law fitted to them; False turns that off. `period` names a panel's year column.
-    A Dask portfolio is priced by partition, and gives a Dask DataFrame.
+    A file or a frame is read as the fit's data were. A Dask portfolio is priced by partition, and gives a Dask
+    DataFrame.
     """
     if portfolio is None and not isinstance(fit, Fit):
         raise DataError("Pricing with a model needs a portfolio. Pass one.")
-    portfolio = fit.portfolio if portfolio is None else datasets.as_portfolio(portfolio)
+    fitted_to = fit.portfolio if isinstance(fit, Fit) else None
+    portfolio = fit.portfolio if portfolio is None else datasets.as_portfolio(portfolio, fitted_to)
     severity = getattr(fit, "_severity", None) if severity is None else severity
     if severity is None and portfolio._has_amounts:
         severity = fit_severity("gamma", portfolio)
@@ -127,9 +129,16 @@ def price(
     import dask.dataframe
 
     light = fit._detached() if isinstance(fit, Fit) else fit
+    for message in next(filter(None, portfolio._shards.gather(_doubts_in, light, period)), []):
+        doubt(message)  # a worker's own warnings would not reach the user
     return dask.dataframe.from_delayed(
-        portfolio._shards.delayed(_priced, light, principle, severity, level, period), verify_meta=False
+        portfolio._shards.delayed(_priced_quietly, light, principle, severity, level, period), verify_meta=False
     )
+
+
+def _priced_quietly(*arguments: Any) -> "pd.DataFrame":
+    with collecting():
+        return _priced(*arguments)
 
 
 def _priced(
@@ -139,8 +148,8 @@ def _priced(
 
     model = model_of(fit)
     plain, principle = moments_of(model), checked_principle(principle)
-    multipliers = fit._multipliers(portfolio) if isinstance(fit, Fit) else np.ones(len(portfolio._rows.claims))
-    past, moments, mean = histories(portfolio, multipliers, period), BulkMoments.of(plain), float(plain.rate_mean(0, 0))
+    past, multipliers = _supported_histories(portfolio, fit, period)
+    moments, mean = BulkMoments.of(plain), float(plain.rate_mean(0, 0))
     if not 0 < mean < np.inf:
         raise UndefinedError(f"The claim rate's mean is {mean:g}, so there is no a priori frequency. Use another law.")
     report(f"Pricing {len(past.claims):,} policies")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data.datasets import as_portfolio
+from ..doubts import recording
 from ..errors import ParameterError
 from ..files import check_destination, replacing, write_text
 from ..fitting.fit import fit_all
@@ -45,14 +46,17 @@ def write_report(
     portfolio, principle, as_workbook = as_portfolio(portfolio), checked_principle(principle), is_workbook(path)
     check_destination(os.fspath(path), [])
     scale = None if scale is None else as_scale(scale)
-    fits = fit_all(portfolio, laws, factors=factors)
-    if laws is not None and len(fits) == 1 and fits[0].model:
-        chosen, reason = fits[0], f"{fits[0].law.name} is the law that was asked for."
-    else:
-        chosen, reason = best_of(fits, principle)
-    if severity is None and portfolio._has_amounts:
-        severity = fit_severity("gamma", portfolio)
-    found = study(fits, chosen, reason, principle, severity, scale, command)
+    with recording() as doubts:
+        fits = fit_all(portfolio, laws, factors=factors)
+        if laws is not None and len(fits) == 1 and fits[0].model:
+            chosen, reason = fits[0], f"{fits[0].law.name} is the law that was asked for."
+        else:
+            chosen, reason = best_of(fits, principle)
+        if severity is None and portfolio._has_amounts:
+            severity = fit_severity("gamma", portfolio)
+        found = study(fits, chosen, reason, principle, severity, scale, command)
+    opening = found.sections[0]
+    opening.warnings = list(dict.fromkeys([*portfolio._doubts, *doubts, *opening.warnings]))
     report(f"Writing {path}")
     if as_workbook:
         from . import workbook

@@ -38,7 +38,9 @@ def policies():
 
 
 def fitted(law, factors=None, frame=None):
-    return sc.fit(law, sc.Portfolio.from_frame(policies() if frame is None else frame), factors=factors)
+    """A frame of its own is a resample, whose ids repeat."""
+    portfolio = sc.Portfolio.from_frame(policies()) if frame is None else sc.Portfolio.from_frame(frame, policy=False)
+    return sc.fit(law, portfolio, factors=factors)
 
 
 def exposure():

@@ -27,14 +27,14 @@ def test_a_stream_gives_the_same_cells(form, tmp_path, small_chunks):
         FRAME.assign(exposure=FRAME.exposure.where((FRAME.index % 50 > 0) | (FRAME.claims > 0), 0)),
         tmp_path / "file",
     )
-    european = "Title\n\n" + frame.to_csv(sep=";", decimal=",", index=False) + ";;\nTotal;;;;1;2;3\n"
+    european = "Title\n\n" + frame.to_csv(sep=";", decimal=",", index=False) + f";;\nTotal;;;;;{frame.claims.sum()};\n"
     contents = {
         "plain": frame.to_csv().encode(),
         "gzip": gzip.compress(frame.to_csv().encode()),
         "european": european.encode("utf-16"),
     }
     path.write_bytes(contents.get(form) or frame.to_parquet())
-    streamed, whole = sc.read(path, stream=True), sc.read(path)
+    streamed, whole = sc.read(path, policy=False, stream=True), sc.read(path, policy=False)
     assert f"Streamed {len(frame):,} rows" in streamed.notes[-1] and set(whole.notes) == set(streamed.notes[:-1])
     assert (sc.fit("gamma", streamed).loglik, streamed.policies) == (
         pytest.approx(sc.fit("gamma", whole).loglik),
@@ -54,7 +54,7 @@ def test_two_worker_processes_give_the_single_process_answer():
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, Client(cluster) as client:
         scattered = dask.dataframe.from_pandas(frame.sample(frac=1, random_state=0).reset_index(drop=True), 4)
-        for keywords in ({}, options):
+        for keywords in ({"policy": False}, options):
             spread, local = sc.Portfolio.from_frame(scattered, **keywords), sc.Portfolio.from_frame(frame, **keywords)
             assert sc.fit("hofmann", spread).loglik == pytest.approx(sc.fit("hofmann", local).loglik, abs=1e-8)
             found, expected = (sc.fit("gamma", portfolio, factors=formula) for portfolio in (spread, local))

@@ -12,7 +12,7 @@ import symclaims as sc
 from tests.support import declared, shared, simulated_panel
 
 FRAME = simulated_panel.simulate()
-PANEL, ROWS = sc.Portfolio.from_frame(FRAME, policy="policy"), sc.Portfolio.from_frame(FRAME)
+PANEL, ROWS = sc.Portfolio.from_frame(FRAME, policy="policy"), sc.Portfolio.from_frame(FRAME, policy=False)
 FILES = ["freMTPL2freq", "dataCar", "dataOhlsson", "SingaporeAuto", "fremotor2freq9907b", "PropertyFundInsample"]
 
 
@@ -37,7 +37,7 @@ def check_regression(portfolio, reference):
 @pytest.mark.parametrize("name", FILES)
 def test_the_fits_of_r(name):
     reference = shared.load_json("references.json")["fits"][name]
-    portfolio = sc.read(shared.path(reference["file"]), drop_zero_exposure=True)
+    portfolio = sc.read(shared.path(reference["file"]), policy=False, drop_zero_exposure=True)
     assert (portfolio.policies, portfolio.claims) == (reference["n"], reference["total_claims"])
     for law in ("poisson", "negative_binomial", "poisson_inverse_gaussian"):
         assert sc.fit(law, portfolio).loglik == pytest.approx(reference[law]["loglik"], abs=1e-4)
@@ -64,7 +64,9 @@ def test_a_level_without_claims_is_named(claimed):
     found = sc.fit("gamma", sc.Portfolio.from_frame(frame), factors="level")
     assert (found.status, found.loglik) == ("boundary", pytest.approx(-14.931449678711612, abs=1e-8))
     assert "level B" in found.message
-    assert list(sc.price(found)["a_priori"][[0, 11]]) == pytest.approx([17 / 8, 0], abs=1e-8)
+    with pytest.warns(sc.SymclaimsWarning, match="row 8, 9, 10, 11 .* nearly 0"):
+        prices = sc.price(found)
+    assert list(prices["a_priori"][[0, 11]]) == pytest.approx([17 / 8, 0], abs=1e-8)
 
 
 def test_collinear_columns_are_named():
@@ -98,7 +100,10 @@ def test_weights_stand_for_repeated_rows():
 
 def test_an_open_class_and_truncation_with_factors():
     frame = FRAME[FRAME.claims > 0].assign(claims=lambda f: f.claims.clip(upper=3), exposure=1)
-    portfolio, city = sc.Portfolio.from_frame(frame, open_last=True, zero_truncated=True), frame.area == "city"
+    portfolio, city = (
+        sc.Portfolio.from_frame(frame, policy=False, open_last=True, zero_truncated=True),
+        frame.area == "city",
+    )
 
     def loss(u):
         law = stats.nbinom(1, 1 / (1 + np.exp(u[0] + u[1] * city)))
@@ -147,7 +152,7 @@ def test_mistakes_in_a_formula(formula, words):
 
 def test_names_and_cells_are_never_evaluated():
     frame = FRAME.assign(**{"exit()": FRAME.area.replace("town", "__import__('os').abort()")})
-    found = sc.fit("gamma", sc.Portfolio.from_frame(frame), factors="`exit()`")
+    found = sc.fit("gamma", sc.Portfolio.from_frame(frame, policy=False), factors="`exit()`")
     assert found.loglik == pytest.approx(sc.fit("gamma", ROWS, factors="area").loglik)
 
 
@@ -178,7 +183,7 @@ def test_a_fit_of_format_1_still_prices():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda record: record.update(version=2), "Upgrade"),
+        (lambda record: record.update(version=3), "Upgrade"),
         (lambda record: record.pop("law"), "damaged"),
         (lambda record: record["law"].update(declaration=["sympify", "exit()"]), "damaged"),
         (

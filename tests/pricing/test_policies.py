@@ -59,10 +59,14 @@ def test_output_keeps_text_as_text(tmp_path):
     assert cells[1][1].value == 1.5 and pd.read_parquet(tmp_path / "out.parquet").equals(frame)
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path):
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(frame, path, **options):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(pd.DataFrame, "to_parquet", full_disk)
     (tmp_path / "out.parquet").write_text("old")
-    with pytest.raises(ValueError):
-        sc.write_table(pd.DataFrame({"x": [object()]}), tmp_path / "out.parquet")
+    with pytest.raises(sc.SymclaimsError, match="No space left"):
+        sc.write_table(pd.DataFrame({"x": [1.0]}), tmp_path / "out.parquet")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.parquet", "old")]
 
 
