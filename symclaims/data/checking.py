@@ -65,7 +65,7 @@ def _rows(sheet: Sheet, columns: dict[str, Any], options: ReadOptions, repeats: 
     years = exposure.years
     if "weight" in columns and "exposure" in columns:
         sheet.note(f"{columns['exposure']} is taken as the exposure of each of a row's policies, not as their total.")
-    if not is_constant(years) and years.min() == 0:
+    if exposure.has_zeros:
         column = columns.get("exposure", columns.get("end"))
         kept = _exposed(sheet, column, years, counts * policies, repeats, options.drop_zero_exposure)
         counts, years, policies, is_open = (array[kept] for array in (counts, years, policies, is_open))
@@ -88,7 +88,7 @@ def _rows(sheet: Sheet, columns: dict[str, Any], options: ReadOptions, repeats: 
 def _counts(sheet: Sheet, column: Any, open_last: bool) -> tuple[Array, Array]:
     """The claim counts, and which of them stand for an open class."""
     counts, is_open = sheet.claim_counts(column)
-    if counts.max() > LARGEST_COUNT:
+    if not sheet.extremes(column, "count")[1] <= LARGEST_COUNT and counts.max() > LARGEST_COUNT:
         rule = f"The limit is {LARGEST_COUNT:,} claims a row. Check that this is the count's column."
         sheet.refuse(column, counts > LARGEST_COUNT, rule)
     if open_last:
@@ -102,7 +102,7 @@ def _counts(sheet: Sheet, column: Any, open_last: bool) -> tuple[Array, Array]:
 def _check_truncation(
     sheet: Sheet, column: Any, counts: Array, policies: Array, is_table: bool, zero_truncated: bool | None
 ) -> None:
-    if zero_truncated is None and counts.min() > 0:
+    if zero_truncated is None and counts[:100].all() and counts.all():
         remedy = option("zero_truncated")
         if is_table:
             raise DataError(

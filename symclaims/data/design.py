@@ -105,7 +105,7 @@ def _missing_marks(factor: Levels, sizes: Array) -> list[str]:
 def _learnt_levels(factor: Levels, weights: Array, expression: Expression, locate: Locator) -> list[str]:
     """The levels that occur, with the reference first. Those without policies, or that look missing, come last."""
     text, sizes = expression.text, np.bincount(factor.codes, weights, len(factor.labels))
-    present = [factor.labels[code] for code in np.unique(factor.codes)]
+    present = [factor.labels[code] for code in np.flatnonzero(np.bincount(factor.codes))]
     if expression.is_column:
         _check_numbers_as_levels(factor, sizes, text, locate)
     if len(present) > LARGEST_DESIGN:

@@ -29,6 +29,7 @@ class Exposure:
     """`unit` is the column's unit, if anything said what it is. `end_is_covered` is how end dates were read."""
 
     years: Array
+    has_zeros: bool = False
     unit: str | None = None
     end_is_covered: bool | None = None
 
@@ -42,25 +43,26 @@ def read_exposure(
     if "exposure" not in columns:
         return Exposure(constant_column(1.0, len(sheet.frame)))
     column, unit = columns["exposure"], options.exposure_unit
-    values, own_unit = _values(sheet, column)
+    bare, own_unit = _without_unit(sheet, column)
+    values, (least, greatest) = bare.nonnegative(column, _RULE), bare.extremes(column)
     unit = own_unit or unit
     if "weight" in columns and not options.is_partition and grouping.grows_with_policies(values, policies):
         grouping.doubt_total_exposure(sheet, columns)
     elif unit is None:
-        unit = _unit_unasked(sheet, column, values, claims, policies)
-    elif unit in ("days", "percent") and not options.is_partition and values.max() <= 2 and (values % 1).any():
+        unit = _unit_unasked(sheet, column, values, greatest, claims, policies)
+    elif unit in ("days", "percent") and not options.is_partition and greatest <= 2 and (values % 1).any():
         doubt(
-            f"Column {column} of {sheet.source} is read in {unit}, but it is never above {values.max():g}. If it is "
+            f"Column {column} of {sheet.source} is read in {unit}, but it is never above {greatest:g}. If it is "
             f"in years, say so with {option('exposure_unit', 'years')}."
         )
     if unit in (None, "years"):
-        return Exposure(values, unit)
+        return Exposure(values, least == 0, unit)
     sheet.note(f"{column} is in {unit}, with {UNITS[unit]:g} to a year.")
-    return Exposure(values / UNITS[unit], unit)
+    return Exposure(values / UNITS[unit], least == 0, unit)
 
 
-def _values(sheet: Sheet, column: Any) -> tuple[Array, str | None]:
-    """The column's numbers, and their unit if the cells themselves have one: durations, or text such as "50%"."""
+def _without_unit(sheet: Sheet, column: Any) -> tuple[Sheet, str | None]:
+    """A sheet with the column as bare numbers, and any unit that its cells had: as durations, or as text like "50%"."""
     cells = sheet.frame[column]
     if pd.api.types.is_timedelta64_dtype(cells):
         bare, unit = cells / pd.Timedelta(days=1), "days"
@@ -70,14 +72,16 @@ def _values(sheet: Sheet, column: Any) -> tuple[Array, str | None]:
             sheet.refuse(column, ~marked, "Other rows give this exposure in percent. Write them all in one way.")
         bare, unit = text.str.removesuffix("%").astype(object), "percent"
     else:
-        return sheet.nonnegative(column, _RULE), None
-    return replace(sheet, frame=bare.to_frame(column)).nonnegative(column, _RULE), unit
+        return sheet, None
+    return replace(sheet, frame=bare.to_frame(column)), unit
 
 
-def _unit_unasked(sheet: Sheet, column: Any, values: Array, claims: Array, policies: Array) -> str | None:
+def _unit_unasked(
+    sheet: Sheet, column: Any, values: Array, largest: float, claims: Array, policies: Array
+) -> str | None:
     """The unit that the column's name states. Both that, and values that do not look like years, raise a doubt."""
     named = roles.unit_in_name(column)
-    if named == "years" or values.max() <= 2 and named != "months":  # a spreadsheet stores 50% as 0.5
+    if named == "years" or largest <= 2 and named != "months":  # a spreadsheet stores 50% as 0.5
         return None
     if named:
         doubt(
@@ -85,19 +89,19 @@ def _unit_unasked(sheet: Sheet, column: Any, values: Array, claims: Array, polic
             f"{option('exposure_unit', named)}, or give another unit."
         )
         return named
-    if likely := likely_unit(values, claims, policies):
+    if largest >= _LONG and (likely := _likely_unit(values, claims, policies)):
         doubt(
             f"Column {column} of {sheet.source} is read in years, but looks like {likely}: it runs up to "
-            f"{values.max():,.6g}, with {policies @ claims / (policies @ values):.2g} claims a year. Give its unit "
+            f"{largest:,.6g}, with {policies @ claims / (policies @ values):.2g} claims a year. Give its unit "
             f"with {option('exposure_unit', likely)}, or confirm it with 'years'."
         )
     return None
 
 
-def likely_unit(values: Array, claims: Array, policies: Array) -> str | None:
+def _likely_unit(values: Array, claims: Array, policies: Array) -> str | None:
     """The unit other than years that these exposures seem to be in, or None."""
     largest, count, total = values.max(), policies.sum(), policies @ values
-    if largest < _LONG or not total or policies @ claims > _FEW_CLAIMS_A_ROW * count:
+    if not total or policies @ claims > _FEW_CLAIMS_A_ROW * count:
         return None
     frequency, whole = policies @ claims / total, not (values % 1).any()
     varies = values.min() < largest
@@ -154,4 +158,5 @@ def _between_dates(sheet: Sheet, first: Any, last: Any, end_is_covered: bool | N
         end_is_covered = bool(policies @ on_its_eve > policies @ on_anniversary)
     if end_is_covered:
         sheet.note(f"Most full terms end on the eve of an anniversary, so {last} is taken as the last day covered.")
-    return Exposure(with_last_day if end_is_covered else years, None, end_is_covered)
+    years = with_last_day if end_is_covered else years
+    return Exposure(years, not years.all(), None, end_is_covered)

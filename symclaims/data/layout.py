@@ -27,6 +27,10 @@ def _blank_cells(cells: Array) -> Array:
     return np.fromiter(map(_blank, cells), bool, len(cells))
 
 
+def _is_blank_column(cells: Array) -> bool:
+    return all(map(_blank, cells[:100])) and all(map(_blank, set(cells)))
+
+
 def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
     empty = np.arange(len(frame))
     for name in frame.columns:
@@ -36,7 +40,7 @@ def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _without_blanks(frame: pd.DataFrame) -> pd.DataFrame:
     frame = without_blank_rows(frame)
-    return frame[[name for name in frame.columns if not all(map(_blank, frame[name].to_numpy()))]]
+    return frame[[name for name in frame.columns if not _is_blank_column(frame[name].to_numpy())]]
 
 
 def _filled(row: Array) -> list[Any]:
@@ -118,7 +122,7 @@ def _without_twins(sheet: Sheet) -> Sheet:
 def tabulate(grid: Grid, names: Collection[str], keep_remarks: bool = False) -> Sheet:
     """The table in `grid`. A row that holds one of the plain `names` is likely to be its header."""
     if grid.has_header:
-        is_typed = not all(_is_text(cells) for _, cells in grid.frame.items())
+        is_typed = not all(_is_text(grid.frame.iloc[:, i]) for i in range(grid.frame.shape[1]))
         return _without_twins(Sheet(grid.frame, grid.source, notes=list(grid.notes), is_frame=is_typed))
     frame = _without_blanks(grid.frame)
     if frame.empty:
@@ -159,7 +163,7 @@ def _headed(sheet: Sheet, names: Collection[str], grid: Grid) -> Sheet:
     if _has_row_names(titles, body, grid):
         sheet.note("Each row has one more cell than the header, so its first cell is taken as the row's name.")
         titles = ["", *titles[:-1]]
-    kept = [i for i, title in enumerate(titles) if title or not all(map(_blank, body.iloc[:, i].to_numpy()))]
+    kept = [i for i, title in enumerate(titles) if title or not _is_blank_column(body.iloc[:, i].to_numpy())]
     if has_header and grid.delimiter and not titles[kept[-1]]:
         extra = ~_blank_cells(body.iloc[:, kept[-1]].to_numpy())
         remark = [bool(_REMARK.match(str(cell))) for cell in body.iloc[extra, 0]]

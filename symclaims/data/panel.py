@@ -46,13 +46,21 @@ def is_id_name(column: Any) -> bool:
     return bool(parts & _OWNERS) and bool(parts & _NUMBER_WORDS) and parts <= _OWNERS | _NUMBER_WORDS
 
 
+def _are_distinct(cells: pd.Series) -> bool:
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iuf":
+        values = cells.to_numpy()
+        if (values[1:] > values[:-1]).all():  # far quicker than hashing, and true of most files
+            return True
+    return len(set(cells.to_numpy())) == len(cells) if cells.dtype == object else cells.is_unique
+
+
 def doubt_repeated_ids(sheet: Sheet, taken: list[Any]) -> None:
     """In a table that was not read as a panel, doubt a column of ids in which some come back."""
     for position, column in enumerate(sheet.frame.columns):
         if column in taken or not is_id_name(column):
             continue
         cells = sheet.frame.iloc[:, position]
-        if cells.dtype.kind in "iuf" and (np.diff(cells.to_numpy(na_value=0)) > 0).all():
+        if _are_distinct(cells):
             continue
         sizes = cells.value_counts()
         repeated = [value for value in sizes.index[sizes > 1][:20] if not numerals.is_missing(value)]

@@ -6,7 +6,7 @@ import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -23,7 +23,12 @@ _ROWS_NAMED = 5
 
 def plain(name: Any) -> str:
     """A column's name without case, accents, padding and punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(name))).lower()
+    return _plain_text(str(name))
+
+
+@lru_cache(maxsize=4096)
+def _plain_text(text: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text)).lower()
 
 
 def words(name: Any) -> list[str]:
@@ -115,8 +120,14 @@ class Sheet:
 
     def distinct(self, column: Any) -> tuple[Array, Array]:
         """For each row the position of its value among the distinct values, and those values."""
-        codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
-        return codes, np.asarray(values, object)
+        if column not in self._distinct:
+            codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
+            self._distinct[column] = codes, np.asarray(values, object)
+        return self._distinct[column]
+
+    @cached_property
+    def _distinct(self) -> dict[Any, tuple[Array, Array]]:
+        return {}
 
     def is_typed(self, column: Any) -> bool:
         return pd.api.types.is_numeric_dtype(self.frame[column])
@@ -166,6 +177,17 @@ class Sheet:
                 self._parsed[column, kind] = self._parse(column, kind)
         return self._parsed[column, kind]
 
+    @cached_property
+    def _extremes(self) -> dict[tuple[Any, Kind], tuple[float, float]]:
+        return {}
+
+    def extremes(self, column: Any, kind: Kind = "real") -> tuple[float, float]:
+        """The least and the greatest of the column's numbers; NaN if any cell is not one. Many checks start here."""
+        if (column, kind) not in self._extremes:
+            values = self.numbers(column, kind)
+            self._extremes[column, kind] = float(values.min()), float(values.max())
+        return self._extremes[column, kind]
+
     def _parse(self, column: Any, kind: Kind) -> Array:
         codes, values = self.distinct(column)
         if self.delimiter == "," and kind == "real" and self.decimal != "," and _has_plain_point(values):
@@ -188,8 +210,8 @@ class Sheet:
         return parsed[codes]
 
     def nonnegative(self, column: Any, rule: str, kind: Kind = "real") -> Array:
-        values = self.numbers(column, kind)
-        if (kind == "real" or self.frame[column].dtype.kind in "iub") and values.min() >= 0 and values.max() < np.inf:
+        values, (least, greatest) = self.numbers(column, kind), self.extremes(column, kind)
+        if least >= 0 and greatest < np.inf and (kind == "real" or self.frame[column].dtype.kind in "iub"):
             return values
         allowed = (values >= 0) & (values < np.inf) & (kind == "real" or values == np.floor(values))
         if not allowed.all():
@@ -199,7 +221,7 @@ class Sheet:
     def claim_counts(self, column: Any) -> tuple[Array, Array]:
         """The counts, and which of them stand for an open class."""
         counts, is_open = self.numbers(column, "count"), constant_column(False, len(self.frame))
-        if self.frame[column].dtype.kind in "iub" and counts.min() >= 0:
+        if self.frame[column].dtype.kind in "iub" and self.extremes(column, "count")[0] >= 0:
             return counts, is_open
         if not self.is_typed(column) and np.isnan(counts).any():
             codes, values = self.distinct(column)

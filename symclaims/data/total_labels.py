@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -72,6 +73,18 @@ def marks(labels: pd.DataFrame) -> list[Mark]:
     """The marks of each column. One that nearly every row has is left out, since totals need rows to add up."""
     found = (mark for _, cells in labels.items() for mark in _column_marks(cells))
     return [mark for mark in found if 0 < mark.rows.mean() <= 0.75]
+
+
+def any_stands_out(rows: list[list[Any]]) -> bool:
+    """Whether any of a few rows has a word for a total, or a cell unlike those of the others, as a mark would show."""
+    for cells in zip(*rows, strict=True):
+        if all(isinstance(cell, Real) and cell == cell for cell in cells):  # numbers, none of them NaN
+            continue
+        texts = [label(cell) for cell in cells]
+        shapes = {(numerals.is_missing(text), _is_code(text), " " in text) for text in texts}
+        if len(shapes) > 1 or any(not _is_code(text) and has_total_word(text) for text in set(texts)):
+            return True
+    return False
 
 
 def kind_of_row(labels: pd.DataFrame, row: int) -> Literal["unlabelled", "worded", "ordinary"]:

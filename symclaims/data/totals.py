@@ -27,6 +27,7 @@ _ODDS = {"unlabelled": 10.0, "worded": 100.0, "ordinary": math.inf}
 _SUBTOTAL_ODDS = 100.0
 _DOUBTED_ODDS = 1000.0  # a row with ordinary labels is kept, but doubted from here on
 
+_MOST_SCATTERED = 1000  # totals that are sought where the rows have no order
 _MANY_ROWS = 200  # among so many rows, one that holds the share below is no policy
 _DOMINANT_SHARE = 0.3
 
@@ -39,6 +40,7 @@ class Figures:
 
     columns: list[Array]
     are_counts: list[bool]
+    greatest: list[float]  # of each column; NaN if it has an empty cell
 
     @cached_property
     def table(self) -> Array:
@@ -48,6 +50,16 @@ class Figures:
     def steps(self) -> list[float]:
         """For each column, the largest step of which its values are multiples: 0.01 for cents, 100 for hundreds."""
         return [_step(column[:2000]) for column in self.columns]
+
+    @cached_property
+    def largest(self) -> int:
+        """The row that is largest in the first column."""
+        return int(self.columns[0].argmax())
+
+    def largest_exceeds(self, share: float) -> bool:
+        """Whether the largest row may hold this share of the first column. Its first rows often show that it cannot."""
+        first = self.columns[0]
+        return not any(self.greatest[0] < share * first[:size].sum() for size in (20_000, len(first)))
 
     def match(self, row: Array, sums: Array, count: int) -> bool:
         """Whether the row's figures are these sums of `count` rows, as far as it has figures."""
@@ -156,7 +168,8 @@ class _Search:
         if len(order) and ordinary[order[-1]]:
             found.adding = {row: parts for row, parts in found.adding.items() if worded[row]}
         if found.not_adding and any(self._explains(found, found.not_adding, layers) for layers in _LAYERS):
-            found.adding |= dict.fromkeys(found.not_adding, int(ordinary.sum()))  # they only stand apart from their rows
+            # They are true totals that only stand apart from their rows.
+            found.adding |= dict.fromkeys(found.not_adding, int(ordinary.sum()))
             found.not_adding = []
         return found
 
@@ -232,33 +245,27 @@ def _first_block_closes(columns: list[Array], largest: float) -> Array:
     return 1 + np.flatnonzero((abs(head[1:] - sums) <= _ROUNDING * sums).all(axis=1))
 
 
-def _may_have_totals(figures: Figures, labels: pd.DataFrame) -> bool:
+def _may_have_totals(figures: Figures, frame: pd.DataFrame) -> bool:
     """A quick look, so that a large table without totals is not searched."""
-    first, size = figures.columns[0], len(labels)
-    sums, largest = [column.sum() for column in figures.columns], int(first.argmax())
-    if size <= 50 or not np.isfinite(sums).all() or first[largest] * (max(_LAYERS) + 1) >= sums[0]:
+    first, size = figures.columns[0], len(frame)
+    if size <= 50 or np.isnan(figures.greatest).any() or figures.largest_exceeds(1 / (max(_LAYERS) + 1)):
         return True
-    if any(total_labels.has_total_word(cell) for row in (0, largest, size - 1) for cell in labels.iloc[row]):
-        return True
-    for step in (1, -1):
-        closing = _first_block_closes([column[::step] for column in figures.columns], first[largest])
-        if not len(closing):
-            continue
-        if np.count_nonzero(first[::step][: closing[-1]]) >= _LEAST_PARTS:
+    rows = [0, size - 1, figures.largest] if figures.largest_exceeds(1 / _MOST_SCATTERED) else [0, size - 1]
+    for step, origin in ((1, 0), (-1, size - 1)):
+        closing = _first_block_closes([column[::step] for column in figures.columns], figures.greatest[0])
+        if len(closing) and np.count_nonzero(first[::step][: closing[-1]]) >= _LEAST_PARTS:
             return True
-        near = total_labels.marks(labels.iloc[::step].iloc[: closing[-1] + 20])
-        if any(mark.rows[closing].any() for mark in near):
-            return True
-    return False
+        rows += [origin + step * int(row) for row in closing[:5]]
+    return total_labels.any_stands_out([frame.iloc[row].tolist() for row in set(rows)])
 
 
 def _largest_rows(figures: Figures, repeats: Array | None) -> list[int]:
     """Totals in any order: a few rows far above the rest, which together sum the rest once or more."""
     first, count = figures.columns[0], len(figures.columns[0]) if repeats is None else repeats.sum()
-    if count < 30 or not first.max() * 2000 >= (first.sum() if repeats is None else repeats @ first):
+    if count < 30 or repeats is None and not figures.largest_exceeds(1 / _MOST_SCATTERED):
         return []
     repeats = np.ones(len(first)) if repeats is None else repeats
-    order = np.argsort(-first, kind="stable")[:1000]
+    order = np.argsort(-first, kind="stable")[:_MOST_SCATTERED]
     whole, top = repeats @ figures.table, np.cumsum(figures.table[order] * repeats[order, None], axis=0)
     for i in np.flatnonzero(first[order][:-1] > 3 * first[order][1:]):
         few = 10 * repeats[order[: i + 1]].sum() <= count
@@ -273,15 +280,16 @@ def _readings(sheet: Sheet, summed: dict[Any, Kind]) -> list[Figures]:
     """The figures; under each decimal mark if the table leaves that open, since only a total may have a separator."""
     are_counts = [kind == "count" for kind in summed.values()]
     try:
-        return [Figures([sheet.numbers(column, kind) for column, kind in summed.items()], are_counts)]
+        columns = [sheet.numbers(column, kind) for column, kind in summed.items()]
+        return [Figures(columns, are_counts, [sheet.extremes(column, kind)[1] for column, kind in summed.items()])]
     except AmbiguousMark:
         return [reading for mark in ".," for reading in _readings(replace(sheet, decimal=mark), summed)]
 
 
-def _in_order(figures: Figures, labels: pd.DataFrame, eager: bool) -> tuple[Found, list[int]]:
-    if not _may_have_totals(figures, labels):
+def _in_order(figures: Figures, frame: pd.DataFrame, summed: list[Any], eager: bool) -> tuple[Found, list[int]]:
+    if not _may_have_totals(figures, frame):
         return Found(), []
-    search = _Search(figures, labels, eager)
+    search = _Search(figures, frame.drop(columns=summed), eager)
     found = search.run()
     return found, search.large_and_worded(found)
 
@@ -294,10 +302,9 @@ def total_rows(sheet: Sheet, summed: dict[Any, Kind], wish: bool | None, repeats
     """
     if wish is False or len(sheet.frame) < 2:
         return []
-    labels = sheet.frame.drop(columns=list(summed))
     outcomes = []
     for figures in _readings(sheet, summed):
-        found, kept = _in_order(figures, labels, bool(wish)) if repeats is None else (Found(), [])
+        found, kept = _in_order(figures, sheet.frame, list(summed), bool(wish)) if repeats is None else (Found(), [])
         if not found.rows and (largest := _largest_rows(figures, repeats)):
             found, kept = Found(dict.fromkeys(largest, 1)), []
         outcomes.append((found, kept, figures))
@@ -342,9 +349,10 @@ def _report(sheet: Sheet, found: Found, kept: list[int], columns: str) -> None:
 
 
 def _doubt_dominant_row(sheet: Sheet, figures: Figures, repeats: Array | None) -> None:
-    count, row = len(sheet.frame) if repeats is None else repeats.sum(), int(figures.columns[0].argmax())
-    if count < _MANY_ROWS:
+    count = len(sheet.frame) if repeats is None else repeats.sum()
+    if count < _MANY_ROWS or repeats is None and not figures.largest_exceeds(_DOMINANT_SHARE):
         return
+    row = figures.largest
     for column in figures.columns:
         total = column.sum() if repeats is None else repeats @ column
         if not column[row] > max(_DOMINANT_SHARE * total, _MANY_ROWS / 10):
