@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from ..data import datasets
@@ -12,6 +11,7 @@ from ..laws.boundary import BoundaryLaw
 from ..laws.family import Family
 from ..numeric import goncharov
 from ..numeric.jets import Array, Jet
+from ..numeric.precision import mp
 from ..text import listed
 from .search import Optimum, Search
 from .starts import starts
@@ -30,9 +30,9 @@ def _exact_boundary(cells: Cells) -> tuple[Array, Array]:
     def work() -> list[Any]:
         u: list[Any] = []
         for share in shares:
-            if (polynomial := goncharov.polynomials(mpmath.mpf(0), u)[0][-1]) <= 0:
+            if (polynomial := goncharov.polynomials(mp.mpf(0), u)[0][-1]) <= 0:
                 break
-            u.append(mpmath.log(share / polynomial))
+            u.append(mp.log(share / polynomial))
         return u + [0] * (len(shares) - len(u))
 
     u = np.trim_zeros(np.array(goncharov.settled(work, 16, 15 + len(shares)), float), "b")
@@ -73,9 +73,7 @@ def least_squares(law: Family, cells: Cells, fixed: dict[str, float]) -> Optimum
     search = Search(objective, law._ranges, fixed, 1.0)
     found = search.run(starts(law, search.space, cells), 2)
     if found is None or found.limits or not found.settled:
-        ends = listed(found.limit_words) if found else ""
-        raise UndefinedError(
-            f"The least-squares problem has no solution in range{f' ({ends})' * bool(ends)}. Use method 'ml'."
-        )
+        ends = f" ({listed(found.limit_words)})" if found and found.limit_words else ""
+        raise UndefinedError(f"The least-squares problem has no solution in range{ends}. Use method 'ml'.")
     found.covariance = np.where(found.covariance == 0, 0.0, np.nan)
     return found

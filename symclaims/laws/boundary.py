@@ -1,8 +1,6 @@
 """Poisson-Goncharov laws: claim counts from a declared boundary, with no time and no posterior."""
 
-import warnings
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NoReturn
 
 import mpmath
@@ -10,6 +8,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from ..doubts import doubt
 from ..errors import DeclarationError, ParameterError, UndefinedError
 from ..numeric import goncharov, runtime
 from ..numeric.codegen import Generated, identifiers
@@ -18,6 +17,8 @@ from ..numeric.logspace import log_gamma
 from ..symbolic.boundary import BoundaryFormulas, i, polynomial
 from ..symbolic.declarations import exact
 from ..symbolic.document.derivation import Derivation
+from ..symbolic.exclusive import derived, exclusive
+from ..symbolic.multiprecision import evaluated, mp
 from ..symbolic.parameters import Parameter
 from ..symbolic.pieces import linear_parts
 from ..symbolic.solution import Route
@@ -57,14 +58,15 @@ class BoundaryLaw(Family):
     def route(self) -> Route:
         return "closed form" if self._code[1] else "recurrence"
 
-    @cached_property
+    @derived
     def formulas(self) -> BoundaryFormulas:
         return BoundaryFormulas(self._boundary, self._ranges)
 
+    @exclusive
     def derivation(self) -> Derivation:
         return self.formulas._derivation(self.name)
 
-    @cached_property
+    @derived
     def _code(self) -> tuple[Generated, Generated | None]:
         symbols = [parameter.symbol for parameter in self._ranges]
         time = Generated("crossing_time", "-u(i).", (i,), symbols, [-self._boundary])
@@ -129,7 +131,10 @@ class BoundaryModel(Parametric):
     def _draws(self, quantiles: Any) -> Any:
         if not (endless := np.isinf(quantiles).sum()):
             return super()._draws(quantiles)
-        warnings.warn(f"{endless} draws fell in this defective law's missing mass, and are infinite.", stacklevel=3)
+        doubt(
+            f"{endless} draws fell in this defective law's missing mass, and are infinite. Keep the finite draws, or "
+            "choose values at which missing_mass() is 0."
+        )
         return quantiles
 
     def posterior(self, k: ArrayLike, t: ArrayLike) -> NoReturn:
@@ -167,7 +172,8 @@ def abel_goncharov(degree: int, x: Any, boundary: Any, digits: int = 20) -> Any:
         raise ParameterError("x and the boundary must be finite real numbers.")
 
     def work() -> list[Any]:
-        at, *u = (point._to_mpmath(mpmath.mp.prec, False) for point in points[: degree + 1])
+        at, *u = map(evaluated, points[: degree + 1])
         return goncharov.polynomials(at, u)[0][-1:]
 
-    return goncharov.settled(work, digits, 15 + int(degree))[0]
+    # An ordinary mpmath number. `mpmath.mpf` would round it to the user's precision.
+    return mpmath.make_mpf(mp.convert(goncharov.settled(work, digits, 15 + int(degree))[0])._mpf_)

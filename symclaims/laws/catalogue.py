@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 from sympy import exp, log, pi, sqrt
 
+from ..symbolic.exclusive import derived
 from .boundary import BoundaryLaw
 from .law import Law
 from .nonparametric import Nonparametric
@@ -27,7 +27,7 @@ class Entry:
     def about(self) -> str:
         return self.declare.__doc__ or ""
 
-    @cached_property
+    @derived
     def law(self) -> Any:
         return self.declare()
 

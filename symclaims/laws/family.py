@@ -11,6 +11,7 @@ from typing import Any, Protocol, Self
 from ..errors import DeclarationError, ParameterError
 from ..numeric.jets import Array, Jet
 from ..symbolic.document.printers import LatexFormula
+from ..symbolic.exclusive import exclusive
 from ..symbolic.parameters import Parameter, sample_points
 
 
@@ -129,6 +130,7 @@ class Family(ABC):
     def __hash__(self) -> int:
         return hash(self._identity)
 
+    @exclusive
     def _repr_latex_(self) -> str:
         """In a notebook: the name and the pmf."""
         formula = LatexFormula(self.parameters).doprint(self.formulas.pmf)  # type: ignore[attr-defined]

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from ..errors import DeclarationError
+from ..symbolic.exclusive import exclusive
 from ..symbolic.parser import parse_formula
 from ..text import decode
 from .family import Family
@@ -52,6 +53,7 @@ def read_law(path: str | os.PathLike[str]) -> Family:
         raise DeclarationError(f"{path}: {error}") from None
 
 
+@exclusive
 def _law(contents: dict[str, Any]) -> Family:
     check_keys(contents, _KEYS, _VERSION)
     ranges = contents.get("parameters", {})

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +17,7 @@ from ..symbolic.boundary import i
 from ..symbolic.declarations import Declaration, Density, IndependentSum, Mixture, PointMass, exact, substituted
 from ..symbolic.document.argument import write_derivation
 from ..symbolic.document.derivation import Derivation
+from ..symbolic.exclusive import derived, exclusive
 from ..symbolic.formulas import Formulas
 from ..symbolic.parameters import Bounds, Parameter, collect
 from ..symbolic.random_variables import declare_random
@@ -56,6 +56,7 @@ class Law(Family):
         return cls(name, declaration, collect(declaring.free_symbols(declaration), bounds, order, known))._checked()
 
     @classmethod
+    @exclusive
     def from_density(
         cls,
         name: str,
@@ -71,6 +72,7 @@ class Law(Family):
         return cls._declared(name, declaring.density(variable, density, support, rate), bounds, parameters)
 
     @classmethod
+    @exclusive
     def from_laplace(
         cls,
         name: str,
@@ -84,6 +86,7 @@ class Law(Family):
         return cls._declared(name, declaring.transform(variable, transform), bounds, parameters)
 
     @classmethod
+    @exclusive
     def from_random_variable(
         cls, name: str, rate: sp.Expr, bounds: Bounds | None = None, *, parameters: Sequence[Any] | None = None
     ) -> "Law":
@@ -91,6 +94,7 @@ class Law(Family):
         return cls._declared(name, declare_random(rate), bounds, parameters)
 
     @staticmethod
+    @exclusive
     def from_boundary(
         name: str,
         index: sp.Symbol,
@@ -124,12 +128,14 @@ class Law(Family):
         return read_law(path)
 
     @classmethod
+    @exclusive
     def point_mass(cls, location: Any, name: str = "point mass") -> "Law":
         """Every policy has the claim rate `location`: a number, an expression, or the name of a new parameter."""
         location, ranges = declaring.quantity(location, "The location")
         return cls._declared(name, PointMass(location), known=ranges)
 
     @classmethod
+    @exclusive
     def mixture(
         cls,
         parts: Sequence[Any],
@@ -150,6 +156,7 @@ class Law(Family):
         known = [*(parameter for part in found for parameter in part.ranges), *ranges]
         return cls._declared(name or " or ".join(part.name for part in found), declaration, bounds, known=known)
 
+    @exclusive
     def plus(self, other: Any, name: str | None = None) -> "Law":
         """The sum of this claim rate and an independent one; also written `law + other`."""
         first, second = declaring.kept_apart([_part(self), _part(other)])
@@ -158,12 +165,14 @@ class Law(Family):
 
     __add__ = __radd__ = plus
 
+    @exclusive
     def shifted(self, by: Any = None, name: str | None = None) -> "Law":
         """This claim rate plus a constant: a number, an expression, or a new parameter (by default `shift`)."""
         by, ranges = declaring.quantity(declaring.unused("shift", [_part(self)]) if by is None else by, "The shift")
         declaration = IndependentSum(self._declaration, PointMass(by))
         return self._declared(name or f"shifted {self.name}", declaration, known=self._ranges + ranges)
 
+    @exclusive
     def with_zero_mass(self, weight: Any = None, name: str | None = None) -> "Law":
         """A share `weight` of the policies never claims. By default it is the new parameter `zero_mass`."""
         weight = declaring.unused("zero_mass", [_part(self)]) if weight is None else weight
@@ -177,6 +186,7 @@ class Law(Family):
         return self._solution.route
 
     @property
+    @exclusive
     def routes(self) -> tuple[Route, ...]:
         """The routes that `via` accepts."""
         return tuple(route for route in ROUTES if rerouted(self._natural_solution, route) is not None)
@@ -187,12 +197,13 @@ class Law(Family):
             raise ParameterError(f"{self.name} has no route {route!r}. Its routes: {', '.join(self.routes)}.")
         return Law(self.name, self._declaration, self._ranges, route)
 
-    @cached_property
+    @derived
     def formulas(self) -> Formulas:
         """The derived formulas, as SymPy expressions."""
         variable = self._declaration.variable if isinstance(self._declaration, Density) else None
         return Formulas(self._solution, self._ranges, variable)
 
+    @exclusive
     def derivation(self) -> Derivation:
         """The argument from the declaration to the formulas, as text, LaTeX or Markdown."""
         return write_derivation(self.name, self._solution, self.formulas, self._ranges)
@@ -205,27 +216,27 @@ class Law(Family):
     def _rate_is_variable(self) -> bool:
         return not isinstance(self._declaration, Density) or self._declaration.rate == self._declaration.variable
 
-    @cached_property
+    @derived
     def _symbols(self) -> tuple[list[sp.Symbol], list[sp.Symbol]]:
         """The symbols that derivations use, and those among them that may be 0."""
         closed = [p for p in self._ranges if p.lower == 0 and not p.lower_open]
         return [p.interior for p in self._ranges], [p.interior for p in closed]
 
-    @cached_property
+    @derived
     def _natural_solution(self) -> Solution:
         declaration = substituted(self._declaration, {p.symbol: p.interior for p in self._ranges})
         return solve(declaration, self._points, lambda found: agrees_with_quadrature(found, *self._symbols))
 
-    @cached_property
+    @derived
     def _solution(self) -> Solution:
         forced = self._forced_route and rerouted(self._natural_solution, self._forced_route)
         return forced or self._natural_solution
 
-    @cached_property
+    @derived
     def _code(self) -> Code:
         return Code(self._solution, *self._symbols)
 
-    @cached_property
+    @derived
     def _check(self) -> Check:
         return check_of(self._solution, self._code.node, self._symbols[0])
 

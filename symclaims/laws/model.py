@@ -12,6 +12,7 @@ from ..numeric.counts import MixedPoisson
 from ..numeric.distributions import Distribution
 from ..numeric.jets import Array
 from ..numeric.moments import Moments
+from ..symbolic.exclusive import exclusive
 from . import arguments
 from .counts import ClaimCounts, Parametric
 from .family import Family
@@ -59,6 +60,7 @@ class Model(Parametric, MixedCounts):
         """A declared law, and the values at which it is this model."""
         return self._law, self._values
 
+    @exclusive
     def in_time_unit(self, length: float) -> "Model":
         """The same process when a period of this length is the unit of time, so that the claim rate is `length` Λ.
 
@@ -68,18 +70,21 @@ class Model(Parametric, MixedCounts):
 
         return rescaled(*self._as_law(), arguments.positive(length, "length"))
 
+    @exclusive
     def log_normaliser(self) -> float:
         """The log of the declared density's integral; -m00 in Sarabia et al. (2004)."""
         from .structure import log_normaliser
 
         return log_normaliser(*self._as_law())
 
+    @exclusive
     def efficiency(self) -> float:
         """The claim rate's mean elasticity in the declared variable (Sarabia et al., 2004); 1 if they are the same."""
         from .structure import elasticity
 
         return elasticity(*self._as_law())
 
+    @exclusive
     def variable_posterior(self, k: int, t: float) -> "Posterior":
         """Like `posterior`, for the declared variable where the claim rate is a function of it."""
         from .structure import variable_posterior

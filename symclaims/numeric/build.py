@@ -4,13 +4,13 @@ import re
 import textwrap
 from collections.abc import Collection, Sequence
 from dataclasses import fields, is_dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
 from ..symbolic.declarations import Density
 from ..symbolic.density_solution import DensitySolution
+from ..symbolic.exclusive import derived
 from ..symbolic.expansion import Term
 from ..symbolic.exponent import ExponentTerm, PowerTerm
 from ..symbolic.kernels import GammaKernel
@@ -186,7 +186,7 @@ class Code:
         self._builder = Builder(parameters, may_vanish)
         self.node = self._builder.node(solution)
 
-    @cached_property
+    @derived
     def source(self) -> str:
         """A module that does what `node` does."""
         names = identifiers(self._builder.parameters)

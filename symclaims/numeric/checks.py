@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..symbolic.deadline import within
 from ..symbolic.density_solution import DensitySolution
+from ..symbolic.multiprecision import evaluated, mp
 from ..symbolic.solution import MixtureSolution, PointSolution, Solution, SumSolution
 from ..symbolic.symbols import s
 from ..symbolic.transform_solution import TransformSolution
@@ -25,6 +26,7 @@ _SCAN = np.sinh(np.linspace(-4.5, 4.5, 1801))
 _ARGUMENTS = np.array([1e-3, 0.03, 1.0, 30.0, 1e3])
 _ZERO = np.zeros(1)
 _SECONDS = 2.0
+_DIGITS = 60  # for a closed form whose terms cancel in doubles
 
 
 def check_of(solution: Solution, node: Node, parameters: Sequence[sp.Symbol]) -> Check:
@@ -78,8 +80,8 @@ def _density_check(solution: DensitySolution, node: FirstOf, support: Callable[[
             prior = whole.prior(values)
             if not prior.found:
                 return "its density is zero or has no real value"
-            log_density, log_rate = prior(_SCAN)
-            if prior.negative:
+            log_density, _, negative = prior.sample(_SCAN)
+            if negative:
                 both = solution.declared.rate != solution.declared.variable
                 if lower < 0 and not both:
                     return "its support reaches below 0, and a claim rate cannot be negative"
@@ -130,10 +132,11 @@ def agrees_with_quadrature(
         return closed.node(k, at, values, 0).value
 
     def precise(values: Values) -> Array:
-        named = {symbol: sp.Float(value, 20) for symbol, value in zip(parameters, values, strict=True)}
-        formulas = [solution.at(sp.Integer(int(j)), sp.Float(x, 20)) for j, x in zip(k, at, strict=True)]
-        numbers = within(_SECONDS, lambda: [formula.xreplace(named).evalf(20) for formula in formulas], [sp.nan] * 3)
-        return np.array([float(sp.log(x)) if x.is_Float and x > 0 else np.nan for x in numbers])
+        point = dict(zip(parameters, map(float, values), strict=True))
+        formulas = [(solution.at(sp.Integer(int(j)), s), point | {s: float(x)}) for j, x in zip(k, at, strict=True)]
+        with mp.workdps(_DIGITS):
+            numbers = within(_SECONDS, lambda: [evaluated(*pair) for pair in formulas], [mp.nan] * 3)
+            return np.array([float(mp.log(x.real)) if x.real > 0 and not x.imag else np.nan for x in numbers])
 
     with np.errstate(all="ignore"):
         for evaluate, point in product((generated, precise), solution.points):

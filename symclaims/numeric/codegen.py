@@ -3,7 +3,6 @@
 import keyword
 import re
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -13,6 +12,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from ..errors import DeclarationError
+from ..symbolic.exclusive import derived
 from . import runtime
 
 _TAKEN = {*runtime.ARRAYS, "k", "s", "y", "n", "i", "t", "order", "numpy", "law", "moment"}
@@ -151,11 +151,11 @@ class Generated(runtime.Formula):
         lines += ["    return (", *(f"        {row}" for row in layout([printer.doprint(e) for e in reduced])), "    )"]
         return "\n".join(lines) + "\n"
 
-    @cached_property
+    @derived
     def _values_source(self) -> str:
         return self._function(self.name, self.about, self.results + self.checks, lambda texts: [f"{t}," for t in texts])
 
-    @cached_property
+    @derived
     def _derivatives_source(self) -> str:
         step, pairs, exprs = sp.Rational(1, 2**16), runtime.upper_triangle(len(self.parameters)), []
         for result in self.results:
@@ -179,12 +179,12 @@ class Generated(runtime.Formula):
         exec(compile(source, f"<symclaims {name}>", "exec"), namespace)
         return namespace[name]
 
-    @cached_property
-    def values(self) -> Callable[..., Any]:  # type: ignore[override]
+    @derived
+    def values(self) -> Callable[..., Any]:
         return self._compiled(self.name, self._values_source)
 
-    @cached_property
-    def derivatives(self) -> Callable[..., Any]:  # type: ignore[override]
+    @derived
+    def derivatives(self) -> Callable[..., Any]:
         return self._compiled(f"{self.name}_derivatives", self._derivatives_source)
 
     def source(self) -> str:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from ..errors import AccuracyError, UndefinedError
 from . import goncharov
 from .jets import Array, Jet, log_sum
+from .precision import extended, mp
 from .runtime import Formula, in_mpmath
 
 LARGEST_LEVEL = 2048
@@ -26,7 +26,8 @@ class Crossing:
     closed: Formula | None
     values: Sequence[np.float64]
 
-    def times(self, levels: Array, order: int = 0, dtype: Any = np.longdouble) -> Jet:
+    def times(self, levels: Array, order: int = 0, dtype: Any = None) -> Jet:
+        dtype = dtype or extended()
         with np.errstate(all="ignore"):
             return self.time.jets((levels.astype(dtype),), [dtype(value) for value in self.values], order)[0]
 
@@ -54,17 +55,17 @@ class Crossing:
         function, size = in_mpmath(self.time.derivatives), len(self.values) * order
 
         def work() -> list[Any]:
-            values = [mpmath.mpf(float(value)) for value in self.values]
-            times = [function(mpmath.mpf(i), *values)[0] for i in self._levels(top)]
+            values = [mp.mpf(float(value)) for value in self.values]
+            times = [function(mp.mpf(i), *values)[0] for i in self._levels(top)]
             u, slopes = [-time[0] for time in times], [[-time[1][j] for time in times] for j in range(size)]
-            g, *derivatives = goncharov.polynomials(mpmath.mpf(0), u[:-1], slopes)
-            found = [value * mpmath.exp(end) for value, end in zip(g, u, strict=True)]
+            g, *derivatives = goncharov.polynomials(mp.mpf(0), u[:-1], slopes)
+            found = [value * mp.exp(end) for value, end in zip(g, u, strict=True)]
             for row, own in zip(derivatives, slopes, strict=True):
                 found += [slope / value + shift for slope, value, shift in zip(row, g, own, strict=True)]
             return found
 
         table = np.array(goncharov.settled(work, 17, 15 + top), object).reshape(-1, top + 1)
-        value = np.array([float(mpmath.log(p)) for p in table[0]])
+        value = np.array([float(mp.log(p)) for p in table[0]])
         return Jet(value, table[1:].T.astype(float), np.empty((top + 1, 0, 0)))
 
     def log_pmf(self, k: Array, t: Array, order: int) -> Jet:
@@ -75,11 +76,11 @@ class Crossing:
                 return Jet(
                     *(
                         part.astype(float)
-                        for part in self.closed.jets((k.astype(np.longdouble),), self.values, order)[0].parts
+                        for part in self.closed.jets((k.astype(extended()),), self.values, order)[0].parts
                     )
                 )
             top, rows = int(k.max(initial=0)), k.astype(int)
-            precisions: dict[int, list[type]] = {0: [np.longdouble], 1: [], 2: [np.float64, np.longdouble]}
+            precisions: dict[int, list[type]] = {0: [extended()], 1: [], 2: [np.float64, extended()]}
             for dtype in precisions[order]:
                 found = goncharov.stepped(self.times(self._levels(top), order, dtype))[rows]
                 if not found.undefined().any():
@@ -144,10 +145,10 @@ class Crossing:
         if self._is_proper:
             return 0.0
         if self.closed:  # the extinction probability of a branching process
-            start, second = (mpmath.mpf(float(time)) for time in self.times(np.arange(2.0)).value)
-            with mpmath.workdps(50):
+            start, second = (mp.mpf(float(time)) for time in self.times(np.arange(2.0)).value)
+            with mp.workdps(50):
                 slope = second - start
-                return float(-mpmath.expm1(-start * (1 + mpmath.lambertw(-slope * mpmath.exp(-slope)).real / slope)))
+                return float(-mp.expm1(-start * (1 + mp.lambertw(-slope * mp.exp(-slope)).real / slope)))
         for top in 2 ** np.arange(5, 12):
             tails = self._log_tails(int(top))
             if tails[-1] < -745 or tails[-top // 8] - tails[-1] < 1e-11 and self._outrun(int(top)):

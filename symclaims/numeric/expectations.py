@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-import mpmath
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
@@ -17,6 +16,7 @@ from . import panels
 from .jets import Array, log_total
 from .moments import Moments
 from .nodes import Convolution, FirstOf, Node, Point, Sequential, Values, Weighted
+from .precision import mp
 from .quadrature import Quadrature
 
 Function = Callable[[Array], Array]  # from claim rates to nonnegative values, a row for each function
@@ -113,7 +113,7 @@ def _recurrence(moments: list[Any]) -> tuple[list[float], list[float]]:
         following = [
             row[i + 2] - a[-1] * row[i + 1] - (b[-1] * before[i + 2] if j > 1 else 0) for i in range(len(row) - 2)
         ]
-        if not following[0] > moments[0] * mpmath.mpf(10) ** (18 + j - mpmath.mp.dps):
+        if not following[0] > moments[0] * mp.mpf(10) ** (18 + j - mp.dps):
             break
         a.append(following[1] / following[0] - row[1] / row[0])
         b.append(following[0] / row[0])
@@ -126,8 +126,8 @@ def gauss_rule(
     node: Node, values: tuple[np.float64, ...], k: int, c: float, size: int, t: float = 0.0
 ) -> tuple[Array, Array]:
     """Rates and probabilities for the posterior after k claims in time t."""
-    with mpmath.workdps(40 + 3 * size):
-        moments = [node.exact(k, t + j * mpmath.mpf(c), values) for j in range(2 * size)]
+    with mp.workdps(40 + 3 * size):
+        moments = [node.exact(k, t + j * mp.mpf(c), values) for j in range(2 * size)]
         a, b = _recurrence([moment / moments[0] for moment in moments])
     x, vectors = eigh_tridiagonal(a, np.sqrt(b[1:]))
     return -np.log(x.clip(1e-300, 1)) / c, vectors[0] ** 2
@@ -136,7 +136,7 @@ def gauss_rule(
 def _by_gauss(node: Node, values: Values, f: Function, k: int, unit: float) -> Array | None:
     logs = node(np.array([k, k + 1.0]), np.full(2, 0.1 / unit), values, 0).value
     c, previous = float(2.0 ** np.floor(np.log2(min(0.7 / unit, 2 * np.exp(logs[0] - logs[1]))))), None
-    mass = float(node.exact(k, mpmath.mpf(0), values))
+    mass = float(node.exact(k, mp.mpf(0), values))
     for size in (20, 40, 80, 160, 320):
         rates, weights = gauss_rule(node, tuple(values), k, c, size)
         found = f(rates) @ weights * mass

@@ -8,15 +8,13 @@ that cross; it subtracts nothing.
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import mpmath
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from ..errors import AccuracyError
+from . import precision
 from .jets import Array, Jet
-
-_MOST_DIGITS = 30_000
+from .precision import mp
 
 
 def polynomials(x: Any, boundary: Sequence[Any], slopes: Sequence[Sequence[Any]] = ()) -> list[list[Any]]:
@@ -31,27 +29,16 @@ def polynomials(x: Any, boundary: Sequence[Any], slopes: Sequence[Sequence[Any]]
         powers = [power * boundary[i] / (n - i) for i, power in enumerate(lower)]
         for row, found, product in zip(slopes, derivatives, products, strict=True):
             product.append(row[n - 1] * values[-1])
-            found.append(-mpmath.fdot(lower, product) - mpmath.fdot(powers, found))
+            found.append(-mp.fdot(lower, product) - mp.fdot(powers, found))
         leading = leading * x / n
-        values.append(leading - mpmath.fdot(powers, values))
+        values.append(leading - mp.fdot(powers, values))
     return [values, *derivatives]
 
 
-def settled(work: Callable[[], list[Any]], digits: int, start: int) -> list[Any]:
-    """The numbers that `work` gives, once more working precision no longer changes their first `digits` digits."""
-    working, previous = digits + start, None
-    while working < _MOST_DIGITS:
-        with mpmath.workdps(working):
-            found = work()
-            tolerance = mpmath.mpf(10) ** -digits
-            if previous and all(abs(a - b) <= tolerance * abs(a) for a, b in zip(found, previous, strict=True)):
-                return found
-            if previous and working > 8 * (digits + start):  # what still shrinks with every digit is a zero
-                shrunk = [abs(a) <= tolerance * abs(b) for a, b in zip(found, previous, strict=True)]
-                if all(z or abs(a - b) <= tolerance * abs(a) for z, a, b in zip(shrunk, found, previous, strict=True)):
-                    return [0 * a if zero else a for zero, a in zip(shrunk, found, strict=True)]
-        previous, working = found, working + (20 if previous is None else working)
-    raise AccuracyError(f"The Abel-Goncharov recursion did not settle in {_MOST_DIGITS:,} digits. Use a lower degree.")
+def settled(work: Callable[[], list[Any]], digits: int, spare: int) -> list[Any]:
+    """The numbers that `work` gets from the recursion, to `digits` digits."""
+    failure = f"The Abel-Goncharov recursion did not settle in {precision.MOST_DIGITS:,} digits. Use a lower degree."
+    return precision.settled(work, digits, spare, failure)
 
 
 def _poisson(mean: Any, size: int) -> Array:
@@ -112,7 +99,7 @@ def stepped(times: Jet) -> Jet:
 
 def stepped_tails(times: Array) -> Array:
     """P(N > 0) to P(N > n), the missing mass included: the paths that rise past n, and those that cross later."""
-    escaped, pmf = np.longdouble(0), []
+    escaped, pmf = times.dtype.type(0), []
     for gap, paths, crossing in _walk(Jet.full(times.shape, 0.0, 0, 0, times.dtype) + times):
         pmf.append(crossing.value)
         if gap > 0:

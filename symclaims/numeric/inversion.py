@@ -2,22 +2,22 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 from scipy.special import binom
 
 from ..errors import AccuracyError
-from ..symbolic.functions import lambdified
+from ..symbolic.multiprecision import precise_function
 from ..symbolic.symbols import s as S
 from .distributions import Atom, Distribution, Mixed
 from .expectations import gauss_rule
 from .jets import Array, log_total
 from .nodes import Node, Values
 from .panjer import Panjer
+from .precision import first_found, mp
 from .taylor import TaylorSeries
 
 _UNRESOLVED = (
@@ -85,36 +85,40 @@ class InvertedOnTheRealLine(Inverted):
     """By Gaver and Stehfest's method in mpmath, which is slower but meets no branch cut."""
 
     def _invert(self, x: Array, power: int) -> Array:
-        total = self.node.exact(self.k, mpmath.mpf(self.t), self.values)
+        total = self.node.exact(self.k, mp.mpf(self.t), self.values)
 
-        @cache
-        def transform(j: int, point: float) -> Any:
-            z = j * mpmath.ln2 / point
-            return self.node.exact(self.k, self.t + z, self.values) / total * mpmath.exp(self.ends[0] * z) / z**power
+        def summed(point: float) -> float | None:
+            """With as many terms as the working precision allows; None if the sums do not settle."""
+            transforms: list[Any] = []
+            previous = math.nan
+            for half in range(12, (mp.dps - 20) // 3 + 1, 4):
+                for j in range(len(transforms) + 1, 2 * half + 1):
+                    z = j * mp.ln2 / point
+                    moment = self.node.exact(self.k, self.t + z, self.values)
+                    transforms.append(moment / total * mp.exp(self.ends[0] * z) / z**power)
+                found = float(mp.fdot(_stehfest(half), transforms) / math.factorial(half))
+                if abs(found - previous) * math.log(2) < 1e-9 * point**power:
+                    return max(0.0, found * math.log(2) / point)
+                previous = found
+            return None
 
         def one(point: float) -> float:
-            for most in (24, 60):
-                transform.cache_clear()
-                with mpmath.workdps(20 + 3 * most):
-                    previous = math.nan
-                    for half in range(12, most + 1, 4):
-                        found = float(mpmath.fdot(_stehfest(half), [transform(j + 1, point) for j in range(2 * half)]))
-                        if abs(found - previous) * math.log(2) < 1e-9 * point**power:
-                            return max(0.0, found * math.log(2) / point)
-                        previous = found
-            raise AccuracyError(_UNRESOLVED)
+            if (found := first_found(lambda: summed(point), (92, 200))) is None:
+                raise AccuracyError(_UNRESOLVED)
+            return found
 
         return np.array([one(float(point)) if 0 < point < np.inf else 0.0 for point in x])
 
 
 @lru_cache(maxsize=16)
-def _stehfest(half: int) -> list[Any]:
+def _stehfest(half: int) -> list[int]:
+    """Stehfest's weights, times half!."""
+
     def term(j: int, i: int) -> int:
         return i ** (half + 1) * math.comb(half, i) * math.comb(2 * i, i) * math.comb(i, j - i)
 
     sums = [sum(term(j, i) for i in range((j + 1) // 2, min(j, half) + 1)) for j in range(1, 2 * half + 1)]
-    with mpmath.workdps(220):
-        return [(-1) ** (half + j) * mpmath.mpf(total) / math.factorial(half) for j, total in enumerate(sums, 1)]
+    return [(-1) ** (half + j) * total for j, total in enumerate(sums, 1)]
 
 
 @lru_cache(maxsize=64)
@@ -127,9 +131,9 @@ def _meets_a_cut(node: TaylorSeries, values: tuple[np.float64, ...]) -> bool:
     for base in {call.args[0] for call in calls if call.args[0].has(S)}:
         if base.free_symbols - {S, *node.parameters} or base.has(sp.Integral):
             continue
-        function = lambdified([S, *node.parameters], base, "mpmath")
+        function = precise_function([S, *node.parameters], base)
         try:
-            angles = [float(mpmath.arg(function(y * (1e-9 + 1j), *values))) for y in np.geomspace(1e-9, 1e9, 400)]
+            angles = [float(mp.arg(function(y * (1e-9 + 1j), *values))) for y in np.geomspace(1e-9, 1e9, 400)]
         except (ArithmeticError, NameError, ValueError):
             return True
         if (abs(np.diff(angles)) > np.pi).any():

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from ..errors import AccuracyError
 from .jets import Array, Jet
 from .nodes import Node
+from .precision import mp
 
 _NUDGE = 1e-100
 
@@ -88,7 +88,7 @@ class Moments:
     def exact(self, k: int, s: float) -> Any:
         """M(k, s) in mpmath's working precision."""
         with np.errstate(all="ignore"):
-            claims, time = int(self.seen[0]), mpmath.mpf(self.seen[1])
+            claims, time = int(self.seen[0]), mp.mpf(self.seen[1])
             value = self.node.exact(claims + k, time + s, self.inside)
             return value if self.seen == (0, 0) else value / self.node.exact(claims, time, self.inside)
 
@@ -107,7 +107,7 @@ class Moments:
             variance = np.array(np.where(second == np.inf, np.inf, np.exp(2 * (first - zero)) * spread))
         variance[first == -np.inf] = 0.0
         for index in map(tuple, np.argwhere(spread < 1e-7 * (1 + abs(zero)))):
-            with mpmath.workdps(60):
+            with mp.workdps(60):
                 m0, m1, m2 = (self.exact(int(k[index]) + j, float(s[index])) for j in range(3))
                 difference = m2 / m0 - (m1 / m0) ** 2
                 variance[index] = difference if abs(difference) > 1e-45 * m2 / m0 else 0.0

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import mpmath
 import numpy as np
 from scipy.special import gammaln
 
 from ..errors import AccuracyError
 from .jets import Array, Jet, log_sum
+from .precision import mp
 from .runtime import Formula
 
 Values: TypeAlias = Sequence[np.float64]
@@ -33,6 +33,10 @@ class Node(ABC):
     def mass(self, values: Values, order: int) -> Jet:
         """The log of the weight that this part has in a sum of terms, before it was normalised."""
         return Jet.full((), 0.0, len(values), order)
+
+    def exact_mass(self, values: Values) -> Any:
+        """The weight whose log `mass` gives, in mpmath's working precision."""
+        return mp.one
 
     @property
     def sequential(self) -> bool:
@@ -59,12 +63,15 @@ class ClosedForm(Node):
         return Jet(value, np.empty((len(k), 0)), np.empty((len(k), 0, 0)))
 
     def exact(self, k: int, s: Any, values: Values) -> Any:
-        return mpmath.exp(self.formula.exact((k, s), values)[0])
+        return mp.exp(self.formula.exact((k, s), values)[0])
 
     def mass(self, values: Values, order: int) -> Jet:
         if self.weight is None:
             return super().mass(values, order)
         return self.weight.jets((), values, order)[0] + (0.0 if self.weight.values(*values)[1] < 2e3 else np.nan)
+
+    def exact_mass(self, values: Values) -> Any:
+        return mp.one if self.weight is None else mp.exp(self.weight.exact((), values)[0])
 
 
 @dataclass(eq=False)
@@ -93,10 +100,10 @@ class Weighted(Node):
         return log_sum(Jet.stack([part(k, s, values, order) for part in self.parts]) + masses, coefficients)
 
     def exact(self, k: int, s: Any, values: Values) -> Any:
-        coefficients, masses = self.weights(values, 0)
-        weights = [c * mpmath.exp(m) for c, m in zip(coefficients.value, masses.value, strict=True)]
+        coefficients = self.coefficients.exact((), values)
+        weights = [c * part.exact_mass(values) for c, part in zip(coefficients, self.parts, strict=True)]
         terms = (weight * part.exact(k, s, values) for weight, part in zip(weights, self.parts, strict=True) if weight)
-        return mpmath.fsum(terms) / mpmath.fsum(weights)
+        return mp.fsum(terms) / mp.fsum(weights)
 
     @property
     def sequential(self) -> bool:
@@ -179,13 +186,16 @@ class Convolution(Sequential):
         return result
 
     def exact(self, k: int, s: Any, values: Values) -> Any:
-        return mpmath.fsum(
-            mpmath.binomial(k, j) * self.first.exact(j, s, values) * self.second.exact(k - j, s, values)
+        return mp.fsum(
+            mp.binomial(k, j) * self.first.exact(j, s, values) * self.second.exact(k - j, s, values)
             for j in range(k + 1)
         )
 
     def mass(self, values: Values, order: int) -> Jet:
         return self.first.mass(values, order) + self.second.mass(values, order)
+
+    def exact_mass(self, values: Values) -> Any:
+        return self.first.exact_mass(values) * self.second.exact_mass(values)
 
 
 @dataclass(eq=False)

@@ -7,11 +7,11 @@ exp(Q), where Q has the coefficients q_j = w_(j-1) / j, and the derivatives in t
 from dataclasses import dataclass
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from .jets import Array, Jet, log_sum, log_total
 from .nodes import Sequential, Values, convolution_cells, lagged
+from .precision import mp
 from .runtime import Formula
 
 _ZERO = -(2**29)  # the binary exponent that stands for 0
@@ -105,8 +105,8 @@ class Panjer(Sequential):
         return np.log(ratios[:, k]) + self.exponent.values(s, *values)[0] - self.exponent.values(s + z, *values)[0]
 
     def exact(self, k: int, s: Any, values: Values) -> Any:
-        w = [mpmath.fsum(map(mpmath.exp, self.slopes.exact((j, s), values))) for j in range(k)]
-        m = [mpmath.exp(-self.exponent.exact((s,), values)[0])]
+        w = [mp.fsum(map(mp.exp, self.slopes.exact((j, s), values))) for j in range(k)]
+        m = [mp.exp(-self.exponent.exact((s,), values)[0])]
         for n in range(1, k + 1):
-            m.append(mpmath.fdot(w[:n], m[::-1]) / n)
-        return m[k] * mpmath.factorial(k)
+            m.append(mp.fdot(w[:n], m[::-1]) / n)
+        return m[k] * mp.factorial(k)

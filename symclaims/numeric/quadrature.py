@@ -9,18 +9,21 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
-import mpmath
 import numpy as np
+from mpmath.calculus.quadrature import GaussLegendre
 
 from . import panels
 from .jets import Array, Jet, log_total
 from .nodes import Node, Values
+from .precision import context, from_extended, mp
 from .prior import Prior
 from .runtime import Formula, in_mpmath
 
 _BLOCK = 200
+_DIGITS = (0, 40, 120, 360)  # with which a density is evaluated, in turn; 0 stands for NumPy's extended type
 _FARTHEST = 2.0**80
 _DIVERGENT = 1e60  # a log integrand that climbs this high comes down again only by overflow
 _EPSILON = float(np.finfo(float).eps)
@@ -119,8 +122,8 @@ class Quadrature(Node):
 
     def integrals(self, k: Array, s: Array, values: Values) -> Integrals | None:
         """None if the density has no finite integral, or no rule reaches the tolerance."""
-        digits, found = 0, None
-        while digits < 1000:
+        found = None
+        for digits in _DIGITS:
             prior = _prior(self.integrand, tuple(values), digits)
             if abs(prior.centre) > 600:  # the density rises for ever
                 break
@@ -135,7 +138,6 @@ class Quadrature(Node):
                 return found
             if digits and (not prior.found or prior.noise <= 1e-4):
                 break
-            digits = digits * 3 or 40
         return None
 
     @staticmethod
@@ -152,8 +154,16 @@ class Quadrature(Node):
         def noise(totals: Array) -> Array:
             return 4 * prior.noise + 8 * _EPSILON * (abs(totals) + k * (10 + abs(float(prior.centre_log_rate))))
 
-        rule = panels.integrate(lambda nodes: tilt(*prior(nodes), k, s), edges, noise, 200 if prior.digits else 3000)
-        return None if prior.negative else Integrals(prior, rule, k, s, finite[:-1])
+        negative = False
+
+        def log_f(nodes: Array) -> Array:
+            nonlocal negative
+            log_density, log_rate, negative_here = prior.sample(nodes)
+            negative |= negative_here
+            return tilt(log_density, log_rate, k, s)
+
+        rule = panels.integrate(log_f, edges, noise, 200 if prior.digits else 3000)
+        return None if negative else Integrals(prior, rule, k, s, finite[:-1])
 
     def __call__(self, k: Array, s: Array, values: Values, order: int) -> Jet:
         result = Jet.full(k.shape, np.inf, len(values), order)
@@ -175,29 +185,52 @@ class Quadrature(Node):
     def exact(self, k: int, s: Any, values: Values) -> Any:
         found = self.integrals(np.array([float(k)]), np.array([float(s)]), values)
         if found is None or not found.finite[0]:
-            return mpmath.nan if found is None else mpmath.inf
-        function, exact = in_mpmath(self.integrand.values), [mpmath.mpf(float(value)) for value in values]
-        centre, rule = mpmath.mpf(str(found.prior.centre)), found.rule
-        # The rule has left out what a double cannot see; more digits can.
-        reach = np.array([1.0, 3, 7]) * (rule.right[-1] - rule.left[0]) / 4
-        edges = np.unique(np.concatenate([rule.left, rule.right, rule.left[0] - reach, rule.right[-1] + reach]))
-        total = mass = mpmath.mpf(0)
-        with mpmath.extradps(10 + max(0, int(np.log10(1 + abs(float(found.prior.peak)))))):
-            peak = function(centre, *exact)[0]
-            for left, right in zip(edges[:-1], edges[1:], strict=True):
-                for node, weight in _gauss_legendre(mpmath.mp.prec):
-                    width = (mpmath.mpf(right) - left) / 2
-                    log_density, log_rate = function(centre + left + width * (1 + node), *exact)[:2]
-                    if log_density - peak > -1e18:
-                        share = weight * width * mpmath.exp(log_density - peak)
-                        mass += share
-                        total += share * mpmath.exp(k * log_rate - s * mpmath.exp(min(log_rate, 700)))
-            return total / mass
+            return mp.nan if found is None else mp.inf
+        with mp.extradps(_guard_digits(found.prior)):
+            nodes = _exact_nodes(found)
+            total = mp.fdot((weight, mp.exp(k * log_rate - s * rate)) for weight, log_rate, rate in nodes)
+            return total / mp.fsum(weight for weight, _, _ in nodes)
+
+    def exact_mass(self, values: Values) -> Any:
+        found = self.integrals(np.empty(0), np.empty(0), values)
+        if found is None or self.constant is None:
+            return mp.nan
+        with mp.extradps(_guard_digits(found.prior)):
+            log_factor = self.constant.exact((), values)[0] + from_extended(found.prior.peak)
+            return mp.exp(log_factor) * mp.fsum(weight for weight, _, _ in _exact_nodes(found))
+
+
+def _guard_digits(prior: Prior) -> int:
+    """The digits that are lost when the log density is measured from its peak, and ten more."""
+    return 10 + int(np.log10(1 + abs(float(prior.peak))))
+
+
+def _exact_nodes(found: Integrals) -> list[tuple[Any, Any, Any]]:
+    """For each node of a finer rule, in mpmath: its weight times the density over its peak, the log rate, the rate."""
+    rule = found.rule
+    # The rule has left out what a double cannot see; more digits can.
+    reach = np.array([1.0, 3, 7]) * (rule.right[-1] - rule.left[0]) / 4
+    edges = np.unique(np.concatenate([rule.left, rule.right, rule.left[0] - reach, rule.right[-1] + reach])).tolist()
+    return [node for ends in pairwise(edges) for node in _exact_panel(found.prior, *ends, context(), mp.prec)]
+
+
+@lru_cache(maxsize=512)
+def _exact_panel(prior: Prior, left: float, right: float, own: Any, bits: int) -> list[tuple[Any, Any, Any]]:
+    """Histories share most of their panels. The context `own` and its precision keep the threads' numbers apart."""
+    function, values = in_mpmath(prior.integrand.values), [own.mpf(float(value)) for value in prior.values]
+    start, peak = from_extended(prior.centre) + left, from_extended(prior.peak)
+    width, nodes = (own.mpf(right) - left) / 2, []
+    for node, weight in _gauss_legendre(bits):
+        log_density, log_rate = function(start + width * (own.one + node), *values)[:2]
+        if log_density - peak > -1e18:
+            nodes.append((width * weight * own.exp(log_density - peak), log_rate, own.exp(min(log_rate, 700))))
+    return nodes
 
 
 @lru_cache(maxsize=8)
-def _gauss_legendre(precision: int) -> list[tuple[Any, Any]]:
-    return mpmath.calculus.quadrature.GaussLegendre(mpmath.mp).calc_nodes(5, precision)  # 48 nodes
+def _gauss_legendre(bits: int) -> list[tuple[Any, Any]]:
+    """48 nodes and weights. They may be another thread's numbers, so they must be the right operands."""
+    return GaussLegendre(context()).calc_nodes(5, bits)
 
 
 def _moments(found: Integrals, size: int, order: int) -> tuple[Jet, Jet]:

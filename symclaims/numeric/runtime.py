@@ -3,21 +3,22 @@
 import operator
 import types
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any
 
-import mpmath
 import numpy as np
 import scipy.special
-import sympy as sp
+from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
 from . import primitives
 from . import special as integrals
 from .jets import Array, Jet
+from .precision import NO_VALUE, context, mp
 
 _NUMPY = {name: name for name in "exp log sqrt sin cos tan sinh cosh tanh floor sign expm1 logaddexp".split()}
 _NUMPY |= {"atan": "arctan", "asin": "arcsin", "acos": "arccos", "asinh": "arcsinh", "atanh": "arctanh"}
 _NUMPY |= {"absolute": "abs", "power": "float_power", "where": "where", "pi": "pi", "inf": "inf", "nan": "nan"}
+_MPMATH_NAMES = MPMATH_TRANSLATIONS | {"uppergamma": "gammainc"}
 _SCIPY: dict[str, Callable[..., Any]] = {
     "gamma": scipy.special.gamma,
     "loggamma": scipy.special.gammaln,
@@ -31,13 +32,11 @@ _SCIPY: dict[str, Callable[..., Any]] = {
 }
 
 
-@cache
 def mpmath_function(name: str) -> Callable[..., Any]:
-    """The SymPy function `name` on mpmath numbers. Raises AttributeError if there is none."""
+    """The SymPy function `name` on this thread's mpmath numbers. Raises AttributeError if there is none."""
     if name == "lowergamma":
-        return lambda a, x: mpmath.gammainc(a, 0, x)
-    translated = sp.utilities.lambdify.__globals__["MPMATH_TRANSLATIONS"] | {"uppergamma": "gammainc"}
-    return getattr(mpmath, translated.get(name, name))
+        return lambda a, x: mp.gammainc(a, 0, x)
+    return getattr(mp, _MPMATH_NAMES.get(name, name))
 
 
 def _special(name: str, *arguments: Any) -> Array:
@@ -49,7 +48,7 @@ def _special(name: str, *arguments: Any) -> Array:
     def one(*point: float) -> float:
         try:
             return float(mpmath_function(name)(*point)) if np.all(np.abs(point) < 1e15) else np.nan
-        except (ArithmeticError, TypeError, ValueError, mpmath.libmp.NoConvergence):
+        except NO_VALUE:
             return np.nan
 
     return np.vectorize(one, otypes=[float])(*floats)
@@ -74,36 +73,40 @@ globals().update(ARRAYS)
 
 
 def _softplus(x: Any) -> Any:
-    return max(x, 0) + mpmath.log1p(mpmath.exp(-abs(x)))
+    return max(x, 0) + mp.log1p(mp.exp(-abs(x)))
 
 
-_NUMBERS: dict[str, Any] = {name: getattr(mpmath, name, None) for name in _NUMPY} | {
+_NUMBERS: dict[str, Any] = {
     "absolute": abs,
     "least": min,
     "greatest": max,
     "where": lambda condition, yes, no: yes if condition else no,
-    "ratio": mpmath.fdiv,
     "special": lambda name, *arguments: mpmath_function(name)(*arguments),
-    "log1p": mpmath.log1p,
     "softplus": _softplus,
-    "logaddexp": lambda a, b: max(a, b) if -mpmath.inf in (a, b) else a + _softplus(b - a),
-    "expit": lambda x: mpmath.exp(-_softplus(-x)),
-    "log_abs": lambda x: mpmath.log(abs(x)),
-    "log_abs_expm1": lambda x: max(x, 0) + mpmath.log(-mpmath.expm1(-abs(x))),
-    "inverse_expm1": lambda x: 1 / mpmath.expm1(x),
-    "xlogy": lambda x, y: x * mpmath.log(y) if x else mpmath.mpf(0),
-    "exprel": lambda m, x: mpmath.hyp1f1(m + 1, m + 2, x) / (m + 1),
-    "log_gamma": lambda x: mpmath.loggamma(x).real,
-    "log_rising": lambda a, k, scale: mpmath.log(mpmath.rf(a, k)) - k * mpmath.log(scale),
-    "log_erfc": lambda x: mpmath.log(mpmath.erfc(x)),
-    "log_bessel_k": lambda order, z: mpmath.log(mpmath.besselk(order, z)),
-    "log_bessel_i": lambda order, z: mpmath.log(mpmath.besseli(order, z)),
+    "logaddexp": lambda a, b: max(a, b) if -mp.inf in (a, b) else a + _softplus(b - a),
+    "expit": lambda x: mp.exp(-_softplus(-x)),
+    "log_abs": lambda x: mp.log(abs(x)),
+    "log_abs_expm1": lambda x: max(x, 0) + mp.log(-mp.expm1(-abs(x))),
+    "inverse_expm1": lambda x: 1 / mp.expm1(x),
+    "xlogy": lambda x, y: x * mp.log(y) if x else mp.mpf(0),
+    "exprel": lambda m, x: mp.hyp1f1(m + 1, m + 2, x) / (m + 1),
+    "log_gamma": lambda x: mp.loggamma(x).real,
+    "log_rising": lambda a, k, scale: mp.log(mp.rf(a, k)) - k * mp.log(scale),
+    "log_erfc": lambda x: mp.log(mp.erfc(x)),
+    "log_bessel_k": lambda order, z: mp.log(mp.besselk(order, z)),
+    "log_bessel_i": lambda order, z: mp.log(mp.besseli(order, z)),
 }
 
 
+@lru_cache(maxsize=64)
+def _namespace(own: Any) -> dict[str, Any]:
+    """The names of generated code, for the mpmath context `own`."""
+    return {name: getattr(own, name, None) for name in (*_NUMPY, "log1p")} | {"ratio": own.fdiv} | _NUMBERS
+
+
 def in_mpmath(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same generated function, for one point in mpmath numbers."""
-    return types.FunctionType(function.__code__, _NUMBERS)
+    """The same generated function, for one point in this thread's mpmath numbers."""
+    return types.FunctionType(function.__code__, _namespace(context()))
 
 
 class Formula:
@@ -128,7 +131,7 @@ class Formula:
         return [as_jet(result, shape, len(parameters), order, dtype) for result in found]
 
     def exact(self, arguments: Sequence[Any], parameters: Sequence[float]) -> tuple[Any, ...]:
-        return in_mpmath(self.values)(*map(mpmath.mpmathify, (*arguments, *map(float, parameters))))
+        return in_mpmath(self.values)(*map(mp.mpmathify, (*arguments, *map(float, parameters))))
 
 
 def as_jet(result: Sequence[Any], shape: tuple[int, ...], size: int, order: int, dtype: Any) -> Jet:

@@ -10,15 +10,15 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 
 from ..errors import AccuracyError, DeclarationError
 from ..symbolic.deadline import within
-from ..symbolic.functions import lambdified
+from ..symbolic.multiprecision import precise_function
 from ..symbolic.symbols import s as S
 from .jets import Array
+from .precision import mp
 
 _UNBOUNDED = 10**9
 _SECONDS = 10.0  # for the leading values of one series
@@ -83,7 +83,9 @@ class Program:
 
     def _product(self, a: _Operation, b: _Operation) -> _Operation:
         a, b = sorted((a, b), key=lambda operation: operation.degree)
-        return self._add(_Operation("product", [a, b], mpmath.fmul, degree=min(a.degree + b.degree, _UNBOUNDED)))
+        return self._add(
+            _Operation("product", [a, b], lambda x, y: mp.fmul(x, y), degree=min(a.degree + b.degree, _UNBOUNDED))
+        )
 
     def _translate(self, expr: sp.Expr) -> _Operation:
         if not expr.has(S):
@@ -93,7 +95,7 @@ class Program:
         if expr.is_Add:
             terms = [self._operation(term) for term in expr.as_independent(S, as_Add=True)[:1] if term != 0]
             terms += [self._operation(term) for term in expr.args if term.has(S)]
-            return self._add(_Operation("sum", terms, lambda *v: mpmath.fsum(v), degree=max(t.degree for t in terms)))
+            return self._add(_Operation("sum", terms, lambda *v: mp.fsum(v), degree=max(t.degree for t in terms)))
         if expr.is_Mul:
             constant, varying = expr.as_independent(S, as_Add=False)
             first, rest = (constant, varying) if constant != 1 else varying.as_two_terms()
@@ -104,7 +106,7 @@ class Program:
             half = expr.exp // 2
             return self._product(self._operation(expr.base**half), self._operation(expr.base ** (expr.exp - half)))
         if expr.is_Pow:
-            return self._add(_Operation("power", [self._operation(expr.base), self._operation(expr.exp)], mpmath.power))
+            return self._add(_Operation("power", [self._operation(expr.base), self._operation(expr.exp)], _power))
         if isinstance(expr, sp.Function) and all(isinstance(argument, sp.Expr) for argument in expr.args):
             arguments, leading = expr.args, _function(expr.func, len(expr.args))
         else:
@@ -128,7 +130,7 @@ class Program:
             if operation.leading is None:
                 found[operation] = list(s)
             elif operation.kind == "constant":
-                found[operation] = [mpmath.mpmathify(operation.leading(*values))] * len(s)
+                found[operation] = [mp.mpmathify(operation.leading(*values))] * len(s)
             else:
                 columns = [found[operand] for operand in operation.operands]
                 found[operation] = [operation.leading(*point) for point in zip(*columns, strict=True)]
@@ -141,11 +143,11 @@ class Program:
 
         `cast` turns mpmath numbers into an array of the type in which the arithmetic is done.
         """
-        scales = {operation: [abs(value) or mpmath.mpf(1) for value in found] for operation, found in leading.items()}
+        scales = {operation: [abs(value) or mp.mpf(1) for value in found] for operation, found in leading.items()}
 
         def relative(operation: _Operation, *factors: _Operation) -> Array:
             columns = zip(scales[operation], *(scales[factor] for factor in factors), strict=True)
-            return cast([mpmath.fprod(rest) / own for own, *rest in columns])
+            return cast([mp.fprod(rest) / own for own, *rest in columns])
 
         series, steps = {}, []
         for operation in self.operations:
@@ -194,14 +196,18 @@ def _recurrence(
     return lambda n: sum(ratio * (pairs(a, d, n, 1) @ orders(a, n)) for ratio, a, d in slopes) / n  # type: ignore[return-value]
 
 
+def _power(base: Any, exponent: Any) -> Any:
+    return mp.power(base, exponent)
+
+
 @lru_cache(maxsize=4096)
 def _numeric(arguments: tuple[sp.Symbol, ...], expr: sp.Expr) -> Callable[..., Any]:
     if expr.is_Rational:
-        return lambda *_: mpmath.fdiv(expr.p, expr.q)
+        return lambda *_: mp.fdiv(expr.p, expr.q)
     if expr in arguments:
         position = arguments.index(expr)
         return lambda *values: values[position]
-    return lambdified(arguments, expr, "mpmath")
+    return precise_function(arguments, expr)
 
 
 def _function(function: sp.FunctionClass, count: int) -> Callable[..., Any]:

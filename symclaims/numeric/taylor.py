@@ -1,47 +1,41 @@
 """Tilted moments of any differentiable Laplace transform, from its Taylor series.
 
-The series is run twice in long doubles, on two scales. Where the runs differ, terms have cancelled, and mpmath takes
-over with ever more digits until they agree.
+The series is run twice in NumPy's extended type, on two scales. Where the runs differ, terms have cancelled, and
+mpmath takes over with ever more digits until they agree.
 """
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import count, takewhile
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
+from mpmath.libmp import NoConvergence
 from scipy.special import gammaln
 
 from ..errors import AccuracyError
+from ..symbolic.exclusive import exclusive
 from ..symbolic.symbols import s as S
 from .codegen import derivative, identifiers
 from .jets import Array, Jet
 from .nodes import Sequential, Values
+from .precision import extended, first_found, mp, settled, to_extended
 from .runtime import as_jet, upper_triangle
 from .series import Program
 
 _SCALES = np.array([[1.0], [1.0 + 2**-9 + 2**-17]])
 _BUDGET = 4e7  # mpmath multiplications for one call, counted at 50 digits: about a minute
-_FAILURES = (ZeroDivisionError, ValueError, OverflowError, mpmath.libmp.NoConvergence)
+_FAILURES = (ZeroDivisionError, ValueError, OverflowError, NoConvergence)
 
 
-def _long(number: Any) -> Any:
-    if not mpmath.isfinite(number):
-        return np.longdouble(np.nan)
-    fraction, power = mpmath.frexp(number)
-    return np.ldexp(np.longdouble(float(fraction)) + float(fraction - float(fraction)), max(-99999, min(power, 99999)))
+def _extended_reals(numbers: list[Any]) -> Array:
+    return np.array([np.nan if isinstance(x, mp.mpc | complex) else to_extended(x) for x in numbers], extended())
 
 
-def _long_doubles(numbers: list[Any]) -> Array:
-    return np.array(
-        [_long(x) if not x.imag and not isinstance(x, mpmath.mpc) else np.nan for x in numbers], np.longdouble
-    )
-
-
-def _complex_doubles(numbers: list[Any]) -> Array:
-    return np.array([_long(mpmath.re(x)) + 1j * _long(mpmath.im(x)) for x in numbers], np.clongdouble)
+def _extended_complexes(numbers: list[Any]) -> Array:
+    return np.array([to_extended(mp.re(x)) + 1j * to_extended(mp.im(x)) for x in numbers])
 
 
 def _objects(numbers: list[Any]) -> Array:
@@ -49,7 +43,7 @@ def _objects(numbers: list[Any]) -> Array:
 
 
 def _real_log(x: Any) -> float:
-    return float(mpmath.log(mpmath.re(x))) if mpmath.re(x) >= 0 and not mpmath.im(x) else math.nan
+    return float(mp.log(mp.re(x))) if mp.re(x) >= 0 and not mp.im(x) else math.nan
 
 
 class TaylorSeries(Sequential):
@@ -77,36 +71,40 @@ class TaylorSeries(Sequential):
         if expr.has(sp.Piecewise):
             at = {symbol: sp.Rational(float(value)) for symbol, value in zip(self.parameters, values, strict=True)}
             expr = expr.replace(sp.Piecewise, lambda *pairs: sp.Piecewise(*((e, c.xreplace(at)) for e, c in pairs)))
-        if (expr, top, order) not in self._programs:
-            step, exprs = sp.Rational(1, 10**10), [expr]
-            exprs += [derivative(expr, symbol, step) for symbol in self.parameters if order]
-            pairs = upper_triangle(len(self.parameters)) if order == 2 else []
-            exprs += [derivative(exprs[1 + i], self.parameters[j], step) for i, j in pairs]
+        if (program := self._programs.get((expr, top, order))) is None:
             if len(self._programs) > 32:
                 self._programs.clear()
-            self._programs[expr, top, order] = Program(exprs, self.parameters, top)
-        return self._programs[expr, top, order]
+            program = self._programs[expr, top, order] = self._new_program(expr, top, order)
+        return program
+
+    @exclusive
+    def _new_program(self, expr: sp.Expr, top: int, order: int) -> Program:
+        step, exprs = sp.Rational(1, 10**10), [expr]
+        exprs += [derivative(expr, symbol, step) for symbol in self.parameters if order]
+        pairs = upper_triangle(len(self.parameters)) if order == 2 else []
+        exprs += [derivative(exprs[1 + i], self.parameters[j], step) for i, j in pairs]
+        return Program(exprs, self.parameters, top)
 
     @staticmethod
     def _digits(s: Sequence[Any], values: Values) -> int:
         """Enough for the leading values, in which tiny and huge numbers may cancel."""
-        return 50 + int(max((abs(mpmath.log10(abs(x))) for x in (*s, *map(float, values)) if x), default=0) * 2)
+        return 50 + int(max((abs(mp.log10(abs(x))) for x in (*s, *map(float, values)) if x), default=0) * 2)
 
     @staticmethod
     def _leading(program: Program, s: Sequence[Any], values: Values) -> Any:
-        points, exact = [mpmath.mpmathify(x) for x in s], [mpmath.mpf(float(value)) for value in values]
+        points, exact = [mp.mpmathify(x) for x in s], [mp.mpf(float(value)) for value in values]
         try:
             return program.leading_values(points, exact)
         except ZeroDivisionError:  # a removable singularity in a parameter
-            tiny = mpmath.mpf(10) ** (-mpmath.mp.dps // 4 - 5)
+            tiny = mp.mpf(10) ** (-mp.dps // 4 - 5)
             return program.leading_values(points, [x + (i + 1) * tiny * (abs(x) or 1) for i, x in enumerate(exact)])
 
     def _radius(self, s: Sequence[Any], values: Values, top: int) -> Array:
         """A step in s for which coefficient `top` is near coefficient 0, so that those between do not overflow."""
-        radius = np.array([[float(abs(x)) or 1.0 for x in s]], np.longdouble)
+        radius = np.array([[float(abs(x)) or 1.0 for x in s]], extended())
         for trial in (n for n in (8, 64, 512, 2048) if n < top * 0.7):
             program = self._program(values, trial, 0)
-            last = abs(program.run(self._leading(program, s, values), radius, _long_doubles)[0][1][..., -2:])
+            last = abs(program.run(self._leading(program, s, values), radius, _extended_reals)[0][1][..., -2:])
             growth = np.log(last[..., 1]) / trial
             growth += (np.log(last[..., 1] / last[..., 0]) - growth) * min(1.0, math.log(top / trial))
             radius = radius * np.exp(-np.where(np.isfinite(growth), growth, 0))
@@ -118,20 +116,18 @@ class TaylorSeries(Sequential):
         """log[M(n, s)/n!], then each derivative of M over M: by output, s and n. Also where the two runs agree."""
         radii = radius * _SCALES
         if cast is _objects:
-            radii = np.vectorize(lambda r: mpmath.mpf(float(r)), otypes=[object])(radii)
+            radii = np.vectorize(lambda r: mp.mpf(float(r)), otypes=[object])(radii)
         (scales, own), *others = program.run(self._leading(program, s, values), radii, cast)
         log = np.vectorize(_real_log, otypes=[float]) if cast is _objects else np.log
         if cast is _objects:
-            own = np.where(own == 0, mpmath.nan, own) if others else own
+            own = np.where(own == 0, mp.nan, own) if others else own
             first = log(own / radii[..., None] ** np.arange(own.shape[-1]).astype(object))
         else:
             first = log(own) - np.log(radii)[..., None] * np.arange(own.shape[-1])
-        found = [first + np.array([float(mpmath.log(scale)) for scale in scales])[:, None]]
+        found = [first + np.array([float(mp.log(scale)) for scale in scales])[:, None]]
         for sizes, series in others:
             ratio = series / own * cast([size / scale for size, scale in zip(sizes, scales, strict=True)])[:, None]
-            found.append(
-                np.vectorize(lambda x: float(mpmath.re(x)), otypes=[float])(ratio) if cast is _objects else ratio
-            )
+            found.append(np.vectorize(lambda x: float(mp.re(x)), otypes=[float])(ratio) if cast is _objects else ratio)
         runs = np.array(found)
         slack = np.where(np.arange(len(runs)) == 0, 1e-12, 1e-10)[:, None, None] + 2e-15 * abs(runs[:, 0])
         agree = (abs(runs[:, 0] - runs[:, 1]) <= slack * np.maximum(1, abs(runs[:, 0]) * (slack > 5e-11))).all(0)
@@ -142,17 +138,21 @@ class TaylorSeries(Sequential):
         return runs[:, 0].astype(float), agree
 
     def _precise(self, program: Program, s: Any, values: Values, radius: Array) -> Array:
-        digits = self._digits([s], values) + int(program.top * max(0, -mpmath.log10(abs(s) or 1)))
+        digits = self._digits([s], values) + int(program.top * max(0, -mp.log10(abs(s) or 1)))
         work = sum(
             min(op.needed, op.degree) * min(op.needed, *(a.degree for a in op.operands or [op]))
             for op in program.operations
         )
-        while (work + 200 * len(program.operations)) * (digits / 50) ** 1.3 < _BUDGET and digits < 20_000:
-            with mpmath.workdps(digits):
-                found, agree = self._attempt(program, [s], values, radius, _objects)
-            if agree.all() or (digits > 400 + 10 * program.top):
-                return found[:, 0]
-            digits *= 3
+
+        def affordable(digits: int) -> bool:
+            return (work + 200 * len(program.operations)) * (digits / 50) ** 1.3 < _BUDGET and digits < 20_000
+
+        def attempt() -> Array | None:
+            found, agree = self._attempt(program, [s], values, radius, _objects)
+            return found[:, 0] if agree.all() or mp.dps > 400 + 10 * program.top else None
+
+        if (found := first_found(attempt, takewhile(affordable, (digits * 3**i for i in count())))) is not None:
+            return found
         raise AccuracyError(
             f"The transform's derivatives cancel, and order {program.top} is beyond what more digits can give in "
             "reasonable time. Declare the law by its density, or combine simpler laws."
@@ -160,9 +160,9 @@ class TaylorSeries(Sequential):
 
     def _table(self, s: Sequence[Any], values: Values, top: int, order: int) -> Array:
         program = self._program(values, top, order)
-        with mpmath.workdps(self._digits(s, values)):
+        with mp.workdps(self._digits(s, values)):
             radius = self._radius(s, values, top)
-            found, agree = self._attempt(program, s, values, radius, _long_doubles)
+            found, agree = self._attempt(program, s, values, radius, _extended_reals)
         for i in np.flatnonzero(~agree.all(-1)).tolist():
             found[:, i] = self._precise(program, s[i], values, radius[:, i : i + 1])
         return found
@@ -170,15 +170,15 @@ class TaylorSeries(Sequential):
     def _at_zero(self, values: Values, top: int, order: int) -> Array:
         """Moments: the series at 0 if there is one, and otherwise its limit, which is infinite unless it stands."""
         try:
-            with mpmath.workdps(30):
+            with mp.workdps(30):
                 program = self._program(values, top, order)
-                leading = program.leading_values([mpmath.mpf(0)], [mpmath.mpf(float(value)) for value in values])
+                leading = program.leading_values([mp.mpf(0)], [mp.mpf(float(value)) for value in values])
             powers = [op.operands[0] for op in program.operations if op.kind == "power"]
-            if all(mpmath.isfinite(v[0]) for v in leading.values()) and all(leading[base][0] for base in powers):
+            if all(mp.isfinite(v[0]) for v in leading.values()) and all(leading[base][0] for base in powers):
                 return self._table([0.0], values, top, order)[:, 0]
         except _FAILURES:
             pass
-        near, nearer = (self._table([mpmath.mpf(10) ** -power], values, top, order)[:, 0] for power in (60, 120))
+        near, nearer = (self._table([mp.mpf(10) ** -power], values, top, order)[:, 0] for power in (60, 120))
         nearer[0] = np.where(nearer[0] - near[0] > 1e-4, np.inf, nearer[0])
         return nearer
 
@@ -211,26 +211,23 @@ class TaylorSeries(Sequential):
     def log_ratio(self, k: int, s: float, z: Array, values: Values) -> Array:
         """log[M(k, s + z) / M(k, s)] for complex z."""
         program, points = self._program(values, k, 0), [complex(s + x) for x in z]
-        with mpmath.workdps(30):
+        with mp.workdps(30):
             radius = np.broadcast_to(self._radius([s or 1.0], values, k), (1, len(z)))
-            scales, series = program.run(self._leading(program, points, values), radius, _complex_doubles)[0]
+            scales, series = program.run(self._leading(program, points, values), radius, _extended_complexes)[0]
             logs = (
-                np.array([float(mpmath.log(scale)) for scale in scales])
-                + np.log(series[0, :, k])
-                - k * np.log(radius[0])
+                np.array([float(mp.log(scale)) for scale in scales]) + np.log(series[0, :, k]) - k * np.log(radius[0])
             )
         return (logs + gammaln(k + 1) - self(np.array([float(k)]), np.array([s]), values, 0).value).astype(complex)
 
     def exact(self, k: int, s: Any, values: Values) -> Any:
-        program, wanted, previous = self._program(values, k, 0), mpmath.mp.dps, None
-        point = s or mpmath.mpf(10) ** (-2 * wanted)
-        digits = wanted + self._digits([point], values) + int(k * max(0, -mpmath.log10(abs(point))))
-        for _ in range(6):
-            with mpmath.workdps(digits):
-                one = np.array([[mpmath.mpf(1)]], object)
-                scales, series = program.run(self._leading(program, [point], values), one, _objects)[0]
-                value = scales[0] * series[0, 0, k] * mpmath.factorial(k)
-            if previous is not None and abs(value - previous) <= abs(value) * mpmath.mpf(10) ** -wanted:
-                return +value
-            previous, digits = value, 2 * digits
-        raise AccuracyError(f"Derivative {k} of the transform does not settle in {digits} digits. Declare the density.")
+        program, wanted = self._program(values, k, 0), mp.dps
+        point = s or mp.mpf(10) ** (-2 * wanted)
+        spare = self._digits([point], values) + int(k * max(0, -mp.log10(abs(point))))
+
+        def work() -> list[Any]:
+            one = np.array([[mp.one]], object)
+            scales, series = program.run(self._leading(program, [point], values), one, _objects)[0]
+            return [scales[0] * series[0, 0, k] * mp.factorial(k)]
+
+        failure = f"Derivative {k} of the transform does not settle as digits are added. Declare the density."
+        return +settled(work, wanted, spare, failure, 48 * (wanted + spare))[0]

@@ -1,11 +1,11 @@
 """The formulas and the derivation of a Poisson-Goncharov law, from its boundary (Denuit, 1997)."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import sympy as sp
 
 from .document.derivation import Derivation, notation, parameter_steps
+from .exclusive import derived
 from .parameters import Parameter
 from .pieces import linear_parts
 from .steps import Section, Step, equation, step
@@ -42,18 +42,18 @@ class BoundaryFormulas:
         self._line = linear_parts(boundary, i)
         self.boundary = boundary.xreplace({i: k})
 
-    @cached_property
+    @derived
     def _polynomial(self) -> sp.Expr:
         if self._line:
             return -self._line[0] * (-self.boundary) ** (k - 1) / sp.factorial(k)
         return G(k, sp.Lambda(i, self._u))
 
-    @cached_property
+    @derived
     def pmf(self) -> sp.Expr:
         """P(N = k) = G_k(0 | U) exp(u_k)."""
         return self._polynomial * sp.exp(self.boundary)
 
-    @cached_property
+    @derived
     def score(self) -> dict[str, sp.Expr]:
         """The derivative of log P(N = k) in each parameter, by name."""
         if self._line:

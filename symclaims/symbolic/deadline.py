@@ -1,7 +1,9 @@
 """A time limit for SymPy calls that may not return."""
 
 import ctypes
+import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -23,33 +25,49 @@ def limit(expr: sp.Expr, symbol: sp.Symbol, end: sp.Expr, side: str = "+") -> sp
     return None if found is None or found.has(symbol, sp.nan, sp.AccumBounds, sp.Limit) else found
 
 
+def _own_clock() -> Callable[[], float]:
+    """The processor time of the calling thread, as another thread can read it; where there is none, the wall clock."""
+    if sys.platform != "linux":
+        return time.monotonic
+    clock = time.pthread_getcpuclockid(threading.get_ident())
+    return lambda: time.clock_gettime(clock)
+
+
 def within(seconds: float, work: Callable[[], T], otherwise: T) -> T:
     """The result of `work()`, or `otherwise` if it takes longer than `seconds`.
+
+    On Linux only the calling thread's own time counts, so that other threads cannot change what is derived.
 
     A watchdog raises an exception inside the calling thread. Unlike an alarm signal, that works in any thread and on
     Windows. Calls may be nested.
     """
-    caller = ctypes.c_ulong(threading.get_ident())
+    caller, clock = ctypes.c_ulong(threading.get_ident()), _own_clock()
     expired = type("Expired", (_Expired,), {})  # its own class, so that an inner limit does not catch an outer one
-    finished, lock = threading.Event(), threading.Lock()
+    end, finished = clock() + seconds, False
+    # Plain locks, since the exception could strike inside the Python code of an Event and leave it locked.
+    guard, asleep = threading.Lock(), threading.Lock()
+    asleep.acquire()
 
     def watch() -> None:
         wait = seconds
-        while not finished.wait(wait):
-            with lock:
-                if not finished.is_set():
+        while not asleep.acquire(timeout=wait):
+            with guard:
+                if finished:
+                    return
+                if (wait := end - clock()) <= 0:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(caller, ctypes.py_object(expired))
-            wait = 0.5  # again, should a finaliser have swallowed it
+                    wait = 0.5  # again, should a finaliser have swallowed it
 
     try:
         try:
             threading.Thread(target=watch, daemon=True).start()
             return work()
         finally:
-            with lock:
-                finished.set()
+            with guard:
+                finished = True
+            asleep.release()
     except _Expired as error:
-        finished.set()
+        finished = True
         if not isinstance(error, expired):
             raise
         return otherwise

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import groupby
 
-import mpmath
 import sympy as sp
 
 from .deadline import limit, within
 from .declarations import Density
+from .exclusive import derived
 from .expansion import Term, expand_in_kernels
-from .functions import lambdified
 from .moments import closed_moment, tail_index
+from .multiprecision import evaluated, mp
 from .pieces import linear_parts
 from .solution import Route, Solution, binomial_sum
 from .steps import RATE, Step, equation, step, tilted_moment
@@ -59,7 +58,7 @@ class DensitySolution(Solution):
         declared = self.declared
         return sp.Integral(factor * declared.density, (declared.variable, declared.lower, declared.upper))
 
-    @cached_property
+    @derived
     def _closed_moment(self) -> tuple[sp.Expr, list[sp.Expr]] | None:
         return within(2.0, lambda: closed_moment(self.declared), None)
 
@@ -70,7 +69,7 @@ class DensitySolution(Solution):
             return self._closed_moment[0].xreplace({n: order})
         return self._integral(self.declared.rate**order)
 
-    @cached_property
+    @derived
     def mass(self) -> sp.Expr:
         """The integral of the declared density."""
         mass = tidy(self._unnormalised(sp.S.Zero))
@@ -85,15 +84,8 @@ class DensitySolution(Solution):
             at = {symbol: sp.Float(point[symbol.name], 20) for symbol in mass.free_symbols}
             if self.exists(sp.S.Zero).xreplace(at) == sp.false:
                 continue
-            try:
-                if isinstance(mass, sp.Integral):
-                    x, lower, upper = mass.limits[0]
-                    ends = [float(end.xreplace(at)) for end in (lower, upper)]
-                    value = mpmath.quad(lambdified([x], mass.function.xreplace(at), "mpmath"), ends)
-                else:
-                    value = complex(mass.xreplace(at).evalf())
-            except (ArithmeticError, NameError, TypeError, ValueError):
-                return False
+            with mp.workdps(15 if isinstance(mass, sp.Integral) else 40):  # a closed form's terms may cancel
+                value = complex(evaluated(mass, at))
             if 1e-9 < abs(value - 1) < 1e-2 and isinstance(mass, sp.Integral):
                 continue  # too near to tell by so plain a quadrature
             if not abs(value - 1) <= 1e-9:
@@ -102,7 +94,7 @@ class DensitySolution(Solution):
                 return True
         return False
 
-    @cached_property
+    @derived
     def moment(self) -> sp.Expr:
         if not self.terms:
             return self._integral(self.declared.rate**k * sp.exp(-s * self.declared.rate)) / self.mass
@@ -111,7 +103,7 @@ class DensitySolution(Solution):
     def raw(self, order: sp.Expr) -> sp.Expr:
         return sp.S.One if order == 0 else tidy(self._unnormalised(order) / self.mass)
 
-    @cached_property
+    @derived
     def _tail_index(self) -> sp.Expr | None:
         return tail_index(self.declared)
 
@@ -154,7 +146,7 @@ class DensitySolution(Solution):
         ends = [limit(declared.rate, declared.variable, *end) for end in ((declared.lower, "+"), (declared.upper, "-"))]
         return sp.S.Zero if sp.S.Zero in ends else self._floor_as_limit()
 
-    @cached_property
+    @derived
     def one_period(self) -> Term | None:
         """The integrand of M(k, 1) as a kernel, where that time alone cancels a factor of the density."""
         declared = self.declared

@@ -9,6 +9,7 @@ import sympy as sp
 from ..errors import ParameterError
 from . import symbols
 from .density_solution import DensitySolution
+from .exclusive import derived, exclusive
 from .expansion import Term
 from .functions import differentiate
 from .parameters import Parameter
@@ -28,7 +29,7 @@ def _formula(derive: Callable[["Formulas"], sp.Basic | None]) -> "cached_propert
         return None if result is None else result.xreplace(self._declared)
 
     declared.__doc__ = derive.__doc__
-    return cached_property(declared)
+    return derived(declared)
 
 
 class Formulas:
@@ -69,7 +70,7 @@ class Formulas:
         """E[z^N(t)] = M(0, t(1 - z))."""
         return tidy(self._solution.at(sp.S.Zero, s)).subs(s, t * (1 - z))
 
-    @cached_property
+    @derived
     def _cumulants(self) -> tuple[sp.Expr, sp.Expr]:
         first, second = self._solution.raw(_ONE), self._solution.raw(_TWO)
         return tidy(first), tidy(second - first**2)
@@ -111,15 +112,17 @@ class Formulas:
         """E[(N(t) - E N(t))^3]; it is finite where `moment_condition(3)` holds."""
         return t * self._cumulants[0] + 3 * t**2 * self._cumulants[1] + t**3 * self.rate_third_cumulant
 
-    @cached_property
+    @derived
     def skewness(self) -> sp.Expr:
         """The third central moment of N(t) over its variance to the power 3/2."""
         return self.third_central_moment / self.variance ** sp.Rational(3, 2)
 
+    @exclusive
     def factorial_moment(self, order: int | sp.Symbol = n) -> sp.Expr:
         """E[N(N - 1)...(N - order + 1)] = t^order M(order, 0), for N = N(t)."""
         return (t ** _order(order) * tidy(self._solution.raw(_order(order)))).xreplace(self._declared)
 
+    @exclusive
     def moment_condition(self, order: int | sp.Symbol = n) -> sp.Basic:
         """The condition on the parameters under which moments of this order are finite."""
         return self._solution.exists(_order(order)).xreplace(self._declared)
@@ -132,7 +135,7 @@ class Formulas:
             return sp.Tuple(solution.declared.lower, solution.declared.upper)
         return sp.Tuple(*solution.support)
 
-    @cached_property
+    @derived
     def _structure(self) -> tuple[sp.Expr, sp.Expr]:
         solution = self._solution
         if isinstance(solution, DensitySolution):
@@ -219,6 +222,7 @@ class Formulas:
         """M(0, x)."""
         return tidy(self._solution.at(sp.S.Zero, x))
 
+    @exclusive
     def size_moment(self, order: int = 1) -> sp.Expr:
         """E[X^order] = order! M(-order, 0), where it is finite."""
         j, solution = _order(order), self._solution
@@ -235,7 +239,7 @@ class Formulas:
         """M(k - 1, x) / M(k, x): the mean size of the next claim, after k >= 1 claims that came to x."""
         return tidy(self._solution.at(k - 1, x) / self._solution.at(k, x))
 
-    @cached_property
+    @derived
     def _score(self) -> dict[str, sp.Expr]:
         factors = [factor.as_base_exp() for factor in sp.Mul.make_args(self._solution.at(k, t))]
 
@@ -248,12 +252,12 @@ class Formulas:
             for name, symbol in self._parameters.items()
         }
 
-    @cached_property
+    @derived
     def score(self) -> dict[str, sp.Expr]:
         """The derivative of log P(N(t) = k) in each parameter, by name."""
         return {name: slope.xreplace(self._declared) for name, slope in self._score.items()}
 
-    @cached_property
+    @derived
     def hessian(self) -> dict[tuple[str, str], sp.Expr]:
         """The second derivatives of log P(N(t) = k), by pair of names."""
         found: dict[tuple[str, str], sp.Expr] = {}

@@ -3,20 +3,15 @@
 `hyperu` and `pcfd` have mpmath's names, so `evalf` and `lambdify(..., "mpmath")` find them.
 """
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
-import mpmath
 import sympy as sp
 from sympy.core.function import ArgumentIndexError
 from sympy.core.symbol import Str
 
+from .multiprecision import evaluated, lambdified, mp
 
-def lambdified(arguments: Sequence[sp.Symbol], expr: sp.Expr, modules: str | None = None) -> Callable[..., Any]:
-    """`lambdify` with every symbol renamed first, so that no declared name becomes code."""
-    safe = {symbol: sp.Symbol(f"x{i}") for i, symbol in enumerate(arguments)}
-    safe |= {symbol: sp.Dummy() for symbol in expr.atoms(sp.Symbol) - set(arguments)}
-    return sp.lambdify([safe[symbol] for symbol in arguments], expr.xreplace(safe), modules)
+__all__ = ["Partial", "differentiate", "hyperu", "kummer", "lambdified", "pcfd"]
 
 
 class hyperu(sp.Function):
@@ -65,14 +60,14 @@ def kummer(a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr:
     return sp.hyper((a,), (b,), z)
 
 
-_ORDERED = {
-    "besselk": (sp.besselk, mpmath.besselk),
-    "besseli": (sp.besseli, mpmath.besseli),
-    "lowergamma": (sp.lowergamma, lambda a, z: mpmath.gammainc(a, 0, z)),
-    "uppergamma": (sp.uppergamma, mpmath.gammainc),
-    "hyper": (kummer, mpmath.hyp1f1),
-    "hyperu": (hyperu, mpmath.hyperu),
-    "pcfd": (pcfd, mpmath.pcfd),
+_ORDERED = {  # each function in SymPy and in mpmath
+    "besselk": (sp.besselk, lambda order, z: mp.besselk(order, z)),
+    "besseli": (sp.besseli, lambda order, z: mp.besseli(order, z)),
+    "lowergamma": (sp.lowergamma, lambda a, z: mp.gammainc(a, 0, z)),
+    "uppergamma": (sp.uppergamma, lambda a, z: mp.gammainc(a, z)),
+    "hyper": (kummer, lambda a, b, z: mp.hyp1f1(a, b, z)),
+    "hyperu": (hyperu, lambda a, b, z: mp.hyperu(a, b, z)),
+    "pcfd": (pcfd, lambda order, z: mp.pcfd(order, z)),
 }
 
 
@@ -99,9 +94,9 @@ class Partial(sp.Function):
         name, orders, *arguments = self.args
         if not self.is_number:
             return None
-        with mpmath.workprec(prec + 20):
-            point = [argument._to_mpmath(prec + 20) for argument in arguments]
-            return sp.Expr._from_mpmath(mpmath.diff(_ORDERED[name.name][1], point, [int(o) for o in orders]), prec)
+        with mp.workprec(prec + 20):
+            point = [evaluated(argument) for argument in arguments]
+            return sp.Expr._from_mpmath(mp.diff(_ORDERED[name.name][1], point, [int(o) for o in orders]), prec)
 
     def function(self) -> sp.Expr:
         """The function that is differentiated, at the same arguments."""

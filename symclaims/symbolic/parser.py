@@ -5,7 +5,6 @@ import difflib
 import keyword
 import operator
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -36,6 +35,7 @@ _OPERATORS: dict[type, Callable[..., sp.Expr]] = {
     ast.UAdd: operator.pos,
 }
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "^": "**"})
+_LETTER_AFTER_NUMBER = re.compile(r"(?<![\w.])(?>\.?\d[\d_.]*(?:[eE][+-]?\d[\d_]*)?)[A-Za-z]")
 _MARK = "_keyword_"  # lets `lambda` be a name
 
 
@@ -51,14 +51,15 @@ def parse_formula(text: str, names: Mapping[str, sp.Symbol], what: str) -> sp.Ex
     if "#" in source:
         raise DeclarationError(f"{what} contains '#'. Put comments outside the quotes.")
     source = re.sub(r"\b[A-Za-z]+\b", lambda word: _MARK * keyword.iskeyword(word[0]) + word[0], source)
+    refusal = DeclarationError(
+        f"{what} is not a formula: {text[:80]!r}. Check its brackets, and write every product with *."
+    )
+    if "\\" in source or _LETTER_AFTER_NUMBER.search(source):  # Python's parser would warn of these
+        raise refusal
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            tree = ast.parse(source, mode="eval")
+        tree = ast.parse(source, mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise DeclarationError(
-            f"{what} is not a formula: {text[:80]!r}. Check its brackets, and write every product with *."
-        ) from None
+        raise refusal from None
     return _Translator(names, what).translate(tree.body, 0)
 
 

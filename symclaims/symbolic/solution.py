@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import sympy as sp
 
 from . import symbols
+from .exclusive import derived
 from .steps import RATE, Step, equation, step, tilted_moment
 from .symbols import k, s
 from .tidy import tidy
@@ -141,7 +141,7 @@ class SumSolution(Solution):
     def route(self) -> Route:
         return _slowest((self.first, self.second))
 
-    @cached_property
+    @derived
     def moment(self) -> sp.Expr:
         return binomial_sum(lambda j: self.first.at(j, s), lambda j: self.second.at(j, s), k)
 
@@ -200,7 +200,7 @@ class MixtureSolution(Solution):
     def route(self) -> Route:
         return _slowest(self.parts)
 
-    @cached_property
+    @derived
     def moment(self) -> sp.Expr:
         return self._mixed([part.moment for part in self.parts])
 

@@ -1,11 +1,11 @@
 """The tilted moment of a declared Laplace transform: its derivatives, by a recurrence."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import sympy as sp
 
 from .deadline import limit, within
+from .exclusive import derived
 from .exponent import ExponentTerm
 from .solution import Route, Solution
 from .steps import Notation, Step, equation, step, tilted_moment
@@ -22,7 +22,7 @@ class TransformSolution(Solution):
     def route(self) -> Route:
         return "recurrence"
 
-    @cached_property
+    @derived
     def laplace(self) -> sp.Expr:
         """The transform, with an exponent that was declared as an integral worked out."""
         if self.terms and self.declared.has(sp.Integral):

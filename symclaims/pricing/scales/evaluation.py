@@ -1,6 +1,5 @@
 """A scale on a portfolio: where the policies are, what they pay, and what they should pay."""
 
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import gammaln
 
+from ...doubts import doubt
 from ...errors import ParameterError, UndefinedError
 from ...laws import arguments
 from ...numeric.expectations import Function
@@ -147,7 +147,7 @@ class Evaluation:
             )
         if not losses.all():
             empty = ", ".join(map(str, np.flatnonzero(losses == 0)))
-            warnings.warn(f"No policy is at level {empty}, so its relativity is NaN. Add other ages.", stacklevel=2)
+            doubt(f"No policy is at level {empty}, so its relativity is NaN. Add other ages.")
         return np.where(losses > 0, target, np.nan)
 
     def _errors(self, ages: Any) -> dict[str, float]:

@@ -14,6 +14,7 @@ import sympy as sp
 from ...errors import UndefinedError
 from ...files import replacing
 from ..density_solution import DensitySolution
+from ..exclusive import exclusive
 from ..parameters import Parameter
 from ..solution import Solution
 from ..steps import Notation, Section, Step, step
@@ -32,14 +33,17 @@ class Derivation:
     _sections: tuple[Section, ...]
     _names: tuple[str, ...]  # the declared symbols
 
+    @exclusive
     def text(self) -> str:
         """Plain text for a terminal."""
         return rendering.Text(self._names).document(self._title, self._sections)
 
+    @exclusive
     def latex(self, fragment: bool = False) -> str:
         """A whole LaTeX document; or one section, to include in a document that loads amsmath and graphicx."""
         return rendering.Latex(self._names, fragment).document(self._title, self._sections)
 
+    @exclusive
     def markdown(self) -> str:
         """Markdown, with mathematics between dollar signs."""
         return rendering.Markdown(self._names).document(self._title, self._sections)
