@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from ...doubts import doubt
-from ...errors import ParameterError, UndefinedError
+from ...errors import ParameterError
 from ...laws import arguments
 from ...numeric.expectations import Function
 from ...numeric.jets import Array
+from .bayes import relative_variance
 from .constraints import Constraints, nearest
 from .population import Population
 
@@ -161,29 +161,3 @@ class Evaluation:
             "as_priced": np.nan if own is None else square - 2 * own @ rates + own**2 @ shares,
             "optimal": max(0.0, square - np.sum(rates[shares > 0] ** 2 / shares[shares > 0])),
         }
-
-
-def relative_variance(population: Population) -> float:
-    if np.isinf(variance := float(population.moments.rate_variance(0, 0))):
-        raise UndefinedError("The claim rate has an infinite variance, so no mean squared error. Use a lighter law.")
-    return variance / population.mean**2
-
-
-def bayes_error(population: Population, ages: Any) -> float:
-    """The mean posterior variance of Θ: the least error of any premium that uses the whole history."""
-    moments, (years, weights) = population.moments, age_weights(ages)
-
-    def after(time: float) -> float:
-        if time in (0, np.inf):
-            return relative_variance(population) * (time == 0)
-        for top in 64 * 4 ** np.arange(5):
-            k = np.arange(top + 2.0)
-            logs = moments.log(k, time)
-            with np.errstate(all="ignore"):
-                pmf, means = np.exp(logs + k * np.log(time) - gammaln(k + 1))[:-2], np.exp(np.diff(logs))
-                terms = np.where(pmf > 0, pmf * means[:-1] * np.diff(means), 0.0)
-            if pmf.sum() > 0.999 and terms[-1] * top <= 1e-7 * terms.sum() + 1e-14:
-                break
-        return max(0.0, float(terms.sum())) / population.mean**2
-
-    return float(population.over_a_priori(lambda nu: np.array([weights @ [after(nu * year) for year in years]]))[0])

@@ -17,8 +17,9 @@ from ...numeric.jets import Array
 from ...symbolic.document.printers import LatexFormula
 from ...text import html_table
 from ..tables import severity_of
+from .bayes import bayes_error, relative_variance
 from .chain import Chain, with_memory
-from .evaluation import Evaluation, bayes_error, relative_variance
+from .evaluation import Evaluation, age_weights
 from .hunger import Retentions, optimal_retentions
 from .population import Population
 
@@ -290,7 +291,7 @@ def compare_scales(scales: Iterable[Any] | Mapping[str, Any], model: Any, ages: 
         scale = as_scale(item)
         rows.append({"scale": name or scale.name, **Evaluation(scale, population)._errors(ages)})
     flat = relative_variance(population)
-    for name, error in (("Bayes premium", bayes_error(population, ages)), ("no experience rating", flat)):
+    for name, error in (("Bayes premium", bayes_error(population, *age_weights(ages))), ("no experience rating", flat)):
         rows.append({"scale": name, "as_priced": error, "optimal": error})
     table = pd.DataFrame(rows).set_index("scale").sort_values("optimal", kind="stable")
     return table.assign(explained=1 - table["optimal"] / flat if flat else 0.0)
