@@ -113,7 +113,7 @@ class BoundaryModel(Parametric):
     def _first_moments(self, t: ArrayLike, given_finite: bool) -> tuple[float, float]:
         engine = self._engine
         engine.log_pmf(np.empty(0), arguments.times(t), 0)
-        start, slope = np.diff(engine.times(np.arange(2.0)).value, prepend=0).astype(float)
+        start, slope = engine.line()
         if not (given_finite or engine._is_proper) or engine.closed and slope == 1:
             return np.inf, np.inf
         if engine.closed and slope < 1:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .runtime import Formula, in_mpmath
 
 LARGEST_LEVEL = 2048
 _LARGEST_CLOSED = 2**22  # where the pmf has a closed form
+_DIGITS = 50  # for differences of the boundary's values
 _PROBES = np.unique(np.concatenate([np.arange(200.0), np.geomspace(200, 1e6, 60).round()]))
 
 
@@ -49,24 +51,56 @@ class Crossing:
             )
         return np.arange(top + 1.0)
 
-    def by_recursion(self, top: int, order: int) -> Jet:
-        """log P(0) to log P(top), and for order 1 the gradient, by equations (2.1) and (4.3)."""
+    def _exact_times(self, levels: Sequence[float]) -> list[Any]:
+        return [self.time.exact((level,), self.values)[0] for level in levels]
+
+    def line(self) -> tuple[float, float]:
+        """The first time and the gap to the next, free of the rounding of their sum."""
+        with mp.workdps(_DIGITS):
+            start, second = self._exact_times([0, 1])
+            return float(start), float(second - start)
+
+    def _recursion(self, top: int, values: Sequence[Any], size: int) -> list[list[Any]]:
+        """P(0) to P(top) in mpmath, then the derivatives of their logs in the first `size` parameters."""
         assert self.time.derivatives is not None
-        function, size = in_mpmath(self.time.derivatives), len(self.values) * order
+        function = in_mpmath(self.time.derivatives)
+        times = [function(mp.mpf(i), *values)[0] for i in self._levels(top)]
+        u, slopes = [-time[0] for time in times], [[-time[1][j] for time in times] for j in range(size)]
+        g, *derivatives = goncharov.polynomials(mp.zero, u[:-1], slopes)
+        found = [[value * mp.exp(end) for value, end in zip(g, u, strict=True)]]
+        for row, own in zip(derivatives, slopes, strict=True):
+            found.append([slope / value + shift for slope, value, shift in zip(row, g, own, strict=True)])
+        return found
+
+    def by_recursion(self, top: int, order: int) -> Jet:
+        """log P(0) to log P(top) by equation (2.1), the gradient by (4.3), and the Hessian from its differences."""
+        first, second = (len(self.values) if order >= needed else 0 for needed in (1, 2))
 
         def work() -> list[Any]:
             values = [mp.mpf(float(value)) for value in self.values]
-            times = [function(mp.mpf(i), *values)[0] for i in self._levels(top)]
-            u, slopes = [-time[0] for time in times], [[-time[1][j] for time in times] for j in range(size)]
-            g, *derivatives = goncharov.polynomials(mp.mpf(0), u[:-1], slopes)
-            found = [value * mp.exp(end) for value, end in zip(g, u, strict=True)]
-            for row, own in zip(derivatives, slopes, strict=True):
-                found += [slope / value + shift for slope, value, shift in zip(row, g, own, strict=True)]
-            return found
+            rows = self._recursion(top, values, first)
+            gradient = np.array(rows[1:], object)
+            for j in range(second):
+                step = (abs(values[j]) or 1) * mp.mpf(10) ** (-mp.dps // 3)
+                moved = self._recursion(top, [*values[:j], values[j] + step, *values[j + 1 :]], first)
+                rows += ((np.array(moved[1:], object) - gradient) / step).tolist()
+            return [number for row in rows for number in row]
 
-        table = np.array(goncharov.settled(work, 17, 15 + top), object).reshape(-1, top + 1)
+        table = np.array(goncharov.settled(work, 17, (15 + top) * max(order, 1)), object).reshape(-1, top + 1)
         value = np.array([float(mp.log(p)) for p in table[0]])
-        return Jet(value, table[1:].T.astype(float), np.empty((top + 1, 0, 0)))
+        hessian = table[1 + first :].T.astype(float).reshape(top + 1, second, second)
+        return Jet(value, table[1 : 1 + first].T.astype(float), hessian)
+
+    def _log_tails_by_recursion(self, top: int) -> Array:
+        """1 less the sums of the pmf, with as many more digits as the last of them is small."""
+        following = self.by_recursion(min(top + 1, LARGEST_LEVEL), 0).value[-1]
+
+        def work() -> list[Any]:
+            pmf = self._recursion(top, [mp.mpf(float(value)) for value in self.values], 0)[0]
+            return [1 - total for total in accumulate(pmf)]
+
+        lost = int(-following / np.log(10)) if np.isfinite(following) else 0
+        return np.array([float(mp.log(tail)) for tail in goncharov.settled(work, 17, 15 + top + lost)])
 
     def log_pmf(self, k: Array, t: Array, order: int) -> Jet:
         if (t != 1).any():
@@ -80,14 +114,14 @@ class Crossing:
                     )
                 )
             top, rows = int(k.max(initial=0)), k.astype(int)
-            precisions: dict[int, list[type]] = {0: [extended()], 1: [], 2: [np.float64, extended()]}
-            for dtype in precisions[order]:
+            found = Jet.full(k.shape, np.nan, len(self.values), order)
+            for dtype in {0: [extended()], 1: [], 2: dict.fromkeys([np.float64, extended()])}[order]:
                 found = goncharov.stepped(self.times(self._levels(top), order, dtype))[rows]
                 if not found.undefined().any():
                     return found
-        if order == 2:
-            raise AccuracyError(f"P({top}) is too small for its second derivatives to be computed. Use the score.")
-        return self.by_recursion(top, order)[rows]
+        if (lost := found.undefined()).any():
+            found[lost] = self.by_recursion(int(rows[lost].max()), order)[rows[lost]]
+        return found
 
     def _table(self, top: float, order: int = 0) -> Jet:
         levels = self._levels(top, self._largest)
@@ -101,7 +135,8 @@ class Crossing:
                     return np.logaddexp.accumulate(far[:0:-1])[::-1][: top + 1]
             if self.closed and (rest := -np.expm1(np.logaddexp.accumulate(self._table(top).value)))[-1] > 1e-3:
                 return np.log(rest)
-            return np.log(goncharov.stepped_tails(self.times(self._levels(top)).value)).astype(float)
+            tails = np.log(goncharov.stepped_tails(self.times(self._levels(top)).value)).astype(float)
+        return tails if tails[-1] > goncharov.least_log(extended()) else self._log_tails_by_recursion(top)
 
     def log_sf(self, k: int, t: float, order: int) -> Jet:
         below, log_above = log_sum(self._table(k, order)), self._log_tails(k)[-1]
@@ -130,8 +165,9 @@ class Crossing:
     @cached_property
     def _is_proper(self) -> bool:
         """A boundary that keeps up with the process, which rises by 1 in a unit of time, is sure to be met."""
-        near, far = self.times(np.array([1e10, 1e14])).value - np.array([1e10, 1e14])
-        return bool(far <= max(near, 0) + 1e-3)
+        with mp.workdps(_DIGITS):
+            near, far = self._exact_times([1e10, 1e14])
+            return bool(far - 1e14 <= max(near - 1e10, 0) + 1e-3)
 
     def _settled_table(self, order: int) -> Jet:
         """The log pmf, as far as it matters to the first moments."""
@@ -145,8 +181,8 @@ class Crossing:
         if self._is_proper:
             return 0.0
         if self.closed:  # the extinction probability of a branching process
-            start, second = (mp.mpf(float(time)) for time in self.times(np.arange(2.0)).value)
-            with mp.workdps(50):
+            with mp.workdps(_DIGITS):
+                start, second = self._exact_times([0, 1])
                 slope = second - start
                 return float(-mp.expm1(-start * (1 + mp.lambertw(-slope * mp.exp(-slope)).real / slope)))
         for top in 2 ** np.arange(5, 12):

@@ -14,7 +14,9 @@ from scipy import special
 
 from . import precision
 from .jets import Array, Jet
-from .precision import mp
+from .precision import from_extended, mp, to_extended
+
+_LARGE_MEAN = 600  # beyond it exp(-mean) nears the end of a double's range, so probabilities are built from the mode
 
 
 def polynomials(x: Any, boundary: Sequence[Any], slopes: Sequence[Sequence[Any]] = ()) -> list[list[Any]]:
@@ -41,10 +43,24 @@ def settled(work: Callable[[], list[Any]], digits: int, spare: int) -> list[Any]
     return precision.settled(work, digits, spare, failure)
 
 
+def least_log(dtype: Any) -> float:
+    """The log of the smallest probability that underflow in its terms cannot have spoilt."""
+    return float(np.log(np.finfo(dtype).tiny * 1e30))
+
+
 def _poisson(mean: Any, size: int) -> Array:
+    """The Poisson probabilities of 0 to size - 1."""
     factors = np.empty(size, type(mean))
     factors[0], factors[1:] = np.exp(-mean), mean / np.arange(1, size)
-    return factors.cumprod()
+    if not _LARGE_MEAN < mean < np.inf:
+        return factors.cumprod()
+    mode = int(min(mean, size - 1))
+    with mp.workdps(40):
+        exact = from_extended(mean)
+        factors[0] = to_extended(mp.exp(mode * mp.log(exact) - exact - mp.loggamma(mode + 1)))
+    below = np.append(factors[0], 1 / factors[mode:0:-1]).cumprod()
+    above = np.append(factors[0], factors[mode + 1 :]).cumprod()
+    return np.concatenate([below[:0:-1], above])
 
 
 def _convolved(poisson: Array, paths: Array) -> Array:
@@ -93,7 +109,7 @@ def stepped(times: Jet) -> Jet:
     pmf = Jet.stack([Jet(*map(np.array, jet.parts)) for _, _, jet in _walk(times)])
     gradient = pmf.gradient / pmf.value[:, None]
     hessian = pmf.hessian / pmf.value[:, None, None] - pmf.outer(gradient)
-    value = np.where(pmf.value > np.finfo(pmf.value.dtype).tiny * 1e30, np.log(pmf.value), np.nan)
+    value = np.where(np.log(pmf.value) > least_log(pmf.value.dtype), np.log(pmf.value), np.nan)
     return Jet(value.astype(float), gradient.astype(float), hessian.astype(float))
 
 
