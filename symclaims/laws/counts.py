@@ -107,7 +107,12 @@ class Parametric(ClaimCounts):
                 f"The log-probability of {claims[i]:g} claims in time {time[i]:g} has no derivative under {self!r}. "
                 "Leave that history out, or move the parameters off their bounds."
             )
-        return jet.reshape(*shape).parts[order]
+        found = self._sharpened(jet, claims, time, order)
+        return found.reshape(shape + found.shape[1:])
+
+    def _sharpened(self, jet: Jet, k: Array, t: Array, order: int) -> Array:
+        """The derivatives of this order in `jet`, with any digits that they have lost restored."""
+        return jet.parts[order]
 
     def score(self, k: ArrayLike, t: ArrayLike = 1) -> Array:
         """The gradient of `logpmf`; its last axis follows `law.parameters`."""

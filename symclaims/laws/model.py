@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammaln, xlogy
 
 from ..errors import AccuracyError, ParameterError, UndefinedError
 from ..numeric import rates
 from ..numeric.counts import MixedPoisson
 from ..numeric.distributions import Distribution
-from ..numeric.jets import Array
+from ..numeric.jets import Array, Jet
 from ..numeric.moments import Moments
+from ..numeric.sharpening import sharpened
 from ..symbolic.exclusive import exclusive
 from . import arguments
 from .counts import ClaimCounts, Parametric
@@ -55,6 +57,12 @@ class Model(Parametric, MixedCounts):
     def __init__(self, law: Family, values: dict[str, float], moments: Moments) -> None:
         Parametric.__init__(self, law, values, MixedPoisson(moments))
         self._moments = moments
+
+    def _sharpened(self, jet: Jet, k: Array, t: Array, order: int) -> Array:
+        log_moments = jet + (gammaln(k + 1) - xlogy(k, t))
+        gaps = [[abs(end - self._values[p.name]) for end in p.ends(self._values)] for p in self._law._ranges]
+        room = np.array([min(gap for gap in pair if gap) for pair in gaps])
+        return sharpened(self._moments, room, log_moments, k, t, order)
 
     def _as_law(self) -> tuple[Any, dict[str, float]]:
         """A declared law, and the values at which it is this model."""
