@@ -10,6 +10,7 @@ import sympy as sp
 from ..errors import DeclarationError
 from ..symbolic import symbols
 from ..symbolic.declarations import Declaration, Density, PointMass, Transform, exact, substituted
+from ..symbolic.functions import without_meijer
 from ..symbolic.parameters import Parameter
 
 
@@ -61,7 +62,7 @@ def density(variable: Any, formula: Any, support: Any, rate: Any) -> Density:
         )
     if lower.is_extended_negative and variable.is_nonnegative:
         raise DeclarationError(f"The support starts at {lower}, but {variable} is assumed positive. Declare it real.")
-    return Density(variable, formula, lower, upper, rate)
+    return Density(variable, without_meijer(formula), lower, upper, rate)
 
 
 def transform(variable: Any, formula: Any) -> Transform | PointMass:

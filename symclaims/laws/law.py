@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..errors import DeclarationError, ParameterError
 from ..numeric.build import Code
-from ..numeric.checks import Check, agrees_with_quadrature, check_of
+from ..numeric.checks import Check, agrees_with_quadrature, check_of, has_mass_one
 from ..numeric.counts import MixedPoisson
 from ..numeric.moments import Moments
 from ..symbolic.boundary import i
@@ -91,7 +91,7 @@ class Law(Family):
         cls, name: str, rate: sp.Expr, bounds: Bounds | None = None, *, parameters: Sequence[Any] | None = None
     ) -> "Law":
         """`rate` is a `sympy.stats` variable, a function of one, or a sum of such."""
-        return cls._declared(name, declare_random(rate), bounds, parameters)
+        return cls._declared(name, declare_random(rate, bounds, has_mass_one), bounds, parameters)
 
     @staticmethod
     @exclusive

@@ -61,6 +61,8 @@ def on_real_line(piece: Density, may_vanish: Collection[sp.Symbol]) -> Integrand
 
     space = LogSpace(logs, may_vanish)
     density, rate = substitute(gamma_notation(piece.density)) * jacobian, substitute(piece.rate)
+    if density.has(sp.I):  # a root of what is negative on the whole piece, which counts as a negative density
+        return Integrand(-(y**2), sp.S.Zero, sp.S.NegativeOne, y, sp.S.One)
     terms = sp.Add.make_args(space.log(density))
     constant = sp.Add(*(term for term in terms if not term.has(y)))
     varying = sp.Add(*(term for term in terms if term.has(y)))

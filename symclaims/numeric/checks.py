@@ -1,12 +1,14 @@
 """Whether a declaration is a law at given parameter values, and whether its closed form can be trusted."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import sympy as sp
 
 from ..symbolic.deadline import within
+from ..symbolic.declarations import Density
 from ..symbolic.density_solution import DensitySolution
 from ..symbolic.multiprecision import evaluated, mp
 from ..symbolic.solution import MixtureSolution, PointSolution, Solution, SumSolution
@@ -14,7 +16,8 @@ from ..symbolic.symbols import s
 from ..symbolic.transform_solution import TransformSolution
 from .build import Builder
 from .codegen import Generated
-from .jets import Array
+from .interior import Interior
+from .jets import Array, log_total
 from .logspace import LogSpace
 from .nodes import Convolution, FirstOf, Node, Values, Weighted
 from .quadrature import Quadrature
@@ -26,6 +29,7 @@ _SCAN = np.sinh(np.linspace(-4.5, 4.5, 1801))
 _ARGUMENTS = np.array([1e-3, 0.03, 1.0, 30.0, 1e3])
 _ZERO = np.zeros(1)
 _SECONDS = 2.0
+_MASS_TOLERANCE = 1e-8  # well above the error of quadrature
 _DIGITS = 60  # for a closed form whose terms cancel in doubles
 
 
@@ -41,7 +45,7 @@ def check_of(solution: Solution, node: Node, parameters: Sequence[sp.Symbol]) ->
         return lambda values, _: None if 0 <= location(values)[0] < np.inf else "a claim rate or shift is negative"
     if isinstance(solution, DensitySolution):
         assert isinstance(node, FirstOf)
-        return _density_check(solution, node, numbers(solution.declared.lower, solution.declared.upper))
+        return _density_check(solution, node, parameters, numbers(solution.declared.lower, solution.declared.upper))
     if isinstance(solution, TransformSolution):
         assert isinstance(node, FirstOf)
         return _transform_check(solution, node)
@@ -65,17 +69,22 @@ def _weights_check(weights: Callable[[Values], list[float]]) -> Check:
     return check
 
 
-def _density_check(solution: DensitySolution, node: FirstOf, support: Callable[[Values], list[float]]) -> Check:
+def _density_check(
+    solution: DensitySolution, node: FirstOf, parameters: Sequence[sp.Symbol], support: Callable[[Values], list[float]]
+) -> Check:
     whole = node.options[-1].node
     assert isinstance(whole, Quadrature)
     positive_terms = bool(solution.terms) and all(
         LogSpace().sign(term.coefficient) == 1 and term.shift.is_nonnegative for term in solution.terms or ()
     )
+    interior = Interior(solution.declared, parameters, may_be_negative=not whole.positive)
 
     def check(values: Values, thorough: bool) -> str | None:
         lower, upper = support(values)
         if not lower < upper:
             return f"its support ({lower:g}, {upper:g}) is empty"
+        if thorough and (pole := interior.pole_at(lower, upper, values)) is not None:
+            return f"its density is not integrable around {solution.declared.variable} = {pole:.6g}"
         if not (whole.positive or positive_terms and node.options[0].applies(values)):
             prior = whole.prior(values)
             if not prior.found:
@@ -88,8 +97,10 @@ def _density_check(solution: DensitySolution, node: FirstOf, support: Callable[[
                 return f"its density{' or its claim rate' * both} is negative on part of its support"
             if (np.isnan(log_density) & (abs(_SCAN + float(prior.centre)) < 4)).sum() > 4:
                 return "its density has no real value on part of its support"
+            if (point := interior.negative_at(lower, upper, values)) is not None:
+                return f"its density is negative or has no real value at {solution.declared.variable} = {point:.6g}"
         if thorough and not np.isfinite(node(_ZERO, _ZERO, values, 0).value[0]):
-            return "its density is not integrable over its support"
+            return "its density is not integrable over its support, or is too rough to be integrated"
         return None
 
     return check
@@ -115,6 +126,26 @@ def _transform_check(solution: TransformSolution, node: FirstOf) -> Check:
         return f"its transform is not completely monotone: {what} has the wrong sign or is undefined at {at[i]:g}"
 
     return check
+
+
+def has_mass_one(declared: Density, point: dict[sp.Symbol, float]) -> bool:
+    """Whether the density, with these values for its parameters, is a probability density on its support."""
+    parameters, values = list(point), tuple(map(np.float64, point.values()))
+    own = replace(declared, rate=sp.exp(declared.variable))  # any positive rate will do
+    node = Builder(parameters, ()).quadrature(own, True)
+    assert node.constant is not None
+    with np.errstate(all="ignore"):
+        lower, upper = Generated("ends", "", (), parameters, [declared.lower, declared.upper]).values(*values)
+        if not lower < upper:
+            return False
+        interior = Interior(own, parameters, may_be_negative=not node.positive)
+        if any(search(lower, upper, values) is not None for search in (interior.negative_at, interior.pole_at)):
+            return False
+        if (found := node.integrals(np.empty(0), np.empty(0), values)) is None:
+            return False
+        peak = float(found.prior.peak)
+        log_mass = log_total(found.rule.log_integrals)[0] + peak + node.constant.values(*values)[0]
+    return bool(abs(log_mass) < _MASS_TOLERANCE + 1e-14 * abs(peak))
 
 
 def agrees_with_quadrature(

@@ -70,17 +70,23 @@ class _Printer(StrPrinter):
         name = {"Abs": "absolute", "Min": "least", "Max": "greatest"}.get(type(expr).__name__, type(expr).__name__)
         if name in runtime.ARRAYS:
             return self._call(name, expr.args)
+        return self._special(name, expr.args)
+
+    def _special(self, name: str, arguments: Sequence[sp.Basic]) -> str:
         try:
             runtime.mpmath_function(name)
         except AttributeError:
             raise DeclarationError(f"{name} has no numeric code. Write the law with other functions.") from None
-        return f"special({name!r}, {', '.join(map(self._print, expr.args))})"
+        return f"special({name!r}, {', '.join(map(self._print, arguments))})"
 
     _print_Min = _print_Max = _print_Function
 
     def _print_hyper(self, expr: sp.Function) -> str:
-        name, arguments = f"hyp{len(expr.ap)}f{len(expr.bq)}", (*expr.ap, *expr.bq, expr.argument)
-        return self._print_Function(sp.Function(name)(*arguments))
+        return self._special("hypergeometric", [sp.S(len(expr.ap)), *expr.ap, *expr.bq, expr.argument])
+
+    def _print_meijerg(self, expr: sp.Function) -> str:
+        counts = [sp.S(len(part)) for part in (expr.an, expr.ap, expr.bm)]
+        return self._special("meijer_g", [*counts, *expr.ap, *expr.bq, expr.argument])
 
     def _print_Heaviside(self, expr: sp.Function) -> str:
         return f"where({self._print(expr.args[0])} > 0, 1.0, 0.0)"
@@ -116,13 +122,13 @@ class _Printer(StrPrinter):
 
     _print_EulerGamma = _print_GoldenRatio = _print_Catalan = _print_NumberSymbol
 
-    def _print_Integral(self, expr: sp.Expr) -> str:
+
+def _refuse_unevaluated(exprs: Sequence[sp.Expr]) -> None:
+    for found in sp.Tuple(*exprs).atoms(sp.Integral, sp.Sum, sp.Derivative, sp.Product, sp.Limit, sp.Subs):
         raise DeclarationError(
-            f"A density cannot hold an unevaluated {type(expr).__name__}. Work it out with doit(); a normalising "
+            f"A density cannot hold an unevaluated {type(found).__name__}. Work it out with doit(); a normalising "
             "constant can simply be left out."
         )
-
-    _print_Sum = _print_Derivative = _print_Product = _print_Limit = _print_Subs = _print_Integral
 
 
 class Generated(runtime.Formula):
@@ -144,6 +150,7 @@ class Generated(runtime.Formula):
         self.names |= dict(zip(parameters, identifiers(parameters), strict=True))
 
     def _function(self, name: str, about: str, exprs: list[sp.Expr], layout: Callable[[list[str]], list[str]]) -> str:
+        _refuse_unevaluated(exprs)
         shared, reduced = sp.cse(exprs, sp.numbered_symbols("x", cls=sp.Dummy), order="none")
         printer = _Printer(self.names | {symbol: symbol.name for symbol, _ in shared})
         lines = [f"def {name}({', '.join(self.names.values())}):", f'    """{about}"""']
@@ -177,6 +184,8 @@ class Generated(runtime.Formula):
     def _compiled(self, name: str, source: str) -> Callable[..., Any]:
         namespace = dict(runtime.ARRAYS)
         exec(compile(source, f"<symclaims {name}>", "exec"), namespace)
+        if unknown := [word for word in namespace[name].__code__.co_names if word not in runtime.ARRAYS]:
+            raise DeclarationError(f"{unknown[0]} has no numeric code. Write the law with other functions.")
         return namespace[name]
 
     @derived

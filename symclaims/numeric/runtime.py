@@ -3,13 +3,15 @@
 import operator
 import types
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 import scipy.special
 from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
+from ..errors import DeclarationError
+from ..symbolic.deadline import within
 from . import primitives
 from . import special as integrals
 from .jets import Array, Jet
@@ -18,6 +20,7 @@ from .precision import NO_VALUE, context, mp
 _NUMPY = {name: name for name in "exp log sqrt sin cos tan sinh cosh tanh floor sign expm1 logaddexp".split()}
 _NUMPY |= {"atan": "arctan", "asin": "arcsin", "acos": "arccos", "asinh": "arcsinh", "atanh": "arctanh"}
 _NUMPY |= {"absolute": "abs", "power": "float_power", "where": "where", "pi": "pi", "inf": "inf", "nan": "nan"}
+_SECONDS, _SECONDS_A_POINT = 5.0, 0.005  # for a function from mpmath, of which a law needs thousands of values
 _MPMATH_NAMES = MPMATH_TRANSLATIONS | {"uppergamma": "gammainc"}
 _SCIPY: dict[str, Callable[..., Any]] = {
     "gamma": scipy.special.gamma,
@@ -32,11 +35,50 @@ _SCIPY: dict[str, Callable[..., Any]] = {
 }
 
 
+def _effort() -> dict[str, int]:
+    """Limits at which a series gives up. It needs more only far in a density's tail, where it would take seconds."""
+    return {"maxprec": 12 * mp.prec, "maxterms": 12 * mp.prec}
+
+
+def _hypergeometric(p: Any, *arguments: Any) -> Any:
+    """pFq, whose first p arguments are the upper parameters."""
+    return mp.hyper(arguments[: int(p)], arguments[int(p) : -1], arguments[-1], **_effort())
+
+
+def _meijer_g(n: Any, p: Any, m: Any, *arguments: Any) -> Any:
+    """Meijer's G, whose first p arguments are the upper parameters. Those split after n, and the lower ones after m."""
+    upper, lower = arguments[: int(p)], arguments[int(p) : -1]
+    return mp.meijerg(
+        [upper[: int(n)], upper[int(n) :]], [lower[: int(m)], lower[int(m) :]], arguments[-1], **_effort()
+    )
+
+
+_ADAPTED: dict[str, Callable[..., Any]] = {  # the functions whose arguments differ between SymPy and mpmath
+    "lowergamma": lambda a, x: mp.gammainc(a, 0, x),
+    "hypergeometric": _hypergeometric,
+    "meijer_g": _meijer_g,
+    "catalan": lambda n: mp.binomial(2 * n, n) / (n + 1),
+    "laguerre": lambda n, x: mp.laguerre(n, 0, x),
+    "assoc_laguerre": lambda n, a, x: mp.laguerre(n, a, x),
+    "betainc_regularized": lambda a, b, low, high: mp.betainc(a, b, low, high, regularized=True),
+}
+
+
 def mpmath_function(name: str) -> Callable[..., Any]:
     """The SymPy function `name` on this thread's mpmath numbers. Raises AttributeError if there is none."""
-    if name == "lowergamma":
-        return lambda a, x: mp.gammainc(a, 0, x)
-    return getattr(mp, _MPMATH_NAMES.get(name, name))
+    function = _ADAPTED.get(name) or getattr(mp, _MPMATH_NAMES.get(name, name))
+    if isinstance(function, mp.constant):  # Euler's constant, say, which only shares its name with the function
+        raise AttributeError(name)
+    return function
+
+
+@lru_cache(maxsize=2**14)  # checks and integrals come back to the same points
+def _one_value(name: str, *point: float) -> float:
+    try:
+        with mp.workdps(15):
+            return float(mpmath_function(name)(*point)) if np.all(np.abs(point) < 1e15) else np.nan
+    except NO_VALUE:
+        return np.nan
 
 
 def _special(name: str, *arguments: Any) -> Array:
@@ -45,13 +87,14 @@ def _special(name: str, *arguments: Any) -> Array:
     if name in _SCIPY:
         return _SCIPY[name](*floats)
 
-    def one(*point: float) -> float:
-        try:
-            return float(mpmath_function(name)(*point)) if np.all(np.abs(point) < 1e15) else np.nan
-        except NO_VALUE:
-            return np.nan
-
-    return np.vectorize(one, otypes=[float])(*floats)
+    one = np.vectorize(partial(_one_value, name), otypes=[float])
+    seconds = _SECONDS + _SECONDS_A_POINT * np.broadcast(*floats).size
+    if (found := within(seconds, lambda: one(*floats), None)) is None:
+        raise DeclarationError(
+            f"The function {name} takes too long to evaluate for a law. Write the law with other functions; "
+            "sympy.hyperexpand may find them."
+        )
+    return found
 
 
 def _public(module: types.ModuleType) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What a user can declare: three kinds of mixing law, and two ways to combine them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
@@ -75,7 +76,9 @@ def exact(value: Any, what: str) -> sp.Expr:
         raise DeclarationError(f"{what} must be real and defined, but it is {expr}.")
     if undefined := expr.atoms(AppliedUndef):
         raise DeclarationError(f"{what} uses {undefined.pop().func}, a function with no definition. Write it out.")
-    return expr.xreplace({number: decimal(float(number)) for number in expr.atoms(sp.Float)})
+    # A normalising constant such as gamma(1000.5) is beyond a double's range, and stays as it is.
+    in_range = (number for number in expr.atoms(sp.Float) if number.is_zero or 0 < abs(float(number)) < math.inf)
+    return expr.xreplace({number: decimal(float(number)) for number in in_range})
 
 
 def decimal(number: float) -> sp.Expr:

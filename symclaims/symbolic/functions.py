@@ -9,9 +9,10 @@ import sympy as sp
 from sympy.core.function import ArgumentIndexError
 from sympy.core.symbol import Str
 
+from .deadline import within
 from .multiprecision import evaluated, lambdified, mp
 
-__all__ = ["Partial", "differentiate", "hyperu", "kummer", "lambdified", "pcfd"]
+__all__ = ["Partial", "differentiate", "hyperu", "kummer", "lambdified", "pcfd", "without_meijer"]
 
 
 class hyperu(sp.Function):
@@ -123,6 +124,20 @@ def _unwrapped(call: Partial) -> sp.Expr:
         return call
     last = sp.Dummy()
     return _ORDERED[name.name][0](*arguments[:-1], last).diff(last, orders[-1]).xreplace({last: arguments[-1]})
+
+
+def without_meijer(expr: sp.Expr) -> sp.Expr:
+    """`expr` with each Meijer G function, which is slow to evaluate, as a product of simpler functions if it is one.
+
+    A sum of simpler functions is no gain, since its terms cancel.
+    """
+
+    def simpler(call: sp.Expr) -> sp.Expr:
+        found = within(2.0, lambda: sp.hyperexpand(call), call)
+        has_sum = any(total.has(sp.Function) for total in found.atoms(sp.Add))
+        return call if has_sum or found.has(sp.I, sp.exp_polar, sp.Piecewise, sp.hyper, sp.nan, sp.zoo) else found
+
+    return expr.replace(lambda node: isinstance(node, sp.meijerg), simpler)
 
 
 def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:

@@ -22,7 +22,7 @@ def linear_parts(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     return None if slope.has(x) else (expr.xreplace({x: sp.S.Zero}), slope)
 
 
-def _switches(expr: sp.Expr) -> set[sp.Expr]:
+def switches(expr: sp.Expr) -> set[sp.Expr]:
     """Expressions at whose zeros `expr` changes its formula."""
     found = {relation.lhs - relation.rhs for relation in expr.atoms(Relational)}
     found |= {call.args[0] for call in expr.atoms(sp.Abs, sp.Heaviside, sp.sign)}
@@ -50,7 +50,7 @@ def smooth_pieces(declared: Density, points: Sequence[dict[str, float]]) -> tupl
     The order is read off the sample point that puts most of the kinks inside the support.
     """
     x = declared.variable
-    lines = [linear_parts(switch, x) for switch in _switches(declared.density) if switch.has(x)]
+    lines = [linear_parts(switch, x) for switch in switches(declared.density) if switch.has(x)]
     if not lines or None in lines or not points:
         return [declared], []
     roots = sorted({sp.cancel(-c / d) for c, d in filter(None, lines)} - {declared.lower, declared.upper}, key=str)
