@@ -53,7 +53,7 @@ def test_a_defective_law_says_so():
     model = sc.laws.goncharov(-0.5, -0.2, -0.05)
     assert model.missing_mass() == pytest.approx(1 - model.pmf(range(150)).sum(), rel=1e-9)
     assert model.mean() == model.ppf(1 - model.missing_mass() / 2) == np.inf
-    with pytest.warns(UserWarning, match="missing mass"):
+    with pytest.warns(sc.SymclaimsWarning, match="missing mass"):
         draws = model.rvs(20_000, rng=1)
     expected = len(draws) * np.append(model.pmf(range(6)), model.sf(5))
     assert stats.chisquare(np.bincount(np.minimum(draws, 6).astype(int)), expected).pvalue > 0.01

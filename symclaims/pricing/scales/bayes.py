@@ -13,6 +13,7 @@ from .population import Population
 _LONGEST_SUMS = (64, 256, 1024, 4096, 16_384)  # claims, tried in turn
 _MOST_CLAIMS = 1e10  # beyond them log M has too few digits for a posterior mean
 _SETTLED = 1e-7  # the share of the error that a sum may leave out and still be complete
+_ROUNDING = 1e-8  # of a long sum, as a share of E[Λ]/t; it is all that is left where the claim rate does not vary
 _WORTH_A_DOUBT = 1e-4  # a share left out that would show in a table of four digits
 
 
@@ -32,7 +33,7 @@ def bayes_error(population: Population, years: Array, weights: Array) -> float:
         if time == 0:
             return relative_variance(population)
         error, left_out = _mean_posterior_variance(population.moments, population.mean, time)
-        if left_out > _WORTH_A_DOUBT * error:
+        if left_out > max(_WORTH_A_DOUBT * error, _ROUNDING * population.mean / time):
             unsettled.append(time)
         return max(0.0, error) / population.mean**2  # below 0 only by rounding
 
