@@ -60,7 +60,8 @@ class Coding:
         for text, levels in self.levels.items():
             seen: dict[str, str] = {}
             for level in levels:
-                other = seen.setdefault(unicodedata.normalize("NFKC", level).casefold().rstrip("."), level)
+                key = " ".join(unicodedata.normalize("NFKC", level).split()).rstrip(".")
+                other = seen.setdefault(key.casefold() if len(key) > 2 else key, level)  # codes a and A may differ
                 if other != level:
                     sentences.append(
                         f"{text} has both {other!r} and {level!r}. If they are one level, spell them alike."

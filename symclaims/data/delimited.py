@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from typing import Any
@@ -28,7 +29,7 @@ def _widths(lines: list[str], delimiter: str) -> list[int]:
 def _is_one_column(lines: list[str]) -> bool:
     """Whether each line under the header is one number, so that its commas and spaces separate no columns."""
     cells = [line.strip().strip('"') for line in lines if line.strip()]
-    numbers = [cell for cell in cells if numerals.is_number(cell)]
+    numbers = [cell for cell in cells if not math.isnan(numerals.number_in(cell))]
     if len(numbers) < max(1, len(cells) - 3) or len(numbers) < len(cells) / 2:
         return False
     header = cells[cells.index(numbers[0]) - 1] if cells[0] != numbers[0] else ""

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import zipfile
 import zlib
@@ -13,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..doubts import doubt
 from ..errors import DataError
 from ..text import decode, listed
 from .delimited import delimited
@@ -25,6 +27,7 @@ _PACKINGS: dict[bytes, tuple[str, Callable[[bytes], bytes]]] = {
     b"\xfd7zXZ": ("xz", lzma.decompress),
 }
 _ZIP = b"PK\x03\x04"
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]")  # an accented letter, which Windows-1252 would show as "Ã©" or the like
 
 
 def is_dask(frame: Any) -> bool:
@@ -117,9 +120,14 @@ def _text_grid(data: bytes, source: str, encoding: str | None) -> Grid:
     grid = delimited(text, source)
     is_guess = encoding is None and not data.isascii() and b"\0" not in data[:400]
     if is_guess and "\ufffd" in data.decode(errors="replace"):
-        grid.notes.append(
-            f"The text is not UTF-8 and is read as Windows-1252. Change that with {option('encoding', 'NAME')}."
-        )
+        remedy = f"Change that with {option('encoding', 'NAME')}."
+        grid.notes.append(f"The text is not UTF-8 and is read as Windows-1252. {remedy}")
+        if _UTF8_LETTER.search(data):
+            doubt(
+                f"{source} mixes UTF-8 with another encoding, and is read as Windows-1252, so its accents may be "
+                f"garbled and one level may become two. Save it in one encoding, or confirm with "
+                f"{option('encoding', 'cp1252')}."
+            )
     return grid
 
 

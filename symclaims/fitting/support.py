@@ -5,6 +5,7 @@ import numpy as np
 from ..data import support
 from ..data.coding import Coding
 from ..data.shards import Shards
+from ..doubts import doubt
 from .estimability import Part, gram
 
 
@@ -12,6 +13,8 @@ def record_support(coding: Coding, parts: Shards[Part], names: list[str], aliase
     """`names` are the design's columns, and `aliased` the positions of those that the data do not determine."""
     coding.ranges = support.merged_ranges(parts.gather(lambda part: part.design.ranges))
     support.doubt_constant_factors(coding)
+    for sentence in coding.lookalikes():
+        doubt(sentence)
     if not aliased:
         return
     count, total = parts.sum(lambda part: (part.live.sum(), part.live @ part.design.matrix))

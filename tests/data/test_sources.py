@@ -32,6 +32,15 @@ def test_row_names_and_dashes(text):
     assert figures(read(text)) == (3, 3, 2.5)
 
 
+def test_a_table_with_trailing_commas_is_not_one_column():
+    assert list(read("claims,policies, | 0,10370, | 1,1407, | 2,176,").counts) == [10370, 1407, 176]
+
+
+def test_two_encodings_in_one_file_are_doubted():
+    with pytest.warns(sc.SymclaimsWarning, match="mixes UTF-8"):
+        sc.read(io.BytesIO("area,claims\nOrléans,0\n".encode() + "Orléans,1\n".encode("cp1252")))
+
+
 def test_decimal_commas_are_not_taken_for_row_names():
     with pytest.raises(sc.SymclaimsError, match="more cells"):
         read("id,claims,exposure | 1,0,0,5 | 2,1,0,7")

@@ -227,7 +227,8 @@ def test_distinct_rows_in_blocks_give_the_fit_of_merged_rows(barren, monkeypatch
 
 def test_one_level_typed_in_two_ways():
     frame = pd.DataFrame({"area": ["Orl\u00e9ans", "Orle\u0301ans", "city", "CITY"] * 3, "claims": [0, 1, 2] * 4})
-    found = sc.fit("poisson", sc.Portfolio.from_frame(frame), factors="area")
+    with pytest.warns(sc.SymclaimsWarning, match="spell them alike"):
+        found = sc.fit("poisson", sc.Portfolio.from_frame(frame), factors="area")
     assert list(found.coefficients) == ["Intercept", "area[T.Orl\u00e9ans]", "area[T.city]"]
     assert "area has both 'CITY' and 'city'" in found.message
 
