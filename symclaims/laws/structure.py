@@ -19,6 +19,7 @@ from ..symbolic.declarations import Declaration, Density, IndependentSum, Mixtur
 from ..symbolic.functions import lambdified
 from ..symbolic.parameters import Parameter
 from .law import Law
+from .scaling import scaling_of, within_ranges
 
 
 def _density(law: Law, what: str) -> Density:
@@ -96,10 +97,21 @@ def scaled(declaration: Declaration, factor: sp.Expr) -> Declaration:
 def rescaled_values(
     law: Law, values: dict[str, float], factor: float, held: dict[str, float]
 ) -> dict[str, float] | None:
-    """The values at which `law` is that of `factor` times the claim rate, or None if there are none.
+    """The values at which `law` is that of `factor` times the claim rate, or None if there are none."""
+    if factor == 1:
+        return values
+    if (scaling := scaling_of(law, held)) is None:
+        return None
+    if scaling.rule:
+        new = scaling.rule(np.array(list(values.values())), factor)
+        return dict(zip(values, new.tolist(), strict=True)) if within_ranges(law, new) else None
+    return _solved_values(law, values, factor, held)
 
-    They solve M'(k, s) = factor^k M(k, factor s) on a grid, in steps of the factor small enough to follow.
-    """
+
+def _solved_values(
+    law: Law, values: dict[str, float], factor: float, held: dict[str, float]
+) -> dict[str, float] | None:
+    """The solution of M'(k, s) = factor^k M(k, factor s) on a grid, in steps of the factor small enough to follow."""
     moments = law._moments(list(values.values()))
     space = Coordinates(
         law._ranges, {p.name: values[p.name] for p in law._ranges if values[p.name] in p.ends({})} | held
