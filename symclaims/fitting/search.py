@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +18,8 @@ Objective = Callable[[Array], Jet | None]  # the value, gradient and Hessian in 
 
 _SETTLED = 1e-6  # the gain that may be left when a search counts as finished
 _FLAT = 1e-4  # a curvature in the coordinates below which an optimum may be a limit
+_NEAR_END = 4.0  # the coordinate of a start near an end: 2% of the way along an interval
+_FEW = 3  # with fewer free parameters than this, a search has one start of its own
 
 
 @dataclass
@@ -104,13 +108,7 @@ class Search:
     def _explore(self, starts: Iterable[Array], enough: int) -> list[Ascent]:
         """Rough climbs from `enough` starts, and from more until one settles on a clear peak; the highest first."""
         ascents: list[Ascent] = []
-
-        def known(ascent: Ascent) -> bool:
-            return any(
-                abs(ascent.point - other.point).max(initial=0) < 0.1 and ascent.value < other.value for other in ascents
-            )
-
-        tried = 0
+        known, tried = partial(_is_known, ascents), 0
         for start in starts:
             if (ascent := self.begin(start)) is None:
                 continue
@@ -123,14 +121,65 @@ class Search:
                 break
         return sorted(ascents, key=_height, reverse=True)
 
+    def _bounded(self) -> list[int]:
+        """The coordinates of parameters on an interval; in a search with one start, also of those with one bound."""
+        found, anywhere = [], np.zeros(len(self.space.names))  # whether an end is finite depends on no value
+        for i, name in enumerate(self.space.free):
+            parameter = self.space.ranges[self.space.names.index(name)]
+            lower, upper = self.space.ends(i, anywhere)
+            has_bound = not (parameter.lower_open and parameter.upper_open)
+            if math.isfinite(upper - lower) or has_bound and len(self.space.free) < _FEW:
+                found.append(i)
+        return found
+
+    def _from_ends(self, ascents: list[Ascent], places: Sequence[float] = (-_NEAR_END, _NEAR_END)) -> list[Ascent]:
+        """Rough climbs from near both ends of each bounded parameter, where a second peak often lies.
+
+        The other parameters adapt first, or the bounded one would be pulled back to where they suit it.
+        """
+        origin, found = ascents[0].path[0][0] if ascents[0].path else ascents[0].point, list[Ascent]()
+        for i, coordinate in product(self._bounded(), places):
+            point = origin.copy()
+            point[i] = coordinate
+            if (near := self.space.decode(point)) is None:
+                continue
+            name = self.space.free[i]
+            narrower = self.holding({name: float(near.value[self.space.names.index(name)])})
+            if (adapted := narrower.begin(near.value)) is None:
+                continue
+            climb(narrower.surface, adapted, 0.01, self.noise, 15)
+            if ascent := self.begin(narrower.values(adapted.point)):
+                known = partial(_is_known, ascents + found)
+                if not known(climb(self.surface, ascent, self.rough, self.noise, 40, known)):
+                    found.append(ascent)
+        return sorted(found, key=_height, reverse=True)
+
+    def other_peaks(self, values: Array) -> list[Ascent]:
+        """Where rough climbs from the ends and the middle of each bounded parameter end, if not at these values."""
+        if not self._bounded() or (peak := self.begin(values)) is None:
+            return []
+        return self._from_ends([peak], (-_NEAR_END, 0.0, _NEAR_END))
+
     def height(self, starts: Iterable[Array], enough: int) -> float:
         """The maximum to about 1e-4, and nothing else."""
-        return max(map(_height, self._explore(starts, enough)), default=math.nan)
+        if not (ascents := self._explore(starts, enough)):
+            return math.nan
+        return max(map(_height, ascents + self._from_ends(ascents)))
 
     def run(self, starts: Iterable[Array], enough: int) -> Optimum | None:
         """None if no start has a value."""
         if not (ascents := self._explore(starts, enough)):
             return None
+        found = self._settle(ascents)
+        to_beat = found.value + found.shortfall + _SETTLED
+        if rivals := [ascent for ascent in self._from_ends(ascents) if ascent.value + 1.5 * ascent.remaining > to_beat]:
+            other = self._settle(rivals)
+            if other.value > to_beat:
+                return other
+        return found
+
+    def _settle(self, ascents: list[Ascent]) -> Optimum:
+        """Finish the highest of these rough climbs, and any other that may overtake it."""
         best = self.finish(ascents[0])
         for _ in range(4):
             if best.remaining < 10 * self.noise or len(best.path) < 60:
@@ -232,6 +281,11 @@ class Search:
 
 def _height(ascent: Ascent) -> float:
     return ascent.value
+
+
+def _is_known(others: list[Ascent], ascent: Ascent) -> bool:
+    """Whether a climb has come to just below where another one ended."""
+    return any(abs(ascent.point - other.point).max(initial=0) < 0.1 and ascent.value < other.value for other in others)
 
 
 def _crawl(ascent: Ascent) -> tuple[float, Array]:

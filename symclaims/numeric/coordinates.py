@@ -48,6 +48,8 @@ class Coordinates:
         point, values = np.zeros(len(self.free)), np.where([n in self.fixed for n in self.names], self._base, values)
         for i, position in enumerate(self._positions):
             lower, upper = self.ends(i, values)
+            if not lower < upper:  # the values are out of order, which `decode` will find
+                continue
             if math.isinf(lower) and math.isinf(upper):
                 point[i] = math.asinh(values[position])
             for distance, sign in ((values[position] - lower, 1), (upper - values[position], -1)):
