@@ -18,7 +18,7 @@ from ..laws.nonparametric import Nonparametric
 from ..progress import report
 from .boundary import least_squares
 from .likelihood import Likelihood, cells_for, is_one_period
-from .matching import match_counts
+from .matching import checked_divisor, match_counts
 from .maximum import maximum_likelihood, verdict
 from .nonparametric import can_estimate, fit_nonparametric
 from .regression import fit_rated
@@ -35,6 +35,11 @@ def _method(name: Any) -> str:
         if str(name).lower().replace("_", "").replace("-", "").replace(" ", "") == method.replace("-", ""):
             return method
     raise ParameterError(f"There is no method {name!r}. The methods: {', '.join(METHODS)}.")
+
+
+def _check_rated_method(method: str) -> None:
+    if method != "ml":
+        raise ParameterError(f"Rating factors are fitted by maximum likelihood only, not by {method}. Use method 'ml'.")
 
 
 def _by_equations(law: Family, portfolio: Portfolio, method: str, fixed: dict[str, float], divisor: str) -> Fit:
@@ -79,6 +84,7 @@ def fit(
     `divisor`, "n" or "n-1", is that of the variance. Equations without a solution are an error.
     """
     law, portfolio, method = catalogue.get(law), as_portfolio(portfolio), _method(method)
+    divisor = checked_divisor(divisor)
     report(f"Fitting {law.name}")
     if isinstance(law, Nonparametric):
         if method != "ml" or fixed or factors:
@@ -88,10 +94,7 @@ def fit(
         return fit_nonparametric(law, portfolio)
     held = law._fixed(fixed)
     if factors is not None:
-        if method != "ml":
-            raise ParameterError(
-                f"Rating factors are fitted by maximum likelihood only, not by {method}. Use method 'ml'."
-            )
+        _check_rated_method(method)
         return fit_rated(law, portfolio, factors, held)
     if method == "ml" or len(held) == len(law.parameters):
         return maximum_likelihood(law, portfolio, held)
@@ -114,14 +117,16 @@ def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None 
             suits = (
                 not factors and is_one_period(portfolio) and (law.route == "closed form" or cells.claims.max() <= 100)
             )
-        found += [law] * bool(suits)
+        if suits:
+            found.append(law)
     return found
 
 
 def _attempt(portfolio: Portfolio, options: dict[str, Any], law: Family) -> Fit:
+    """Only a failure of this law on these data makes a failed fit. Any other error is a fault, and is raised."""
     try:
         return fit(law, portfolio, **options)
-    except (SymclaimsError, ArithmeticError, ValueError) as error:
+    except (SymclaimsError, np.linalg.LinAlgError) as error:
         method, count = options.get("method", "ml"), len(law.parameters)
         return Fit(law=law, portfolio=portfolio, method=method, status="failed", message=str(error), n_parameters=count)
 
@@ -131,9 +136,11 @@ def fit_all(
 ) -> list[Fit]:
     """A fit for each law, best AIC first. A law that cannot be fitted gives a failed fit, and comes last."""
     method = _method(options.get("method", "ml"))
-    if options.get("factors") is not None:  # a mistake in the formula is no failure of one law
+    checked_divisor(options.get("divisor", "n"))  # a mistake in the options is no failure of one law
+    if options.get("factors") is not None:
         from ..data import design
 
+        _check_rated_method(method)
         coding = design.parse(options["factors"])
         if not portfolio._shards.remote:
             design.build(coding, portfolio._rows.sheet)
@@ -141,7 +148,8 @@ def fit_all(
         laws = suitable_laws(portfolio, method, options.get("factors"))
     chosen = [catalogue.get(law) for law in ([laws] if isinstance(laws, str | Family) else laws)]
     fits = (executor.map if executor else map)(partial(_attempt, portfolio, options), chosen)
-    return sorted(fits, key=lambda found: (found.status == "failed", found.aic))
+    # Rounding keeps equal fits, such as Poisson's and npmle's with one point, in the order given.
+    return sorted(fits, key=lambda found: (found.status == "failed", round(found.aic, 6)))
 
 
 def compare(

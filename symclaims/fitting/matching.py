@@ -108,10 +108,15 @@ def moment_names(count: int) -> list[str]:
     return [_ORDINALS.get(j, f"moment of order {j}") for j in range(1, count + 1)]
 
 
-def variance_correction(divisor: Any, size: float) -> float:
-    """The share of the variance that the divisor adds to it."""
+def checked_divisor(divisor: Any) -> str:
     if (word := str(divisor).replace(" ", "").replace("−", "-")) not in ("n", "n-1"):
         raise ParameterError(f"divisor must be 'n' or 'n-1', not {divisor!r}.")
+    return word
+
+
+def variance_correction(divisor: Any, size: float) -> float:
+    """The share of the variance that the divisor adds to it."""
+    word = checked_divisor(divisor)
     if size <= 1 and word != "n":
         raise DataError("The divisor n-1 needs more than one observation.")
     return 0.0 if word == "n" else 1 / (size - 1)

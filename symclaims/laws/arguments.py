@@ -41,6 +41,13 @@ def counts(value: Any, name: str = "k") -> Array:
     return _require(k, is_count(k), f"{name} must be a whole number of claims from 0 up")
 
 
+def count(value: Any, name: str) -> int:
+    number = numbers(value, name)
+    if number.ndim or not is_count(number):
+        raise ParameterError(f"{name} must be one whole number from 0 up, not {value!r:.60}.")
+    return int(number)
+
+
 def levels(value: Any) -> Array:
     q = numbers(value, "q")
     return _require(q, (q >= 0) & (q <= 1), "q must be a probability between 0 and 1")
