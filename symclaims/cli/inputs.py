@@ -215,6 +215,11 @@ class Sizing:
         return severity
 
 
+def note_average_policy(found: Any) -> None:
+    if getattr(found, "coefficients", None):
+        output.note("The table is for a policy whose a priori frequency is the portfolio's average.")
+
+
 def heading(found: Any) -> None:
     if isinstance(found, Fit):
         output.line(str(found.portfolio))

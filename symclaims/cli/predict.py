@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from ..fitting.overdispersion import doubt_if_near_poisson
 from ..fitting.result import tariff_model
 from ..pricing.principles import Net
 from . import inputs, options, output
@@ -25,6 +26,9 @@ def predict(
     """Print the probabilities of future claims after a history."""
     found = modelling.resolve(data, reading, fitting, Net())[0]
     model = tariff_model(found)
+    inputs.note_average_policy(found)
+    if past_claims or past_years:
+        doubt_if_near_poisson(found)
     future = model.posterior(past_claims, past_years).predictive() if past_claims or past_years or time_unit else model
     pmf, more = future.pmf(np.arange(max_claims + 1), horizon), future.sf(max_claims, horizon)
     rescaled = time_unit and model.in_time_unit(time_unit)

@@ -32,7 +32,7 @@ def premiums(
     principle, rows, columns = options.principle(principle_name), options.years(years), list(range(max_claims + 1))
     t, k = tables.axes(rows, columns)
     found, portfolio = modelling.resolve(data, reading, fitting, principle)
-    moments, severity = tables.moments_of(found), sizing.resolve(reading, portfolio, found)
+    moments, severity = tables.tariff_moments(found), sizing.resolve(reading, portfolio, found)
     if severity is None and claim_total is not None:
         raise ParameterError("--claim-total needs claim sizes. Give --amount, --amounts or --severity-param.")
     if intervals and (severity is not None or not isinstance(found, Fit)):
@@ -47,8 +47,7 @@ def premiums(
         result["lower"], result["upper"] = analysis.premium_bounds(found, t, k, principle, level)
     if details:
         result["details"] = _details(tariff_model(found), t, principle)
-    if getattr(found, "coefficients", None):
-        output.note("The table is for a policy whose a priori frequency is the portfolio's average.")
+    inputs.note_average_policy(found)
     if note := tables.plateau_note(found):
         output.note(note)
     if as_json:

@@ -1,5 +1,6 @@
 """symclaims scale"""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -57,7 +58,7 @@ def scale(
         return
     if rate is not None and (data or modelling != inputs.Modelling()):
         raise ParameterError("--rate stands in place of DATA and --law. Leave one out.")
-    model, portfolio = (rate, None) if rate is not None else modelling.resolve(data, reading, fitting, Net())
+    model, portfolio = (rate, None) if rate is not None else _model(data, reading, fitting, modelling)
     on, wanted, policy_ages = found.evaluate(model), options.years(years), options.years(ages) if ages else None
     design = {"linear": linear, "a_priori": a_priori, "frequency_weighted": frequency_weighted, "monotone": monotone}
     relativities = on.relativities(ages=policy_ages, floor=floor, cap=cap, max_step=max_step, **design)
@@ -90,6 +91,16 @@ def scale(
     output.line(f"{found.name}: {len(found.next_level)} levels, entry at level {found.entry}. {found.source}".rstrip())
     output.line(f"Poisson claims at the rate {rate:g}") if rate is not None else inputs.heading(model)
     _show(result, frames)
+
+
+def _model(data: str | None, reading: inputs.Reading, fitting: inputs.Fitting, modelling: inputs.Modelling) -> Any:
+    """The fit or model, and the portfolio. A saved fit with rating factors takes its a priori rates from any DATA."""
+    found, portfolio = modelling.resolve(data, reading, fitting, Net(), uses_data=bool(modelling.saved))
+    if modelling.saved and portfolio is not None:
+        if not found.coefficients:
+            raise ParameterError("This fit has no rating factors, so the scale needs no DATA. Leave it out.")
+        found = replace(found, portfolio=portfolio)
+    return found, portfolio
 
 
 _TITLES = {

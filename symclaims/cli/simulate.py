@@ -20,6 +20,7 @@ def simulate(
 ) -> None:
     """Print, as CSV, a count table of simulated policies with one year each."""
     found = modelling.resolve(data, reading, fitting, Net())[0]
+    inputs.note_average_policy(found)
     draws = tariff_model(found).rvs(policies, rng=seed)
     counts, sizes = np.unique(np.append(draws[np.isfinite(draws)], 0), return_counts=True)
     sizes[0] -= 1  # the class of 0 claims is always listed

@@ -18,7 +18,7 @@ def strictness(
     principle, usable = options.principle(principle_name), []
     for found in fit_all(reading.portfolio(data), laws or None, **fitting.keywords(len(laws or []))):
         try:
-            analysis.strictness([found], principle)
+            analysis.strictness([found.model], principle)
             usable.append(found)
         except SymclaimsError as error:
             output.note(f"Left out {found.law.name}: {error}")

@@ -8,18 +8,20 @@ from scipy.special import chdtrc
 
 from ..data import datasets
 from ..data.cells import Cells
+from ..doubts import doubt
 from ..errors import ParameterError
 from ..laws import arguments
 from ..laws.counts import ClaimCounts
 from ..numeric.interpolation import compressed
 from ..numeric.jets import Array
 from .likelihood import cells_for
-from .result import Fit
+from .result import Fit, model_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_CLASSES = 2000
+_LEAST_EXPECTED = 1.0  # Cochran's rule: below this, one stray policy decides the statistic
 
 
 def _model_and_cells(fit: Any, portfolio: Any) -> tuple[Any, Cells]:
@@ -27,7 +29,15 @@ def _model_and_cells(fit: Any, portfolio: Any) -> tuple[Any, Cells]:
         return fit.model, fit._cells(None if portfolio is None else datasets.as_portfolio(portfolio))
     if not isinstance(fit, ClaimCounts) or portfolio is None:
         raise ParameterError("Expected a fit, or a model and a portfolio.")
-    return fit, cells_for(getattr(fit, "law", None), datasets.as_portfolio(portfolio))
+    return model_of(fit), cells_for(getattr(fit, "law", None), datasets.as_portfolio(portfolio))
+
+
+def _was_fitted_to(fit: Any, portfolio: Any) -> bool:
+    """Whether these are the fit's own data, judged by the totals, which a saved fit keeps too."""
+    if not isinstance(fit, Fit) or portfolio is None:
+        return isinstance(fit, Fit)
+    own, given = ([data.policies, data.claims, data.exposure] for data in (fit.portfolio, portfolio))
+    return bool(np.allclose(own, given, rtol=1e-12, atol=0))
 
 
 def _expected(model: Any, cells: Cells, top: int) -> Array:
@@ -102,17 +112,18 @@ def chi_square_test(
     Classes are pooled until each expects `min_expected` policies; or those from `pool_from` claims up are; or
     `classes` lists each class's least count, as in [0, 1, 2, 4].
     """
+    portfolio = None if portfolio is None else datasets.as_portfolio(portfolio)
     model, cells = _model_and_cells(fit, portfolio)
     first = int(cells.zero_truncated)
     if pool_from is not None and classes is not None:
         raise ParameterError("Give pool_from or classes, not both.")
     if pool_from is not None:
-        classes = range(first, min(int(arguments.counts(pool_from, "pool_from")), _MOST_CLASSES + 1) + 1)
+        classes = range(first, min(arguments.count(pool_from, "pool_from"), _MOST_CLASSES + 1) + 1)
     if classes is None:
         observed, expected = _classes(model, cells)
         starts = _pooled(expected, first, arguments.positive(min_expected, "min_expected"))
     else:
-        starts = arguments.counts(list(classes), "classes").astype(int)
+        starts = arguments.counts(list(classes) if np.iterable(classes) else [classes], "classes").astype(int)
         top = int(cells.claims[cells.is_open].min(initial=_MOST_CLASSES))
         if len(starts) < 2 or starts[0] != first or (np.diff(starts) <= 0).any() or starts[-1] > top:
             raise ParameterError(f"The classes' lower ends must rise from {first}, to {top} at most; give two or more.")
@@ -120,8 +131,13 @@ def chi_square_test(
     observed, expected = np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
     with np.errstate(all="ignore"):
         statistic = float(np.sum((observed - expected) ** 2 / expected, where=observed != expected))
-    estimated = fit._law_parameters if isinstance(fit, Fit) and portfolio is None else 0
+    estimated = fit._law_parameters if _was_fitted_to(fit, portfolio) else 0
     df = max(0, len(starts) - 1 - estimated)
+    if df and classes is not None and expected.min() < _LEAST_EXPECTED:
+        doubt(
+            f"A class expects only {expected.min():.2g} policies, too few for the chi-square law, so the p-value is "
+            "unreliable. Pool from a lower count, or leave the pooling to min_expected."
+        )
     return ChiSquareTest(
         statistic, df, float(chdtrc(df, statistic)) if df else None, _frame(starts, observed, expected)
     )

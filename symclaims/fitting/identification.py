@@ -9,12 +9,13 @@ from ..errors import AccuracyError
 from ..laws.family import Family
 from ..numeric.coordinates import Coordinates
 from ..numeric.jets import Array
+from ..symbolic.parameters import Parameter
 
 _COUNTS = np.arange(24.0)
 
 
-def scores(law: Family, space: Coordinates, with_time: bool = False) -> Array | None:
-    """The scores of many histories, by coordinate, at the first sample point that has them; perhaps then in log t."""
+def scores(law: Family, space: Coordinates) -> Array | None:
+    """The scores of many histories, by coordinate, at the first sample point that has them."""
     k, t = _COUNTS, np.ones(len(_COUNTS))
     for seed in law._points:
         values = space.decode(space.encode(np.array(list(seed.values()))))
@@ -23,12 +24,7 @@ def scores(law: Family, space: Coordinates, with_time: bool = False) -> Array | 
                 if values and (probabilities := law._probabilities(values.value.tolist())):
                     jet = probabilities.log_pmf(k, t, 1)
                     if np.isfinite(jet.value).all() and not jet.undefined().any():
-                        found, logs = jet.gradient @ values.gradient, jet.value
-                        return (
-                            np.column_stack([found[:-1], k[:-1] - k[1:] * np.exp(np.diff(logs))])
-                            if with_time
-                            else found
-                        )
+                        return jet.gradient @ values.gradient
         except AccuracyError:
             continue
     return None
@@ -41,10 +37,15 @@ def null_directions(matrix: Array) -> Array:
     return axes[sizes < 1e-9].T
 
 
+def resting_value(law: Family, parameter: Parameter) -> float:
+    """Where to hold a parameter whose value does not matter: at 1, if its range allows that."""
+    return 1.0 if parameter.admits({parameter.name: 1.0}) else law._points[0][parameter.name]
+
+
 def redundant_values(law: Family, fixed: Mapping[str, float]) -> dict[str, float]:
-    """Parameters that can be held at any value without losing a law, and where: at 1, if their range allows it."""
+    """Parameters that can be held at any value without losing a law, and where."""
     names = _redundant(law, tuple(fixed.items()))
-    return {p.name: 1.0 if p.admits({p.name: 1.0}) else law._points[0][p.name] for p in law._ranges if p.name in names}
+    return {p.name: resting_value(law, p) for p in law._ranges if p.name in names}
 
 
 @lru_cache(maxsize=128)

@@ -1,22 +1,60 @@
-"""Confidence intervals from the likelihood region: for the parameters, and for any function of them."""
+"""Confidence intervals: from the likelihood region, for the parameters and any function of them; and Wald's."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
+from ..data.cells import Cells
 from ..errors import AccuracyError, SymclaimsError
 from ..laws import arguments
 from ..numeric.jets import Array, Jet
+from .newton import climb
 from .profile import Profile
 from .search import Search
+from .starts import starts
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The likelihood of `law` on `cells`, and its maximum. An average policy's year is `year` units of their time."""
+
+    law: Any
+    cells: Cells
+    search: Search
+    values: Array
+    loglik: float
+    limits: Mapping[str, str]
+    on_boundary: bool
+    year: float = 1.0
 
 
 def _drop(level: float) -> float:
     return float(ndtri((1 + arguments.confidence(level)) / 2) ** 2 / 2)
+
+
+def wald_interval(value: float, error: float, lower: float, upper: float, level: float) -> tuple[float, float]:
+    """Symmetric in the logit of a parameter on an interval, and in the log of its distance from a single end."""
+    steps = np.sqrt(2 * _drop(level)) * error * np.array([-1.0, 1.0])
+    below, above = value - lower, upper - value
+    with np.errstate(all="ignore"):
+        if not error > 0:
+            ends = value + steps
+        elif np.isfinite(below) and np.isfinite(above):
+            ends = lower + (upper - lower) * expit(np.log(below / above) + steps * (1 / below + 1 / above))
+        elif np.isfinite(below):
+            ends = lower + below * np.exp(steps / below)
+        elif np.isfinite(above):
+            ends = upper - above * np.exp(-steps / above)
+        else:
+            ends = value + steps
+    return float(ends[0]), float(ends[1])
 
 
 def _end(profile: Profile, direction: int, floor: float, step: float) -> float:
@@ -52,8 +90,26 @@ def _end(profile: Profile, direction: int, floor: float, step: float) -> float:
 def _profiles(
     search: Search, values: Array, loglik: float, level: float, limits: Mapping[str, str]
 ) -> tuple[dict[str, tuple[float, float]], list[Array]]:
-    """The intervals, and the points of the region that were met on the way."""
-    floor, ends, inside = loglik - _drop(level), {}, []
+    """The intervals, and the points of the region that were met on the way.
+
+    The region may be in pieces, one around each peak that is high enough. An interval then spans them all.
+    """
+    floor = loglik - _drop(level)
+    ends, inside = _around(search, values, loglik, floor, limits)
+    for peak in search.other_peaks(values):
+        there = dict(zip(search.space.names, search.values(peak.point), strict=True))
+        if peak.value > floor and not all(lower <= there[name] <= upper for name, (lower, upper) in ends.items()):
+            further, points = _around(search, search.values(peak.point), peak.value, floor, {})
+            ends = {name: (min(ends[name][0], low), max(ends[name][1], high)) for name, (low, high) in further.items()}
+            inside += points
+    return ends, inside
+
+
+def _around(
+    search: Search, values: Array, loglik: float, floor: float, limits: Mapping[str, str]
+) -> tuple[dict[str, tuple[float, float]], list[Array]]:
+    """The same for the piece of the region that holds one peak."""
+    ends, inside = {}, []
     for name in (parameter.name for parameter in search.space.ranges if parameter.name in search.space.free):
         found = []
         for direction in (-1, 1):
@@ -72,20 +128,27 @@ def parameter_intervals(
     return _profiles(search, values, loglik, level, limits)[0]
 
 
+def _entrances(region: Region, floor: float) -> Iterator[Array]:
+    """The points at which climbs from the usual starts enter the region.
+
+    At a limit such as Poisson's, no one parameter leads away from it, so the profiles alone would never leave it.
+    """
+    search = region.search
+    for start in islice(starts(region.law, search.space, region.cells), 8):
+        ascent = search.begin(start)
+        if ascent and climb(search.surface, ascent, 1e-4, search.noise, 40, lambda at: at.value > floor).value > floor:
+            yield ascent.point
+
+
 def function_intervals(
-    search: Search,
-    values: Array,
-    loglik: float,
-    level: float,
-    limits: Mapping[str, str],
-    function: Callable[[Array, Array], Array],
-    size: int,
+    region: Region, level: float, function: Callable[[Array, Array], Array], size: int
 ) -> tuple[Array, Array]:
     """The least and greatest values, over the likelihood region, of `size` positive functions of the parameters.
 
     `function(values, which)` gives those in `which`. Each extreme is sought from the best point met so far.
     """
-    everything, floor = np.arange(size), loglik - _drop(level)
+    search, values = region.search, region.values
+    everything, floor = np.arange(size), region.loglik - _drop(level)
     points, table = [search.space.encode(values)], [np.log(function(values, everything))]
     exact, table[0] = table[0], np.log(function(search.values(points[0]), everything))
 
@@ -96,8 +159,11 @@ def function_intervals(
     def signed_log(sign: int, cell: int, at: Array) -> float:
         return sign * np.log(function(at, everything[[cell]])[0])
 
-    for point in _profiles(search, values, loglik, level, limits)[1]:
+    for point in _profiles(search, values, region.loglik, level, region.limits)[1]:
         remember(point)
+    if region.on_boundary:
+        for point in _entrances(region, floor):
+            remember(point)
     for cell in range(size if search.space.free else 0):
         for sign in (1, -1):
             start = points[int(np.argmax([sign * row[cell] for row in table]))]

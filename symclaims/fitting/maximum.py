@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -90,31 +91,66 @@ def is_concentrated(law: Family, values: Mapping[str, float], time: float) -> bo
         return bool(np.diff(law._moments(list(values.values())).attempt(np.arange(3.0), time).value, 2)[0] < 1e-3)
 
 
+def is_poisson_limit(law: Family, cells: Cells, found: Optimum, poisson: Optimum | None) -> bool:
+    """Whether the search has come to the Poisson fit."""
+    if poisson is None or not poisson.settled or poisson.limits or found.is_plain:
+        return False
+    values = {name: found.values[name] for name in law.parameters}
+    return -1e-3 < found.value - poisson.value < 1e-6 and is_concentrated(law, values, 1 / rough_moments(cells)[0])
+
+
 def _poisson_limit(law: Family, cells: Cells, found: Optimum) -> Optimum | None:
     """The Poisson fit, if that is what `found` has come to."""
     if found.is_plain or law == constant_rate():
         return None
-    if not is_concentrated(law, found.values, 1 / rough_moments(cells)[0]):
-        return None
     poisson = maximise(constant_rate(), cells, {})
-    near = poisson and poisson.settled and not poisson.limits and -1e-3 < found.value - poisson.value < 1e-6
-    return poisson if near else None
+    return poisson if is_poisson_limit(law, cells, found, poisson) else None
 
 
-def _beyond_poisson(law: Family, cells: Cells, fixed: Mapping[str, float], poisson: float) -> Optimum | None:
-    """A higher peak, if there is one: a few policies may stand apart in data that are not overdispersed.
+def second_start(law: Family, cells: Cells, fixed: Mapping[str, float]) -> Array | None:
+    """Where to search again before reporting the Poisson limit; None if no mixing law does better than that.
 
-    The nonparametric estimate tells, and the law's fit to its expected counts is the start.
+    A few policies may stand apart in data that are not overdispersed. The nonparametric estimate tells, and the law's
+    fit to its expected counts is the start.
     """
-    if len(law.parameters) - len(fixed) < 2 or not can_estimate(cells):
+    if not isinstance(law, Law) or len(law.parameters) - len(fixed) < 2 or not can_estimate(cells):
         return None
     times = np.exp(np.round(16 * np.log(cells.exposure)) / 16)  # a start needs no finer ones
     rough = reduce_rows(cells.claims, times, cells.weight, cells.is_open, cells.zero_truncated)
     ideal = (flat := maximise(constant_rate(), rough, {})) and smoothed(rough, flat.value)
-    if not (guide := ideal and maximise(law, ideal, fixed)):
+    guide = ideal and maximise(law, ideal, fixed)
+    return guide.vector if guide else None
+
+
+def higher_peak(
+    law: Family, cells: Cells, fixed: Mapping[str, float], limit: float, climb_from: Callable[[Array], Optimum | None]
+) -> Optimum | None:
+    """The optimum from the second start, if it is above the Poisson limit's log-likelihood."""
+    if (start := second_start(law, cells, fixed)) is None:
         return None
-    found = maximise(law, cells, fixed, guide.vector)
-    return found if found and found.value > poisson + 1e-6 else None
+    found = climb_from(start)
+    return found if found and found.value > limit + 1e-6 else None
+
+
+def has_mean(law: Family, values: Mapping[str, float], mean: float) -> bool:
+    """Near the Poisson limit, a share of the policies that is too small for the likelihood may still move the mean."""
+    assert isinstance(law, Law)
+    log_mean = law._moments([values[name] for name in law.parameters]).attempt(1, 0).value[0]
+    return bool(abs(log_mean - np.log(mean)) < 1e-5)
+
+
+def point_mass_limit(law: Family, fixed: Mapping[str, float], rate: float) -> Optimum | None:
+    """The law as near as it comes to giving every policy this claim rate; None if that is not near.
+
+    It is the law's fit to counts that are less dispersed than Poisson's, from starts that are already narrow.
+    """
+    cells = Cells(np.arange(3.0), np.full(3, 1 / rate), np.array([300.0, 400.0, 300.0]), np.zeros(3, bool))
+    search = Search(Likelihood(law, cells), law._ranges, fixed, cells.policies)
+    for start in islice(starts(law, search.space, cells, 0.02), 8):
+        found = search.run([start], 1)
+        if found and is_concentrated(law, found.values, 1 / rate) and has_mean(law, found.values, rate):
+            return found
+    return None
 
 
 def poisson_words(consequence: str) -> tuple[str, str]:
@@ -165,8 +201,10 @@ def maximum_likelihood(law: Family, portfolio: Portfolio, fixed: dict[str, float
     if found is None:
         return Fit(status="failed", message=why_no_start(law, cells), **common)
     poisson = _poisson_limit(law, cells, found)
-    if poisson and (higher := _beyond_poisson(law, cells, held, poisson.value)):
+    if poisson and (higher := higher_peak(law, cells, held, poisson.value, partial(maximise, law, cells, held))):
         found, poisson = higher, None
+    if poisson and not has_mean(law, found.values, poisson.values["rate"]):
+        found = point_mass_limit(law, held, poisson.values["rate"]) or found
     status, message = verdict(
         found, poisson_words(f"every policy has the claim rate {poisson.values['rate']:.6g}, and ") if poisson else None
     )

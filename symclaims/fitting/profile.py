@@ -22,11 +22,23 @@ class Station:
     point: Array
 
 
+def own_range(space: Coordinates, name: str) -> tuple[float, float]:
+    """A parameter's range as numbers, given only the fixed parameters, on whichever side their order is declared."""
+    parameter = space.ranges[space.names.index(name)]
+    lower, upper = parameter.ends(space.fixed)
+    for other in space.ranges:
+        if other.name in space.fixed and other.upper == parameter.symbol:
+            lower = max(lower, space.fixed[other.name])
+        if other.name in space.fixed and other.lower == parameter.symbol:
+            upper = min(upper, space.fixed[other.name])
+    return lower, upper
+
+
 class Profile:
     def __init__(self, search: Search, name: str, values: Array, value: float) -> None:
         self.search, self.name, self.position = search, name, search.space.names.index(name)
         parameter = search.space.ranges[self.position]
-        self.ends = parameter.ends(search.space.fixed)
+        self.ends = own_range(search.space, name)
         self.line = Coordinates([replace(parameter, lower=sp.S(self.ends[0]), upper=sp.S(self.ends[1]))], {})
         start = float(self.line.encode(values[[self.position]])[0])
         self.stations = [Station(start, value, values, search.space.encode(values))]

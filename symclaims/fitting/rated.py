@@ -6,20 +6,27 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..data.cells import Cells
 from ..data.portfolio import Portfolio
+from ..doubts import doubt
 from ..errors import DataError
-from ..laws import arguments
+from ..numeric.coordinates import Coordinates
 from ..numeric.jets import Array
-from .maximum import maximum_likelihood
-from .result import Fit
+from .intercept import carrier_of
+from .intervals import Region, wald_interval
+from .likelihood import Likelihood
+from .profile import own_range
+from .result import Fit, RatedModel
+from .search import Search
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..data.design import Coding
+
+_MOST_RATES = 500  # the distinct a priori rates that a saved fit lists as they are
+_BINS = 32  # in a unit of the log rate, for more rates than that
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,6 +39,12 @@ class RatedFit(Fit):
     _coding: "Coding"
     _coefficients: dict[str, float] = field(default_factory=dict)
     _mean_factor: float = 1.0
+    _saved_rates: list[list[float]] | None = None  # a saved fit's a priori rates, and their shares of the exposure
+
+    @cached_property
+    def model(self) -> Any:
+        """The law of Λ at the estimates. Its time is in a priori claims; tables and plots turn that into years."""
+        return RatedModel(super().model, self._mean_factor)
 
     @property
     def coefficients(self) -> dict[str, float]:
@@ -65,38 +78,75 @@ class RatedFit(Fit):
             )
         return multipliers
 
-    def _in_a_priori_time(self, portfolio: Portfolio, unit: float = 1.0) -> Portfolio:
+    def _in_a_priori_time(self, portfolio: Portfolio) -> Portfolio:
         multipliers = self._detached()._multipliers
         return portfolio._mapped(
-            lambda part: Portfolio(replace(part._rows, exposure=part._rows.exposure * multipliers(part) / unit))
+            lambda part: Portfolio(replace(part._rows, exposure=part._rows.exposure * multipliers(part)))
         )
 
     def _cells(self, portfolio: Portfolio | None = None) -> Cells:
         return self._in_a_priori_time(portfolio or self.portfolio)._cells
 
-    @cached_property
+    @property
     def _tariff_model(self) -> Any:
-        return self.model.in_time_unit(self._mean_factor)
+        return self.model._in_years
 
-    def _tariff_fit(self) -> Fit:
-        """The law for a policy of average a priori rate, fitted with the relativities taken as known."""
-        held = {name: value for name, value in self._fixed.items() if name in self.params}
-        return maximum_likelihood(
-            self._tariff_model.law, self._in_a_priori_time(self.portfolio, self._mean_factor), held
+    def _a_priori_rates(self) -> tuple[Array, Array]:
+        """What the factors multiply the claim rate by across the portfolio, and the exposure at each value."""
+        if self._has_data:
+            multipliers = self._detached()._multipliers
+            parts = self.portfolio._shards.gather(lambda p: (multipliers(p), p._rows.weight * p._rows.exposure))
+            rates, exposures = (np.concatenate(column) for column in zip(*parts, strict=True))
+            return rates, exposures
+        if self._saved_rates:
+            return np.array(self._saved_rates[0]), np.array(self._saved_rates[1])
+        doubt(
+            "This saved fit does not record how the a priori frequencies are spread, so every policy is given their "
+            "average. Give the portfolio as DATA, or the frequencies as a_priori; or fit and save it again."
         )
+        return np.array([self._mean_factor]), np.ones(1)
+
+    def _rates_to_save(self) -> list[list[float]] | None:
+        """The a priori rates and their shares. Many rates become two a bin, with the bin's mean and variance."""
+        if not self._has_data:
+            return self._saved_rates
+        rates, exposures = self._a_priori_rates()
+        rates, group = np.unique(rates[exposures > 0], return_inverse=True)
+        shares = np.bincount(group, exposures[exposures > 0]) / exposures.sum()
+        if len(rates) <= _MOST_RATES:
+            return [rates.tolist(), shares.tolist()]
+        group = np.unique(np.rint(np.log(rates) * _BINS), return_inverse=True)[1]
+        totals = np.bincount(group, shares)
+        means = np.bincount(group, shares * rates) / totals
+        spreads = np.sqrt(np.bincount(group, shares * (rates - means[group]) ** 2) / totals)
+        return [np.append(means - spreads, means + spreads).tolist(), np.tile(totals / 2, 2).tolist()]
+
+    def _region(self) -> Region:
+        """The level of the claim rate stays free, whether or not the law's own parameters can carry it."""
+        values, cells = self.model.params, self._cells()
+        held = {name: value for name, value in self._fixed.items() if name in values}
+        carrier, anchor = carrier_of(self.law, held)
+        held |= {name: values[name] for name in anchor}
+        point = np.array([values.get(name, 1.0) for name in carrier.parameters])
+        likelihood = Likelihood(carrier, cells, True)
+        if likelihood.interpolates and not likelihood.is_accurate(point):
+            likelihood = Likelihood(carrier, cells)
+        search = Search(likelihood, carrier._ranges, held, cells.policies)
+        with np.errstate(all="ignore"):
+            search.best = float(likelihood.of(carrier(*point)._engine, 0).value)
+        limits = {name: end for name, end in self._limits.items() if name in values}
+        return Region(carrier, cells, search, point, search.best, limits, self.status == "boundary", self._mean_factor)
 
     def intervals(self, level: float = 0.95) -> "pd.DataFrame":
-        """Wald intervals, on the log scale for a positive parameter. They are NaN where the standard error is."""
+        """Wald intervals, on a scale that keeps each parameter in its range; NaN where the standard error is."""
         import pandas as pd
 
-        positive = {parameter.name for parameter in self.model.law._ranges if parameter.lower.is_nonnegative}
-        rows, errors, z = {}, self.stderr, ndtri((1 + arguments.confidence(level)) / 2) * np.array([0, -1, 1])
+        held = {name: value for name, value in self._fixed.items() if name in self.model.params}
+        ranges = Coordinates(self.law._ranges, held)
+        rows, errors = {}, self.stderr
         for name, value in self._estimates.items():
-            with np.errstate(over="ignore"):
-                ends = (
-                    value * np.exp(z * errors[name] / value) if name in positive and value else value + z * errors[name]
-                )
-            rows[name] = [value, *ends[1:]]
+            ends = own_range(ranges, name) if name in ranges.free else (-np.inf, np.inf)
+            rows[name] = [value, *wald_interval(value, errors[name], *ends, level)]
         return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"]).rename_axis("parameter")
 
     def relativities(self, level: float = 0.95) -> "pd.DataFrame":

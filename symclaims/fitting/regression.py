@@ -1,59 +1,90 @@
-"""Fitting a law together with rating factors, which multiply the exposure by exp(covariates · coefficients).
+"""Fitting a law together with rating factors, which multiply the exposure by exp(covariates · coefficients)."""
 
-The search has no intercept: the law carries the scale, through an extra parameter if its own do not span it. In the
-result the intercept carries it, and a law that can be rescaled has the mean 1.
-"""
-
-from dataclasses import replace
-from functools import lru_cache, partial
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy.linalg import block_diag
 
+from ..data.cells import Cells
 from ..data.portfolio import Portfolio
 from ..data.shards import Shards
 from ..errors import DataError, ParameterError, UndefinedError
 from ..laws.family import Family
 from ..laws.law import Law
-from ..laws.structure import rescaled_values, scaled
-from ..numeric.coordinates import Coordinates
+from ..laws.scaling import scaling_of
 from ..numeric.jets import Array
-from ..numeric.sizes import typical_size
 from ..progress import report
+from ..symbolic.declarations import PointMass
 from ..symbolic.parameters import Parameter
 from .estimability import Basis, Part, estimable
-from .identification import null_directions, redundant_values, scores
+from .identification import redundant_values
+from .intercept import SCALE, Split, carrier_of, split
 from .joint import RatedPortfolio
 from .likelihood import Likelihood
-from .maximum import is_concentrated, poisson_words, verdict, why_no_start
+from .maximum import (
+    constant_rate,
+    has_mean,
+    higher_peak,
+    is_poisson_limit,
+    point_mass_limit,
+    poisson_words,
+    verdict,
+    why_no_start,
+)
 from .rated import RatedFit
 from .search import Optimum, Search
 from .starts import start_count, starts
 
 _ROUGH_NODES = 4  # a panel, for the search among starts; the joint search is exact
-_SCALE = sp.Symbol("(scale)", positive=True)
+_FAR_ABOVE_POISSON = 20.0  # in log-likelihood: so much that no verdict needs the exact Poisson fit
 
 
-@lru_cache(maxsize=64)
-def _with_scale(law: Law, fixed: tuple[tuple[str, float], ...]) -> Law:
-    """`law` if its free parameters can rescale the claim rate, and otherwise `law` times a new last parameter."""
-    matrix = scores(law, Coordinates(law._ranges, dict(fixed)), with_time=True)
-    if matrix is not None and (abs(null_directions(matrix)[-1]) > 1e-4).any():
-        return law
-    return Law(law.name, scaled(law._declaration, _SCALE), [*law._ranges, Parameter(_SCALE, sp.S.Zero)])
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """The data; and, where every search starts, the Poisson coefficients and the histories in their a priori time."""
+
+    data: RatedPortfolio
+    beta: Array
+    cells: Cells
+
+    @staticmethod
+    def of(data: RatedPortfolio) -> "_Problem":
+        beta = data.poisson()
+        return _Problem(data, beta, data.cells(beta))
+
+    @cached_property
+    def poisson(self) -> Optimum | None:
+        return _joint_optimum(constant_rate(), self, {})
+
+    def gain_over_poisson(self, law: Law, found: Optimum) -> float:
+        """In log-likelihood. A large one is a lower bound, taken at the Poisson coefficients, which spares a fit."""
+        cells = self.cells
+        if isinstance(law._declaration, PointMass):
+            return 0.0
+        if not (cells.zero_truncated or cells.is_open.any()):  # else the start is not the Poisson fit
+            rate = np.array([cells.weight @ cells.claims / (cells.weight @ cells.exposure)])
+            own = Likelihood(law, cells, True, _ROUGH_NODES)(found.vector[: len(law.parameters)], 0)
+            flat = Likelihood(constant_rate(), cells)(rate, 0)
+            if own and flat and own.value - flat.value > _FAR_ABOVE_POISSON:
+                return float(own.value - flat.value)
+        return found.value - self.poisson.value if self.poisson else math.inf
 
 
-def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> Optimum | None:
+def _joint_optimum(law: Law, problem: _Problem, fixed: dict[str, float], start: Array | None = None) -> Optimum | None:
     """The law is sought from many starts at given coefficients, and then everything is refined together."""
-    beta, size, width = data.poisson(), len(law.parameters), 1.0
+    data, beta, size, width = problem.data, problem.beta, len(law.parameters), 1.0
     ranges = [*law._ranges, *(Parameter(sp.Symbol(f"({j})", real=True)) for j in range(len(beta)))]
     best, previous = None, None
     for _ in range(4):
-        cells = data.cells(beta)
+        cells = problem.cells if beta is problem.beta else data.cells(beta)
         rough = Search(Likelihood(law, cells, True, _ROUGH_NODES), law._ranges, fixed, cells.policies)
         count, rough.rough = min(start_count(free := len(rough.space.free)), free), 0.02
-        if (alone := rough.run(starts(law, rough.space, cells), 1 if best else count)) is None:
+        seeds = starts(law, rough.space, cells) if start is None else [start]
+        if (alone := rough.run(seeds, 1 if best else count)) is None:
             break
         if best and previous == (alone.bounds, alone.limits.keys(), width):
             break
@@ -85,21 +116,55 @@ def _joint_optimum(law: Law, data: RatedPortfolio, fixed: dict[str, float]) -> O
     return best
 
 
-def _normalised(law: Law, found: Optimum, fixed: dict[str, float]) -> tuple[dict[str, float], float, Array]:
-    """The values that give the mean 1, the log of the factor taken out, and their derivatives in the old values."""
+def _maximum(
+    carrier: Law, problem: _Problem, fixed: dict[str, float], spare: dict[str, float], has_anchor: bool
+) -> tuple[Optimum | None, dict[str, float]]:
+    """The optimum with the `spare` parameters held, and their values.
+
+    Holding them may push another parameter against its bound. They are then held where a free search leaves them.
+    """
+    found = _joint_optimum(carrier, problem, fixed | spare)
+    if found is None or not spare or not (any(found.bounds.values()) or has_anchor and found.limits):
+        return found, spare
+    free = _joint_optimum(carrier, problem, fixed)
+    if free is None or free.value < found.value + 1e-6:
+        return found, spare
+    moved = {name: free.values[name] for name in spare}
+    return _joint_optimum(carrier, problem, fixed | moved, free.vector[: len(carrier.parameters)]), moved
+
+
+def _against_poisson(
+    carrier: Law, problem: _Problem, held: dict[str, float], found: Optimum
+) -> tuple[Optimum, float, Optimum | None]:
+    """The optimum after any second search; its gain over the Poisson fit; and that fit, if it is the optimum."""
+    gain = problem.gain_over_poisson(carrier, found)
+    if gain > _FAR_ABOVE_POISSON or found.is_plain:
+        return found, gain, None
+    poisson = problem.poisson
+    if poisson is None or not is_poisson_limit(carrier, problem.cells, found, poisson):
+        return found, gain, None
+    climb_from = partial(_joint_optimum, carrier, problem, held)
+    if higher := higher_peak(carrier, problem.cells, held, poisson.value, climb_from):
+        return higher, higher.value - poisson.value, None
+    return found, gain, poisson
+
+
+def _at_poisson_limit(
+    law: Law, carrier: Law, found: Optimum, rate: float, held: dict[str, float]
+) -> tuple[Optimum, Split]:
+    """The law at its limit, with the mean 1 if it can have that, and the intercept that gives the Poisson `rate`."""
+    scaling, level = scaling_of(law, held), np.array([[0.0], [1 / rate]])
+    own = replace(found, limits={name: end for name, end in found.limits.items() if name in law.parameters})
+    own.loose = [name for name in found.loose if name in law.parameters]
+    if scaling and scaling.rule and has_mean(carrier, found.values, rate):
+        shares = split(law, carrier, found, held)
+        if shares.has_mean_one:
+            return own, Split(shares.values, math.log(rate), level, True)
+    if unit := point_mass_limit(law, held, 1.0):
+        return unit, Split(unit.values, math.log(rate), level, True)
     values = {name: found.values[name] for name in law.parameters}
-    moments, size = law._moments(list(values.values())), len(values)
-    log_mean = moments.attempt(1, 0, 1)[0]
-    new = rescaled_values(law, values, float(np.exp(-log_mean.value)), fixed) if log_mean.value < np.inf else None
-    if new is None:
-        return values, 0.0, np.eye(size + 1, size)
-    k, s = (grid.ravel() for grid in np.meshgrid(np.arange(6.0), np.array([0.3, 3.0]) * typical_size(moments)))
-    free = np.array([name not in fixed and name not in found.bounds for name in values])
-    after = law._moments(list(new.values()))(k, s * np.exp(log_mean.value), 1).gradient[:, free]
-    change = moments(k, s, 1).gradient - np.outer(k - s * moments.rate_mean(k, s), log_mean.gradient)
-    norms, jacobian = np.linalg.norm(after, axis=0) + 1e-300, np.zeros((size, size))
-    jacobian[free] = np.linalg.lstsq(after / norms, change, rcond=1e-10)[0] / norms[:, None]
-    return new, float(log_mean.value), np.vstack([jacobian, log_mean.gradient])
+    mean = float(law._moments(list(values.values())).rate_mean(0, rate))
+    return own, Split(values, math.log(rate / mean), level, False)
 
 
 def _covariance(found: Optimum, own: Array, basis: Basis, fixed: list[bool]) -> Array:
@@ -120,6 +185,14 @@ def _covariance(found: Optimum, own: Array, basis: Basis, fixed: list[bool]) -> 
     return covariance
 
 
+def _poisson_covariance(poisson: Optimum, level: Array, basis: Basis, fixed: list[bool]) -> Array:
+    """At the Poisson limit, the coefficients' errors are Poisson's, and the law's free values have none."""
+    covariance = block_diag(np.zeros((len(fixed),) * 2), _covariance(poisson, level, basis, [True])[1:, 1:])
+    free = np.flatnonzero(np.logical_not(fixed))
+    covariance[free] = covariance[:, free] = np.nan
+    return covariance
+
+
 def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, float]) -> RatedFit:
     from ..data import design as designs
 
@@ -135,27 +208,35 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     if clash := [name for name in columns if name in law.parameters or name == "Intercept"]:
         raise DataError(f"The column {clash[0]} has the name of a parameter. Write it as I({clash[0]}) in the formula.")
     basis = estimable(parts, columns)
-    data = RatedPortfolio(basis.parts)
-    held = redundant_values(law, fixed) | fixed
-    carrier = _with_scale(law, tuple(held.items()))
-    count = len(carrier.parameters) - len(held) + len(columns) - len(basis.aliased)
+    problem = _Problem.of(RatedPortfolio(basis.parts))
+    redundant = redundant_values(law, fixed)
+    carrier, anchor = carrier_of(law, redundant | fixed)
+    law_count = len(carrier.parameters) - len(fixed | redundant | anchor)
+    count = law_count + len(columns) - len(basis.aliased)
     failed = partial(RatedFit, law=law, portfolio=portfolio, status="failed", n_parameters=count, _coding=coding)
     report(f"Fitting {law.name} with {len(columns)} coefficients")
-    if (found := _joint_optimum(carrier, data, held)) is None:
+    found, spare = _maximum(carrier, problem, fixed, redundant | anchor, bool(anchor))
+    if found is None:
         return failed(message=why_no_start(law, portfolio._cells))
-
-    size, everything = len(carrier.parameters), list(found.values.values())
-    if carrier is law:
-        values, intercept, own = _normalised(law, found, held)
+    held = {name: spare[name] for name in redundant} | fixed
+    found, gain, poisson = _against_poisson(carrier, problem, fixed | spare, found)
+    if poisson:
+        found, shares = _at_poisson_limit(law, carrier, found, poisson.values["rate"], held)
+        slopes, loglik = poisson.vector[1:], poisson.value
     else:
-        values, intercept = dict(zip(law.parameters, everything, strict=False)), np.log(everything[size - 1])
-        own = np.diag([1.0] * (size - 1) + [1 / everything[size - 1]])
+        shares = split(law, carrier, found, held)
+        slopes, loglik = found.vector[len(carrier.parameters) :], found.value
+    values, anchored = shares.values, {} if shares.has_mean_one else {name: spare[name] for name in anchor}
+
     coefficients = basis.drift.copy()
-    coefficients[1:][basis.kept] += everything[size:] / basis.scale
-    coefficients[0] += intercept - everything[size:] @ (basis.centre / basis.scale)
-    names = ["Intercept", *columns]
-    covariance = _covariance(found, own, basis, [name in held for name in law.parameters])
-    renamed: dict[str, Any] = {str(_SCALE): "the scale"} | {f"({j})": columns[i] for j, i in enumerate(basis.kept)}
+    coefficients[1:][basis.kept] += slopes / basis.scale
+    coefficients[0] += shares.intercept - slopes @ (basis.centre / basis.scale)
+    names, is_held = ["Intercept", *columns], [name in held | anchored for name in law.parameters]
+    if poisson:
+        covariance = _poisson_covariance(poisson, shares.jacobian, basis, is_held)
+    else:
+        covariance = _covariance(found, shares.jacobian, basis, is_held)
+    renamed: dict[str, Any] = {SCALE.name: "the scale"} | {f"({j})": columns[i] for j, i in enumerate(basis.kept)}
     told = replace(
         found,
         values=values | dict(zip(names, coefficients.tolist(), strict=True)),
@@ -167,14 +248,13 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
         model = law(**values)
     except ParameterError as error:
         return failed(message=str(error))
-    poisson = not found.is_plain and is_concentrated(law, values, typical_size(model._moments))
     status, message = verdict(told, poisson_words("") if poisson else None)
     if basis.drift.any() and status == "converged":
         status = "boundary"
-    excess = [
-        f"The law has a parameter too many, so {name} is held at {held[name]:.6g}."
-        for name in held
-        if name not in fixed
+    excess = [f"The law has a parameter too many, so {name} is held at {held[name]:.6g}." for name in redundant]
+    excess += [
+        f"The law's ranges rule out the mean 1, so {name} is held at {value:.6g} and the intercept sets the level."
+        for name, value in anchored.items()
     ]
     rated, exposure = parts.sum(
         lambda p: (p.exposure @ np.exp(p.design.matrix @ coefficients[1:] + coefficients[0]), p.exposure.sum())
@@ -184,12 +264,13 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
         portfolio=portfolio,
         status=status,
         message=" ".join([*excess, *coding.lookalikes(), *basis.sentences, message]),
-        loglik=found.value,
+        loglik=loglik,
         n_parameters=count,
         _model=model,
         _covariance=covariance,
-        _fixed=held | {columns[j]: 0.0 for j in basis.aliased},
+        _fixed=held | anchored | {columns[j]: 0.0 for j in basis.aliased},
         _limits=told.limits,
+        _lead_over_poisson=2 * gain - 2 * (law_count - 1),
         _coding=coding,
         _coefficients=dict(zip(names, coefficients.tolist(), strict=True)),
         _mean_factor=float(rated / exposure),

@@ -5,16 +5,19 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from ..data.cells import Cells
 from ..data.portfolio import Portfolio
+from ..doubts import doubt
 from ..errors import UndefinedError
+from ..laws.model import Model
 from ..numeric.jets import Array
 from ..text import html_table, shown
-from .intervals import parameter_intervals
+from .intervals import Region, parameter_intervals
 from .likelihood import cells_for
 from .search import Objective, Search
 
@@ -145,12 +148,18 @@ class Fit(Estimate):
 
     portfolio: Portfolio
     _severity: Any = None  # one that was saved with the fit
+    _lead_over_poisson: float | None = None  # in AIC, where it is known; see overdispersion.py
 
     def save(self, path: str | os.PathLike[str], severity: Any = None) -> None:
         """Write the fit as JSON, with a severity if one is given. `symclaims.load_fit` reads it."""
         from .storage import save
 
         save(self, path, severity)
+
+    @property
+    def _has_data(self) -> bool:
+        """A saved fit has only its portfolio's totals."""
+        return getattr(self.portfolio, "_holds_policies", self.portfolio is not None)
 
     def _detached(self) -> Any:
         """This fit without its data, light enough to send to a worker."""
@@ -165,8 +174,10 @@ class Fit(Estimate):
         """The model, in years, of a policy whose a priori rate is the portfolio's average."""
         return self.model
 
-    def _tariff_fit(self) -> "Fit":
-        return self
+    def _region(self) -> Region:
+        """The likelihood of the law's parameters, with any relativities taken as known."""
+        search, values = self._search()
+        return Region(self.law, self._cells(), search, values, self.loglik, self._limits, self.status == "boundary")
 
     def _cells(self, portfolio: Portfolio | None = None) -> Cells:
         """The histories as the model sees them."""
@@ -186,11 +197,41 @@ class Fit(Estimate):
         return str(self.portfolio)
 
 
+class RatedModel(Model):
+    """The model of a fit with rating factors. Its time is counted in a priori claims, and not in years.
+
+    It remembers how many units of that time an average policy's year has, for the functions that count in years.
+    """
+
+    def __init__(self, model: Model, year: float) -> None:
+        super().__init__(model.law, model._values, model._moments)
+        self._plain, self._year = model, year
+
+    @cached_property
+    def _in_years(self) -> Model:
+        return self._plain.in_time_unit(self._year)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RatedModel, (self._plain, self._year)
+
+
 def model_of(found: Any) -> Any:
-    """A fit's model, or the model itself."""
-    return found.model if isinstance(found, Fit) else found
+    """The model to apply to a portfolio's policies: a fit's, which goes with its rating factors, or the model itself.
+
+    A rated fit's model that comes without its fit has lost the factors, and is taken as that of an average policy.
+    """
+    if isinstance(found, RatedModel):
+        doubt(
+            "This model was fitted with rating factors, which it does not carry, so every policy is given the "
+            "portfolio's average a priori frequency. Pass the fit, and not fit.model."
+        )
+        return found._in_years
+    model = found.model if isinstance(found, Fit) else found
+    return model._plain if isinstance(model, RatedModel) else model
 
 
 def tariff_model(found: Any) -> Any:
-    """Like `model_of`, but in years, for a policy of average a priori rate."""
+    """The model of a fit, or the model itself, in years and for a policy of average a priori rate."""
+    if isinstance(found, RatedModel):
+        return found._in_years
     return found._tariff_model if isinstance(found, Fit) else found

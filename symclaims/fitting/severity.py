@@ -12,14 +12,15 @@ from scipy.special import gammaln
 from .. import laws
 from ..data import datasets
 from ..data.amounts import Amounts, as_amounts
+from ..data.cells import Cells
 from ..errors import AccuracyError, DataError, ParameterError, UndefinedError
 from ..laws.law import Law
 from ..laws.severity import Severity
 from ..numeric.interpolation import compressed
 from ..numeric.jets import Array, Jet
 from ..numeric.sizes import log_size_moment
-from .matching import Equations, central, moment_names, solve, variance_correction
-from .maximum import identified, is_concentrated, verdict
+from .matching import Equations, central, checked_divisor, moment_names, solve, variance_correction
+from .maximum import higher_peak, identified, is_concentrated, verdict
 from .result import Estimate
 from .search import Optimum, Search
 from .starts import seeds, start_count
@@ -69,15 +70,22 @@ def _starts(law: Law, amounts: Amounts, search: Search, spread: float = 0.5) -> 
     return seeds(law, search.space, float(rate), spread)
 
 
-def _maximise(law: Law, amounts: Amounts, fixed: Mapping[str, float]) -> Optimum | None:
+def _maximise(law: Law, amounts: Amounts, fixed: Mapping[str, float], start: Array | None = None) -> Optimum | None:
     for interpolate in (True, False):
         search = Search(SizeLikelihood(law, amounts, interpolate), law._ranges, fixed, 10 * amounts.weights.sum())
-        if (found := search.run(_starts(law, amounts, search), start_count(len(search.space.free)))) is None:
+        origins = _starts(law, amounts, search) if start is None else [start]
+        if (found := search.run(origins, start_count(len(search.space.free)))) is None:
             return None
         exact = SizeLikelihood(law, amounts, False)(found.vector, 0)
         if exact and abs(exact.value - found.value) < 1e-6 + 100 * search.noise:
             break
     return found
+
+
+def _beyond_exponential(law: Law, amounts: Amounts, fixed: Mapping[str, float], found: Optimum) -> Optimum | None:
+    """A peak above the exponential limit. K claims with the total S weigh on a rate as K claims in time S do."""
+    cells = Cells(amounts.counts, amounts.totals, amounts.weights, np.zeros(len(amounts.counts), bool))
+    return higher_peak(law, cells, fixed, found.value, partial(_maximise, law, amounts, fixed))
 
 
 def _by_moments(law: Law, amounts: Amounts, fixed: dict[str, float], divisor: Any) -> Optimum:
@@ -132,6 +140,7 @@ def fit_severity(
         )
     if method not in ("ml", "moments"):
         raise ParameterError(f"There is no method {method!r} for claim sizes. The methods: ml, moments.")
+    checked_divisor(divisor)
     held, size = law._fixed(fixed), float(amounts.weights.sum())
     likelihood, excess, limit = partial(SizeLikelihood, law, amounts), "", None
     if method == "moments" and len(held) < len(law.parameters):
@@ -143,9 +152,12 @@ def fit_severity(
         return SeverityFit(
             status="failed", message="No values were found at which these amounts are possible.", **common
         )
-    loglik = SizeLikelihood(law, amounts, False)(found.vector, 0)
     mean = amounts.weights @ amounts.totals / (amounts.weights @ amounts.counts)
-    if not found.is_interior and is_concentrated(law, found.values, mean):
+    is_exponential = not found.is_interior and is_concentrated(law, found.values, mean)
+    if is_exponential and method == "ml" and (higher := _beyond_exponential(law, amounts, held, found)):
+        found, is_exponential = higher, not higher.is_interior and is_concentrated(law, higher.values, mean)
+    loglik = SizeLikelihood(law, amounts, False)(found.vector, 0)
+    if is_exponential:
         limit = (
             "The amounts vary no more than exponential ones, so the best fit is the exponential limit",
             f"every claim has the mean {mean:.6g}",

@@ -23,6 +23,7 @@ from ..symbolic.parameters import Parameter
 from ..symbolic.serial import decode, encode
 from ..text import decode as decode_text
 from .nonparametric import NonparametricFit
+from .overdispersion import lead_over_poisson
 from .rated import RatedFit
 from .result import Fit
 
@@ -32,6 +33,8 @@ _LARGEST = 20_000_000  # bytes
 
 class _Summary(Portfolio):
     """What a saved fit remembers of its portfolio."""
+
+    _holds_policies = False
 
     def __init__(self, record: dict[str, Any]) -> None:
         self.name, self._description = str(record["name"]), str(record["description"])
@@ -88,9 +91,11 @@ def save(fit: Fit, path: str | os.PathLike[str], severity: Any = None) -> None:
         "covariance": fit._covariance,
         "data": {"name": portfolio.name, "description": str(portfolio), "columns": portfolio._columns, **totals},
         "law": _law_record(fit.law),
+        "lead_over_poisson": lead_over_poisson(fit),
     }
     if isinstance(fit, RatedFit):
         record["rating"] = {"mean_factor": fit._mean_factor, **asdict(fit._coding)}
+        record["a_priori_rates"] = fit._rates_to_save()
     if isinstance(fit, NonparametricFit):
         record["max_gradient"] = fit.max_gradient
     if severity := severity or fit._severity:
@@ -104,6 +109,15 @@ def _finite(values: dict[str, Any]) -> dict[str, float]:
     if not all(math.isfinite(value) for value in values.values()):
         raise ValueError("a value is not finite")
     return {name: float(value) for name, value in values.items()}
+
+
+def _rates(saved: Any) -> list[list[float]] | None:
+    if saved is None:
+        return None
+    table = np.array(saved, float)
+    if table.ndim != 2 or len(table) != 2 or not ((table > 0) & (table < np.inf)).all():
+        raise ValueError("its a priori rates are not positive numbers")
+    return table.tolist()
 
 
 def _fit(record: dict[str, Any]) -> Fit:
@@ -121,6 +135,7 @@ def _fit(record: dict[str, Any]) -> Fit:
         "_model": law(**record["params"]),
         "_fixed": _finite(record["fixed"]),
         "_limits": dict(record["limits"]),
+        "_lead_over_poisson": None if record.get("lead_over_poisson") is None else float(record["lead_over_poisson"]),
         "_severity": severity and Severity(_law(severity["law"])(**severity["params"])),
     }
     if isinstance(law, Nonparametric):
@@ -141,6 +156,7 @@ def _fit(record: dict[str, Any]) -> Fit:
         _coding=coding,
         _coefficients=_finite(record["coefficients"]),
         _mean_factor=float(rating["mean_factor"]),
+        _saved_rates=_rates(record.get("a_priori_rates")),
         **common,
     )
 

@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..doubts import doubt
 from ..errors import ParameterError
 from ..fitting.intervals import function_intervals
 from ..fitting.maximum import constant_rate
+from ..fitting.overdispersion import has_fixed_shape
 from ..fitting.result import Fit
 from ..laws import arguments
 from ..laws.model import MixedCounts
 from ..numeric.jets import Array
 from .principles import Credibility, Principle
-from .tables import NET, axes, checked_principle, labelled, moments_of, relative_premiums
+from .tables import NET, axes, checked_principle, labelled, relative_premiums, tariff_moments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +26,7 @@ def premium_floor(model: Any, claims: int = 0, principle: Principle = NET) -> fl
 
     It comes from the lowest claim rate that the history leaves possible; `law.formulas.rate_floor` is the formula.
     """
-    moments, k, zero = moments_of(model), int(arguments.counts(claims, "claims")), np.zeros(1)
+    moments, k, zero = tariff_moments(model), arguments.count(claims, "claims"), np.zeros(1)
     new = checked_principle(principle)._premiums(moments, zero, zero)[0]
     if isinstance(principle, Credibility):
         return 0.0 if moments.rate_variance(0, 0) else 100.0
@@ -44,7 +46,7 @@ def strictness(models: Iterable[Any] | Mapping[str, Any], principle: Principle =
     pairs: Iterable[tuple[Any, Any]] = models.items() if isinstance(models, Mapping) else ((None, m) for m in models)
     rows = []
     for name, model in pairs:
-        first_year = relative_premiums(moments_of(model), np.ones(1), np.arange(2.0), checked_principle(principle))
+        first_year = relative_premiums(tariff_moments(model), np.ones(1), np.arange(2.0), checked_principle(principle))
         free, claimed = first_year[0]
         rows.append([name or model.law.name, 100 - free, claimed - 100])
     table = pd.DataFrame(rows, columns=["law", "bonus", "malus"]).set_index("law")
@@ -52,20 +54,24 @@ def strictness(models: Iterable[Any] | Mapping[str, Any], principle: Principle =
 
 
 def premium_bounds(fit: Fit, years: Array, claims: Array, principle: Principle, level: float) -> tuple[Array, Array]:
-    fit = fit._tariff_fit()
-    table = relative_premiums(moments_of(fit), years, claims, principle)
+    table, region = relative_premiums(tariff_moments(fit), years, claims, principle), fit._region()
+    if has_fixed_shape(fit):
+        doubt(
+            f"{fit.law.name} has a fixed shape, or nearly so: it assumes how much policies differ, and its intervals "
+            "leave out that error. Use a law that estimates it, such as gamma (--law gamma)."
+        )
     t, k = np.meshgrid(years, claims, indexing="ij")
-    varies, size = t > 0, len(fit.law.parameters)
+    varies = t > 0
 
     def cells(values: Array, which: Array) -> Array:
-        history = np.append(k[varies][which], 0), np.append(t[varies][which], 0)
-        found = principle._premiums(fit.law._moments(values[:size].tolist()), *history)
+        history = np.append(k[varies][which], 0), region.year * np.append(t[varies][which], 0)
+        found = principle._premiums(region.law._moments(values.tolist()), *history, region.year)
         return 100 * found[:-1] / found[-1]
 
     lower, upper = table.copy(), table.copy()
-    lower[varies], upper[varies] = function_intervals(
-        *fit._search(), fit.loglik, level, fit._limits, cells, varies.sum()
-    )
+    ends = function_intervals(region, level, cells, varies.sum())
+    # The region holds the estimates, but their premiums come by two routes that differ by rounding.
+    lower[varies], upper[varies] = np.minimum(ends[0], table[varies]), np.maximum(ends[1], table[varies])
     return lower, upper
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..data import datasets
 from ..data.portfolio import Portfolio
 from ..errors import DataError, UndefinedError
+from ..fitting.overdispersion import doubt_if_near_poisson
 from ..fitting.result import Fit, model_of
 from ..fitting.severity import fit_severity
 from ..laws import arguments
@@ -122,6 +123,7 @@ def price(
     severity = (
         None if severity is False else severity if severity is None or np.isscalar(severity) else severity_of(severity)
     )
+    doubt_if_near_poisson(fit)
     if not portfolio._shards.remote:
         return _priced(portfolio, fit, principle, severity, level, period)
     import dask.dataframe

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import ParameterError, UndefinedError
+from ..fitting.overdispersion import doubt_if_near_poisson
 from ..fitting.result import Estimate, Fit, tariff_model
 from ..laws import arguments
 from ..laws.counts import Parametric
@@ -25,8 +26,8 @@ NET = Net()
 
 
 def moments_of(model: Any) -> Moments:
-    """The tilted moments of a model, or of a fit's model."""
-    model = tariff_model(model)
+    """The tilted moments of a model in its own time, or of a fit's model in years."""
+    model = tariff_model(model) if isinstance(model, Fit) else model
     if isinstance(model, MixedCounts):
         return model._moments
     if isinstance(model, Parametric):
@@ -37,6 +38,13 @@ def moments_of(model: Any) -> Moments:
         f"Expected a model, such as laws.gamma(alpha=1, beta=7) or a fit's model, not {model!r:.60}. Give the law "
         "values, or fit it."
     )
+
+
+def tariff_moments(model: Any) -> Moments:
+    """The tilted moments in years, for a premium. A fit whose bonus and malus the data hardly support is doubted."""
+    moments = moments_of(tariff_model(model))
+    doubt_if_near_poisson(model)
+    return moments
 
 
 def checked_principle(principle: Any) -> Principle:
@@ -98,7 +106,15 @@ def money_premiums(
     """The premium for the number of claims, times the mean size of the next one."""
     sizes = np.full(len(claims), mean_size(severity))
     if total is not None:
-        totals = arguments.flattened(arguments.numbers(total, "claim_total"), claims)[1][0]
+        totals = arguments.numbers(total, "claim_total")
+        if totals.ndim > 1 or totals.size not in (1, len(claims)):
+            raise ParameterError(
+                f"claim_total has {totals.size} values, and claims has {len(claims)}. Give one sum, or a list with "
+                "one for each number of claims."
+            )
+        if isinstance(severity, Real):
+            raise ParameterError("claim_total cannot move a flat claim size. Give a severity from fit_severity.")
+        totals = np.broadcast_to(totals, claims.shape)
         sizes[claims > 0] = severity_of(severity).next_claim_mean(claims[claims > 0], totals[claims > 0])
     new = principle._premiums(moments, np.zeros(1), np.zeros(1))[0]
     return relative_premiums(moments, years, claims, principle) / 100 * new * sizes
@@ -119,7 +135,7 @@ def premium_table(
     next claim's mean. In a row for 0 years, only the cell for 0 claims has a value.
     """
     t, k = axes(years, claims)
-    moments, principle = moments_of(model), checked_principle(principle)
+    moments, principle = tariff_moments(model), checked_principle(principle)
     if severity is not None:
         return labelled(money_premiums(moments, t, k, principle, severity, claim_total), t, k)
     if claim_total is not None:

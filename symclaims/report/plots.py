@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..doubts import collecting
 from ..errors import ParameterError
 from ..fitting.goodness import chi_square_test, expected_counts
+from ..fitting.overdispersion import has_fixed_shape
 from ..fitting.result import Fit, tariff_model
 from ..pricing.analysis import premium_intervals
 from ..pricing.principles import Principle
@@ -122,8 +124,10 @@ def premium_paths(
         premium_table(model, years, claims, principle),
         _axes(ax, "Years insured", "Premium (a new policy pays 100)"),
     )
-    if intervals is None and isinstance(model, Fit) and (model._objective or model.coefficients):
-        intervals = premium_intervals(model, table.index, table.columns, principle)
+    if intervals is None and isinstance(model, Fit) and (model._objective or model.coefficients and model._has_data):
+        with collecting():  # the table has raised its own doubts, and the legend tells of a fixed shape
+            intervals = premium_intervals(model, table.index, table.columns, principle)
+    assumes_shape = intervals and isinstance(model, Fit) and has_fixed_shape(model)
     ax.axhline(100, color=_DARK, linewidth=0.8, linestyle="--")
     for i, count in reversed(list(enumerate(table.columns))):
         ax.plot(
@@ -139,7 +143,7 @@ def premium_paths(
                 table.index, intervals[0][count], intervals[1][count], color=_COLOURS[i % 6], alpha=0.18, linewidth=0
             )
     ax.set_ylim(bottom=0)
-    ax.legend(frameon=False, ncols=2)
+    ax.legend(frameon=False, ncols=2, title="Intervals take the law's shape as known" if assumes_shape else None)
     return ax
 
 

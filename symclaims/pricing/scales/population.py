@@ -8,7 +8,9 @@ import numpy as np
 
 from ...errors import ParameterError, UndefinedError
 from ...fitting.maximum import constant_rate
-from ...fitting.result import Fit, model_of
+from ...fitting.overdispersion import doubt_if_near_poisson
+from ...fitting.rated import RatedFit
+from ...fitting.result import model_of
 from ...laws import arguments
 from ...numeric.expectations import Function, expectation
 from ...numeric.interpolation import interpolated
@@ -26,7 +28,8 @@ class Population:
                 raise ParameterError(f"A Poisson rate must be one number from 0 up, not {model!r:.60}.")
             self.moments = constant_rate()._moments([float(rate)])
         else:
-            self.moments = moments_of(model_of(model))
+            self.moments = moments_of(model_of(model) if a_priori is None else model)  # a_priori sets the unit of time
+        doubt_if_near_poisson(model)
         if self.moments.seen != (0, 0):
             raise ParameterError("A scale is evaluated on a model or a fit, not on a posterior. Pass the model.")
         nu, shares = np.ones(1), np.ones(1)
@@ -41,9 +44,8 @@ class Population:
             nu = frequencies / self.mean
         elif weights is not None:
             raise ParameterError("weights go with a_priori frequencies. Give those too.")
-        elif isinstance(model, Fit) and model.coefficients:
-            rows = model.portfolio._rows
-            nu, shares = model._multipliers(model.portfolio), rows.weight * rows.exposure
+        elif isinstance(model, RatedFit):
+            nu, shares = model._a_priori_rates()
         nu, shares = nu[shares > 0], shares[shares > 0]
         group = np.unique(np.rint(np.log(nu) * _BINS), return_inverse=True)[1]
         totals = np.bincount(group, shares)
