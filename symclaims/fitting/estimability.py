@@ -45,8 +45,10 @@ class Part:
     def of(portfolio: Portfolio, coding: "Coding") -> "Part":
         from ..data.design import build
 
-        rows = portfolio._rows
-        design = build(coding, rows.sheet)
+        return Part.with_design(portfolio._rows, build(coding, portfolio._rows.sheet))
+
+    @staticmethod
+    def with_design(rows: Rows, design: "Design") -> "Part":
         exposure, claims = (np.bincount(design.cell, rows.weight * column) for column in (rows.exposure, rows.claims))
         return Part(rows, design, exposure, claims, exposure > 0, design.matrix)
 
@@ -144,6 +146,11 @@ def _full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
     if dependent:
         parts = parts.map(lambda part: replace(part, matrix=part.matrix[:, kept]))
     return Basis(parts, kept, centre[kept], scale[kept], np.zeros(1 + len(centre)), list(dependent), []), dependent
+
+
+def collinear_columns(parts: Shards[Part]) -> list[int]:
+    """The design's columns that are combinations of the intercept and earlier ones."""
+    return _full_rank(parts)[0].aliased
 
 
 def _separating(parts: Shards[Part]) -> Array | None:

@@ -12,17 +12,22 @@ from scipy.special import chdtrc
 from ..data.cells import Cells, reduce_rows
 from ..errors import ParameterError, UndefinedError
 from ..laws import arguments
+from ..laws.law import Law
 from ..laws.nonparametric import Nonparametric
 from ..numeric.jets import Array
 from ..progress import tracked
+from .intercept import SCALE, carrier_of
 from .likelihood import Likelihood
-from .maximum import is_concentrated, maximise
-from .nonparametric import nonparametric_loglik
+from .maximum import constant_rate, higher_peak, is_concentrated, maximise
+from .nonparametric import can_estimate, most_to_gain, nonparametric_loglik
 from .result import Fit
 from .search import Optimum, Search
-from .starts import starts
+from .spans import columns_beyond
+from .starts import rough_moments, starts
 
 _REPLICATES = 199
+_TELLING_MEAN = 0.5  # claims a policy: enough to fill the classes that tell two laws apart
+_SHORTFALL = 0.01  # how far the statistic may fall below 0 where the larger fit's supremum lies in a limit
 
 
 @dataclass(frozen=True)
@@ -51,17 +56,28 @@ def _tail(df: int, statistic: float) -> float:
     return float(chdtrc(df, statistic)) if df > 0 else float(statistic <= 1e-7)
 
 
-def _embedding(null: Fit, alternative: Fit, cells: Cells) -> Optimum | None:
-    """The larger law's values at which it is the null's fitted law: its fit to that law's own probabilities."""
+def _embedding(null: Fit, alternative: Fit) -> tuple[Any, Optimum | None]:
+    """The larger law, and its values at which it is the null's fitted law: its fit to that law's own probabilities.
+
+    With rating factors the intercept is free to rescale the law. Mixing laws that are equal are so in any time, and
+    one is taken in which claims are not rare, since laws that differ would otherwise look alike.
+    """
+    law, held = alternative.law, {name: v for name, v in alternative._fixed.items() if name in alternative.params}
+    if alternative.coefficients:
+        law, anchor = carrier_of(law, held)
+        held |= anchor
+    cells = null._cells()
     time = float(np.average(cells.exposure, weights=cells.weight))
+    if isinstance(law, Law) and isinstance(null.law, Law):
+        time = max(time, _TELLING_MEAN / rough_moments(cells)[0])
     claims = np.arange(max(12.0, min(300.0, null.model.ppf(1 - 1e-9, time))) + 1)
     shares = null.model.pmf(claims, time)
     shares[-1] = null.model.sf(claims[-1] - 1, time)
     shares = np.where(shares > 1e-11, shares, 0.0)
     ideal = reduce_rows(claims, np.full(len(claims), time), 1e6 * shares, claims == claims[-1], False)
-    found = maximise(alternative.law, ideal, alternative._fixed)
+    found = maximise(law, ideal, held)
     best = Likelihood(null.law, ideal).of(null.model._engine, 0).value
-    return found if found and found.value > best - 2e-3 else None
+    return law, found if found and found.value > best - 2e-3 else None
 
 
 def _is_separate_maximum(place: Optimum, alternative: Fit, cells: Cells) -> bool:
@@ -80,14 +96,14 @@ def _reference(null: Fit, alternative: Fit, df: int, statistic: float) -> tuple[
     if isinstance(alternative.law, Nonparametric):
         return "bootstrap", "The number of support points is estimated, so no chi-square law applies."
     cells, small, large = alternative._cells(), null.law.name, alternative.law.name
-    if null.law == alternative.law and null._fixed == alternative._fixed:
-        return "chi-square", "The law is the same, and the rating factors are taken to be nested."
-    if (place := _embedding(null, alternative, cells)) is None:
-        raise UndefinedError(
-            f"{small} is not a special case of {large}. Compare them by AIC, or ask for a bootstrap, "
-            "as in bootstrap=199."
-        )
-    ends = ", ".join(place.bound_words + place.limit_words)
+    held = [{name: v for name, v in fit._fixed.items() if name in fit.params} for fit in (null, alternative)]
+    if null.law == alternative.law and held[0] == held[1]:
+        return "chi-square", "The law is the same, and the rating factors are nested."
+    law, place = _embedding(null, alternative)
+    if place is None:
+        remedy = "." if alternative.coefficients else ", or ask for a bootstrap, as in bootstrap=199."
+        raise UndefinedError(f"{small} is not a special case of {large}. Compare them by AIC{remedy}")
+    ends = ", ".join(place.bound_words + place.limit_words).replace(SCALE.name, "the scale")
     if place.is_interior:
         return "chi-square", f"{small} lies inside the range of {large}."
     one_sided = len(place.bounds) == 1 and not place.limits and not place.loose
@@ -98,7 +114,8 @@ def _reference(null: Fit, alternative: Fit, df: int, statistic: float) -> tuple[
         and _is_separate_maximum(place, alternative, cells)
     ):
         return "bootstrap", f"{small} is a local maximum on the bound {ends}, and {large}'s own lies apart from it."
-    if one_sided or df == 1 and is_concentrated(alternative.law, place.values, 1 / null.model.mean()):
+    adds_one = alternative._law_parameters - null._law_parameters == 1
+    if one_sided or adds_one and is_concentrated(law, place.values, 1 / null.model.mean()):
         return "chi-square mixture", (
             f"{small} lies on the boundary of {large} ({ends}), so the statistic is chi-square({df - 1}) or "
             f"chi-square({df}) with equal probability."
@@ -118,17 +135,29 @@ def _simulated(model: Any, cells: Cells, seed: Any) -> Cells:
     return reduce_rows(claims, exposure, counts.ravel().astype(float), claims == top, cells.zero_truncated)
 
 
-def _refitted(fit: Fit, cells: Cells) -> float:
+def _refitted(fit: Fit, cells: Cells, telling: float = -np.inf) -> float:
+    """The maximum on these cells. The second search at the Poisson limit is spared if it cannot reach `telling`."""
     if isinstance(fit.law, Nonparametric):
         return nonparametric_loglik(cells)
     search = Search(Likelihood(fit.law, cells, True), fit.law._ranges, fit._fixed, cells.policies)
     first = [] if fit._limits else [np.array(list(fit.params.values()))]
-    return search.height(chain(first, starts(fit.law, search.space, cells)), 1 + 2 * (len(search.space.free) > 2))
+    height = search.height(chain(first, starts(fit.law, search.space, cells)), 1 + 2 * (len(search.space.free) > 2))
+    if len(search.space.free) < 2 or not can_estimate(cells):
+        return height
+    poisson = maximise(constant_rate(), cells, {})
+    if poisson is None or height > poisson.value + search.rough:
+        return height
+    if poisson.value + most_to_gain(cells, poisson.values["rate"]) < telling:
+        return height
+    higher = higher_peak(fit.law, cells, fit._fixed, height, partial(maximise, fit.law, cells, fit._fixed))
+    return higher.value if higher else height
 
 
-def _replicate(null: Fit, alternative: Fit, seed: Any) -> float:
+def _replicate(null: Fit, alternative: Fit, observed: float, seed: Any) -> float:
+    """The statistic of a portfolio that is simulated under the null; it may be too low if it is below `observed`."""
     cells = _simulated(null.model, null._cells(), seed)
-    return 2 * (_refitted(alternative, cells) - _refitted(null, cells))
+    height = _refitted(null, cells)
+    return 2 * (_refitted(alternative, cells, height + observed / 2 - 1e-6) - height)
 
 
 def _same_data(first: Cells, second: Cells) -> bool:
@@ -138,6 +167,27 @@ def _same_data(first: Cells, second: Cells) -> bool:
     return all(map(np.array_equal, parts(first), parts(second)))
 
 
+def _check_data(null: Fit, alternative: Fit) -> None:
+    """The fits must share their claims, and the null's rating factors must be a special case of the alternative's."""
+    if not _same_data(null.portfolio._cells, alternative.portfolio._cells):
+        raise ParameterError("The two fits are to different data. Fit both laws to one portfolio.")
+    if null.coefficients and alternative.coefficients and null.portfolio is not alternative.portfolio:
+        own, other = (
+            Likelihood(null.law, null._cells(fit.portfolio), True)(np.array(list(null.params.values())), 0)
+            for fit in (null, alternative)
+        )
+        if not (own and other and np.isclose(own.value, other.value, rtol=1e-9, atol=1e-6)):
+            raise ParameterError("The two fits' data differ in their rating columns. Fit both laws to one portfolio.")
+    if not (beyond := columns_beyond(null, alternative)):
+        return
+    if null.n_parameters > alternative.n_parameters and not columns_beyond(alternative, null):
+        raise ParameterError("The first fit has more rating factors than the second. Give the smaller fit first.")
+    raise UndefinedError(
+        f"The fits are not nested: the first has the rating column {beyond[0]}, which the second cannot make up. Add "
+        "the first fit's factors to the second's, or compare them by AIC."
+    )
+
+
 def likelihood_ratio_test(
     null: Fit, alternative: Fit, *, bootstrap: int | None = None, seed: int = 0, executor: Executor | None = None
 ) -> LikelihoodRatioTest:
@@ -145,12 +195,12 @@ def likelihood_ratio_test(
 
     The reference is χ² where the smaller law lies inside the larger one's range, and an equal mixture of two χ² laws
     on a boundary. Where neither holds it is a parametric bootstrap of 199 portfolios, or of `bootstrap` if that is
-    given. The same `seed` gives the same result, on any `executor`.
+    given. The same `seed` gives the same result, on any `executor`. Fits that are not nested, in their laws or in
+    their rating factors, are refused.
     """
     if not all(isinstance(fit, Fit) and fit.method == "ml" and fit.model for fit in (null, alternative)):
         raise ParameterError("The test needs two maximum-likelihood fits, as fit(law, portfolio) returns them.")
-    if not _same_data(null.portfolio._cells, alternative.portfolio._cells):
-        raise ParameterError("The two fits are to different data. Fit both laws to one portfolio.")
+    _check_data(null, alternative)
     df, statistic = alternative.n_parameters - null.n_parameters, 2 * (alternative.loglik - null.loglik)
     statistic = 0.0 if abs(statistic) < 1e-6 else statistic
     if bootstrap is not None:
@@ -161,6 +211,11 @@ def likelihood_ratio_test(
         )
     else:
         reference, reason = _reference(null, alternative, df, statistic)
+        if statistic < -_SHORTFALL:
+            raise UndefinedError(
+                f"The fit of {alternative.law.name} is below that of {null.law.name}, which it contains, so it is not "
+                "at its maximum. Hold one of its parameters with fixed, or compare other laws."
+            )
     test = LikelihoodRatioTest(
         statistic, df, _tail(df, max(statistic, 0)), _tail(df, max(statistic, 0)), reference, reason
     )
@@ -177,7 +232,7 @@ def likelihood_ratio_test(
         if bootstrap is None
         else int(arguments.positive(arguments.counts(bootstrap, "bootstrap"), "bootstrap"))
     )
-    seeds = np.random.SeedSequence(int(arguments.counts(seed, "seed"))).spawn(count)
-    results = (executor.map if executor else map)(partial(_replicate, null, alternative), seeds)
+    seeds = np.random.SeedSequence(arguments.count(seed, "seed")).spawn(count)
+    results = (executor.map if executor else map)(partial(_replicate, null, alternative, statistic), seeds)
     larger = sum(not value < statistic - 1e-6 for value in tracked(results, "Bootstrap", count))
     return replace(test, p_value=(1 + larger) / (1 + count), reason=f"{reason} {count} portfolios were simulated.")

@@ -212,6 +212,13 @@ def nonparametric_loglik(cells: Cells) -> float:
         return kernel.loglik(*_estimate(kernel)[:2])
 
 
+def most_to_gain(cells: Cells, rate: float) -> float:
+    """No mixing law has a log-likelihood more than this above the Poisson law's with this rate."""
+    kernel = _Kernel(cells)
+    with np.errstate(all="ignore"):
+        return float(kernel.peaks(kernel(np.array([rate]))[0][:, 0])[1].max())
+
+
 def smoothed(cells: Cells, loglik: float) -> Cells | None:
     """The counts that the estimate expects at the mean exposure; None unless it does better than `loglik`."""
     kernel, time = _Kernel(cells), float(np.average(cells.exposure, weights=cells.weight))
