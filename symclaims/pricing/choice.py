@@ -1,16 +1,24 @@
 """Choosing a law for a tariff: the best fit among those whose premiums behave."""
 
+from collections.abc import Iterable
+from functools import cache
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from ..data.portfolio import Portfolio
+from ..doubts import doubt
 from ..errors import SymclaimsError, UndefinedError
 from ..fitting.fit import fit_all, suitable_laws
+from ..fitting.overdispersion import CLEAR_LEAD, doubt_if_near_poisson, has_fixed_shape, has_malus
 from ..fitting.result import Fit
 from ..laws.model import MixedCounts
 from ..numeric.moments import Moments
+from ..text import listed
 from .principles import Principle
+
+PLAUSIBLE = 4.0  # in AIC: a law this near another is plausible too; one more parameter costs at most 2
 
 
 def levels_off(moments: Moments) -> bool:
@@ -48,14 +56,56 @@ def choose(portfolio: Portfolio, principle: Principle, **options: Any) -> tuple[
 
 
 def best_of(fits: list[Fit], principle: Principle) -> tuple[Fit, str]:
-    """The first of the ranked fits that has no objection, and the reason in words."""
-    passed_over = []
+    """The first of the ranked fits that has no objection, and the reason in words.
+
+    A law with a fixed shape saves a parameter by assuming the very dispersion that sets the premiums. It gives way to a
+    sound law that estimates it and fits about as well.
+    """
+    objections = cache(lambda found: objection(found, principle))
+
+    def estimates_dispersion(found: Fit) -> bool:
+        return found._law_parameters > 1 and objections(found) is None and not has_fixed_shape(found)
+
+    def gives_way(found: Fit) -> bool:
+        return has_fixed_shape(found) and any(
+            other.aic < found.aic + PLAUSIBLE and estimates_dispersion(other) for other in fits
+        )
+
+    passed_over: dict[str, list[str]] = {}
     for found in fits:
-        if reason := objection(found, principle):
-            passed_over.append(f" {found.law.name} (AIC {found.aic:.2f}) is passed over: {reason}.")
-            continue
-        text = f"Chose {found.law.name}: it has the best AIC ({found.aic:.2f}) among the laws that make a sound tariff."
-        if found.model._moments.rate_variance(0, 0) == 0:
-            text += " The data show too little overdispersion to support a bonus or a malus."
-        return found, text + "".join(passed_over)
-    raise UndefinedError("No law of the catalogue makes a sound tariff here. Name one." + "".join(passed_over[:3]))
+        reason = objections(found)
+        if reason is None and gives_way(found):
+            reason = "its shape is fixed, so its premiums would look more certain than the data make them"
+        if reason is None:
+            break
+        passed_over.setdefault(reason, []).append(f"{found.law.name} (AIC {found.aic:.2f})")
+    else:
+        raise UndefinedError(f"No law of the catalogue makes a sound tariff here. Name one.{_in_words(passed_over)}")
+    text = f"Chose {found.law.name}: it has the best AIC ({found.aic:.2f}) among the laws that make a sound tariff."
+    if has_malus(found):
+        doubt_if_near_poisson(found)
+    else:
+        text += " The data show too little overdispersion to support a bonus or a malus."
+        _doubt_a_flat_tariff(found, (other for other in fits if objections(other) is None))
+    return found, text + _in_words(passed_over)
+
+
+def _in_words(passed_over: dict[str, list[str]]) -> str:
+    sentences = []
+    for reason, (first, *others) in passed_over.items():
+        sentences.append(f" {first} is passed over: {reason}.")
+        if others:
+            sentences.append(f" So {'is' if len(others) == 1 else 'are'} {listed(others)}.")
+    return "".join(sentences)
+
+
+def _doubt_a_flat_tariff(chosen: Fit, sound: Iterable[Fit]) -> None:
+    """Doubt the Poisson law if the data lean towards one with a bonus and a malus. `sound` is ranked by AIC."""
+    for other in takewhile(lambda other: other.aic < chosen.aic + CLEAR_LEAD, sound):
+        if other.loglik > chosen.loglik and has_malus(other):
+            doubt(
+                f"The data hardly tell the Poisson law, which has no bonus or malus, from {other.law.name}, which has "
+                f"them: the AICs are {chosen.aic:.2f} and {other.aic:.2f}. Use more policies or years, or name the law "
+                "with --law."
+            )
+            return

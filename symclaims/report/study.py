@@ -14,17 +14,16 @@ import pandas as pd
 from ..data.portfolio import Portfolio
 from ..errors import SymclaimsError
 from ..fitting.goodness import chi_square_test
+from ..fitting.overdispersion import has_fixed_shape
 from ..fitting.result import Fit
 from ..pricing.analysis import premium_intervals
-from ..pricing.choice import levels_off, objection
+from ..pricing.choice import PLAUSIBLE, levels_off, objection
 from ..pricing.principles import Principle
 from ..pricing.scales.scale import Scale
 from ..pricing.tables import plateau_note, premium_table, severity_of
 from ..progress import report
 from ..text import listed
 from . import plots
-
-_CLOSE = 4.0  # in AIC: laws this near the chosen one are plausible too
 
 
 @dataclass(frozen=True)
@@ -116,6 +115,8 @@ def _laws(fits: list[Fit], chosen: Fit, test: Any, principle: Principle) -> Sect
             rows[fit.law.name] = [fit.n_parameters, *[math.nan] * 5, f"failed: {fit.message}"]
             continue
         own, remark = chi_square_test(fit), "chosen" if fit is chosen else objection(fit, principle) or ""
+        if not remark and has_fixed_shape(fit):
+            remark = "its shape is fixed"
         figures = [
             fit.loglik,
             fit.aic,
@@ -171,13 +172,13 @@ def _sensitivity(fits: list[Fit], principle: Principle) -> Section:
         "7 years, no claim": (7, 0),
         "7 years, 5 claims": (7, 5),
     }
-    tables = {fit.law.name: premium_table(fit, principle=principle) for fit in fits}
+    tables = {fit.law.name: premium_table(fit.model, principle=principle) for fit in fits}
     frame = pd.DataFrame(
         {name: {label: table.loc[at] for label, at in cells.items()} for name, table in tables.items()}
     ).T
     spread = 100 * (frame.max() - frame.min()) / frame.iloc[0]
     words = (
-        f"These are the laws that make a sound tariff with an AIC within {_CLOSE:g} of the chosen one's, "
+        f"These are the laws that make a sound tariff with an AIC within {PLAUSIBLE:g} of the chosen one's, "
         "or else the next best. Between "
         f"them, the premium differs by {spread.iloc[0]:.1f}% after one claim-free year, "
         f"and by {spread.max():.1f}% after {spread.idxmax().replace(',', ' with')}."
@@ -251,7 +252,7 @@ def study(
     portfolio, test = chosen.portfolio, chi_square_test(chosen)
     sound = [fit for fit in fits if fit is not chosen and objection(fit, principle) is None]
     rivals, first = (
-        [fit for fit in sound if fit.aic < chosen.aic + _CLOSE],
+        [fit for fit in sound if fit.aic < chosen.aic + PLAUSIBLE],
         premium_table(chosen, [1], [0, 1], principle).iloc[0],
     )
     words = [
