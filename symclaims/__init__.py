@@ -2,19 +2,19 @@
 
 from . import laws
 from .data import datasets
+from .data.files.writing import write_table
 from .data.portfolio import Portfolio
-from .data.reading import read
-from .data.writing import write_table
+from .data.reading.dispatch import read
 from .errors import SymclaimsError, SymclaimsWarning
-from .fitting.boundary import fitted_boundary
-from .fitting.fit import compare, fit
-from .fitting.goodness import chi_square_test, expected_counts
-from .fitting.nested import likelihood_ratio_test
+from .fitting.api import compare, fit
+from .fitting.estimators.boundary import fitted_boundary
+from .fitting.inference.goodness import chi_square_test, expected_counts
+from .fitting.inference.nested import likelihood_ratio_test
 from .fitting.severity import fit_severity
 from .fitting.storage import load_fit
 from .laws.boundary import abel_goncharov
 from .laws.law import Law
-from .laws.severity import Severity
+from .laws.models.severity import Severity
 from .pricing.analysis import premium_floor, premium_intervals, strictness
 from .pricing.backtest import backtest
 from .pricing.policies import price

@@ -8,9 +8,9 @@ import typer
 
 from ..errors import ParameterError
 from ..files import check_destination
-from ..fitting.fit import fit as fit_one
-from ..fitting.fit import fit_all
-from ..fitting.result import Estimate
+from ..fitting.api import fit as fit_one
+from ..fitting.api import fit_all
+from ..fitting.results import Estimate
 from ..text import assignments
 from . import inputs, options, output
 

@@ -10,16 +10,16 @@ import typer
 
 from .. import laws
 from ..data import datasets
-from ..data.options import ROLES, ReadOptions
 from ..data.portfolio import Portfolio
-from ..data.reading import portfolio_of
+from ..data.reading.dispatch import portfolio_of
+from ..data.table.options import ROLES, ReadOptions
 from ..doubts import recording
 from ..errors import DataError, ParameterError
-from ..fitting.fit import METHODS, fit
-from ..fitting.result import Fit, model_of
+from ..fitting.api import METHODS, fit
+from ..fitting.results import Fit, model_of
 from ..fitting.severity import fit_severity
 from ..fitting.storage import load_fit
-from ..laws.severity import Severity
+from ..laws.models.severity import Severity
 from ..pricing.choice import choose
 from ..pricing.principles import Principle
 from . import options, output
@@ -101,7 +101,7 @@ class Reading:
             if path != data:
                 portfolio = portfolio._named(data, f"Source: {datasets.citation(data)}.")
             if self.amounts and _file(self.amounts):
-                from ..data import joining
+                from ..data.reading import joining
 
                 if portfolio._rows.sheet and joining.shares_a_column(portfolio._rows, self._claims_sheet):
                     with recording() as doubts:
@@ -113,7 +113,7 @@ class Reading:
 
     @cached_property
     def _claims_sheet(self) -> Any:
-        from ..data.tables import sheet_of
+        from ..data.reading.in_memory import sheet_of
 
         named = ReadOptions(amount=self.amount, policy=self.policy, decimal=self.decimal, encoding=self.encoding)
         return sheet_of(self.amounts, named)
@@ -130,7 +130,7 @@ def sample_of(data: str, column: str | None, sheet: Any, totals: bool | None) ->
     if _file(data) != data:
         output.note(f"Source of the amounts: {datasets.citation(data)}.")
         return data
-    from ..data.joining import single_claims
+    from ..data.reading.joining import single_claims
 
     sizes, notes = single_claims(sheet(), column, totals)
     for text in notes:

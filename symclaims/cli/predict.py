@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ..fitting.overdispersion import doubt_if_near_poisson
-from ..fitting.result import tariff_model
+from ..fitting.inference.overdispersion import doubt_if_near_poisson
+from ..fitting.results import tariff_model
 from ..pricing.principles import Net
 from . import inputs, options, output
 

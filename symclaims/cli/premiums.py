@@ -6,7 +6,7 @@ import numpy as np
 import typer
 
 from ..errors import ParameterError, SymclaimsError
-from ..fitting.result import Fit, tariff_model
+from ..fitting.results import Fit, tariff_model
 from ..pricing import analysis, tables
 from . import inputs, options, output
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from ..data.writing import table_format, write_table
+from ..data.files.writing import table_format, write_table
 from ..files import check_destination
-from ..fitting.result import model_of
+from ..fitting.results import model_of
 from ..pricing import policies
 from . import inputs, options, output
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..data.options import ReadOptions
+from ..data.table.options import ReadOptions
 from ..fitting.severity import fit_severity
 from . import inputs, options, output
 from .fit import record, show
@@ -23,7 +23,7 @@ def severity(
     as_json: options.Json = False,
 ) -> None:
     """Fit claim sizes as exponential mixtures; by default over the gamma law, which gives the Pareto."""
-    from ..data.tables import sheet_of
+    from ..data.reading.in_memory import sheet_of
 
     reading = ReadOptions(amount=amount, decimal=decimal, sheet=sheet, encoding=encoding)
     sizes = inputs.sample_of(data, amount, lambda: sheet_of(data, reading), totals)

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ..fitting.result import tariff_model
+from ..fitting.results import tariff_model
 from ..pricing.principles import Net
 from . import inputs, options, output
 

@@ -1,7 +1,7 @@
 """symclaims strictness"""
 
 from ..errors import SymclaimsError, UndefinedError
-from ..fitting.fit import fit_all
+from ..fitting.api import fit_all
 from ..pricing import analysis
 from . import inputs, options, output
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ..fitting.boundary import fitted_boundary
-from ..fitting.fit import fit
-from ..fitting.goodness import chi_square_test
-from ..fitting.nested import likelihood_ratio_test
+from ..fitting.api import fit
+from ..fitting.estimators.boundary import fitted_boundary
+from ..fitting.inference.goodness import chi_square_test
+from ..fitting.inference.nested import likelihood_ratio_test
 from ..laws.boundary import BoundaryLaw
 from ..pricing.principles import Net
 from . import inputs, options, output

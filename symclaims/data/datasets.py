@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
-from .options import ReadOptions
 from .portfolio import Portfolio
-from .reading import portfolio_of, read
+from .reading.dispatch import portfolio_of, read
+from .table.options import ReadOptions
 
 __all__ = ["citation", "load", "names", "path"]
 

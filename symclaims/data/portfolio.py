@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ..errors import DataError
-from ..numeric.jets import Array
-from .amounts import Amounts
-from .cells import Cells, merged, reduce_rows
-from .options import ReadOptions
-from .rows import Rows, policy_weights
-from .shards import Shards
+from ..numeric.derivatives import Array
+from .experience.amounts import Amounts
+from .experience.cells import Cells, merged, reduce_rows
+from .experience.rows import Rows, policy_weights
+from .experience.shards import Shards
+from .table.options import ReadOptions
 
 
 class Portfolio:
@@ -68,8 +68,8 @@ class Portfolio:
         day_first: bool | None = None,
     ) -> "Portfolio":
         """A pandas, Polars or Dask frame. The arguments are those of `symclaims.read`."""
-        from .reading import portfolio_of
-        from .sources import as_pandas, is_dask
+        from .files.sources import as_pandas, is_dask
+        from .reading.dispatch import portfolio_of
 
         options = ReadOptions(
             claims=claims,

@@ -15,10 +15,10 @@ import sympy as sp
 from ..laws.law import Law
 from ..laws.scaling import scaling_of
 from ..laws.structure import rescaled_values, scaled
-from ..numeric.jets import Array
-from ..symbolic.parameters import Parameter
-from .identification import resting_value
-from .search import Optimum
+from ..numeric.derivatives import Array
+from ..symbolic.declarations.parameters import Parameter
+from .inference.identification import resting_value
+from .optimise.search import Optimum
 
 SCALE = sp.Symbol("(scale)", positive=True)
 

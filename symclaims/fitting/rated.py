@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data.cells import Cells
+from ..data.experience.cells import Cells
 from ..data.portfolio import Portfolio
 from ..doubts import doubt
-from ..numeric.coordinates import Coordinates
-from ..numeric.jets import Array
+from ..numeric.derivatives import Array
+from ..numeric.unconstrained import Coordinates
+from .inference.intervals import Region, wald_interval
+from .inference.profile import own_range
 from .intercept import carrier_of
-from .intervals import Region, wald_interval
-from .likelihood import Likelihood
-from .profile import own_range
-from .result import Fit, RatedModel
-from .search import Search
+from .likelihood.counts import Likelihood
+from .optimise.search import Search
+from .results import Fit, RatedModel
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..data.design import Coding
+    from ..data.factors.design import Coding
 
 _MOST_RATES = 500  # the distinct a priori rates that a saved fit lists as they are
 _BINS = 32  # in a unit of the log rate, for more rates than that
@@ -57,7 +57,7 @@ class RatedFit(Fit):
         return self.n_parameters - len(self._coefficients.keys() - self._fixed.keys()) + 1
 
     def _multipliers(self, portfolio: Portfolio) -> Array:
-        from ..data.design import multipliers
+        from ..data.factors.design import multipliers
 
         return multipliers(self._coding, self._coefficients, portfolio._rows, self._mean_factor)
 

@@ -9,23 +9,18 @@ import numpy as np
 import sympy as sp
 from scipy.linalg import block_diag
 
-from ..data.cells import Cells
+from ..data.experience.cells import Cells
+from ..data.experience.shards import Shards
 from ..data.portfolio import Portfolio
-from ..data.shards import Shards
 from ..errors import DataError, ParameterError, UndefinedError
 from ..laws.family import Family
 from ..laws.law import Law
 from ..laws.scaling import scaling_of
-from ..numeric.jets import Array
+from ..numeric.derivatives import Array
 from ..progress import report
-from ..symbolic.declarations import PointMass
-from ..symbolic.parameters import Parameter
-from .estimability import Basis, Part, estimable
-from .identification import redundant_values
-from .intercept import SCALE, Split, carrier_of, split
-from .joint import RatedPortfolio
-from .likelihood import Likelihood
-from .maximum import (
+from ..symbolic.declarations.kinds import PointMass
+from ..symbolic.declarations.parameters import Parameter
+from .estimators.maximum import (
     constant_rate,
     has_mean,
     higher_peak,
@@ -35,9 +30,14 @@ from .maximum import (
     verdict,
     why_no_start,
 )
+from .inference.estimability import Basis, Part, estimable
+from .inference.identification import redundant_values
+from .intercept import SCALE, Split, carrier_of, split
+from .likelihood.counts import Likelihood
+from .likelihood.rated import RatedPortfolio
+from .optimise.search import Optimum, Search
+from .optimise.starts import start_count, starts
 from .rated import RatedFit
-from .search import Optimum, Search
-from .starts import start_count, starts
 
 _ROUGH_NODES = 4  # a panel, for the search among starts; the joint search is exact
 _FAR_ABOVE_POISSON = 20.0  # in log-likelihood: so much that no verdict needs the exact Poisson fit
@@ -194,7 +194,7 @@ def _poisson_covariance(poisson: Optimum, level: Array, basis: Basis, fixed: lis
 
 
 def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, float]) -> RatedFit:
-    from ..data import design as designs
+    from ..data.factors import design as designs
     from .support import record_support
 
     if not isinstance(law, Law):

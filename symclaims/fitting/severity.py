@@ -11,19 +11,19 @@ from scipy.special import gammaln
 
 from .. import laws
 from ..data import datasets
-from ..data.amounts import Amounts, as_amounts
-from ..data.cells import Cells
+from ..data.experience.amounts import Amounts, as_amounts
+from ..data.experience.cells import Cells
+from ..distributions.claim_sizes import log_size_moment
 from ..errors import AccuracyError, DataError, ParameterError, UndefinedError
 from ..laws.law import Law
-from ..laws.severity import Severity
-from ..numeric.interpolation import compressed
-from ..numeric.jets import Array, Jet
-from ..numeric.sizes import log_size_moment
-from .matching import Equations, central, checked_divisor, moment_names, solve, variance_correction
-from .maximum import higher_peak, identified, is_concentrated, verdict
-from .result import Estimate
-from .search import Optimum, Search
-from .starts import seeds, start_count
+from ..laws.models.severity import Severity
+from ..numeric.chebyshev import compressed
+from ..numeric.derivatives import Array, Jet
+from .estimators.matching import Equations, central, checked_divisor, moment_names, solve, variance_correction
+from .estimators.maximum import higher_peak, identified, is_concentrated, verdict
+from .optimise.search import Optimum, Search
+from .optimise.starts import seeds, start_count
+from .results import Estimate
 
 
 class SizeLikelihood:

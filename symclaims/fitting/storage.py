@@ -9,24 +9,24 @@ from typing import Any, NoReturn
 import numpy as np
 import sympy as sp
 
-from ..data.options import ROLES
 from ..data.portfolio import Portfolio
+from ..data.table.options import ROLES
 from ..errors import DataError, SymclaimsError
 from ..files import plain_json, write_text
 from ..laws.boundary import BoundaryLaw
 from ..laws.declaring import free_symbols
 from ..laws.family import Family
 from ..laws.law import Law
+from ..laws.models.severity import Severity
 from ..laws.nonparametric import Nonparametric
-from ..laws.severity import Severity
-from ..symbolic.boundary import i
-from ..symbolic.parameters import Parameter
-from ..symbolic.serial import decode, encode
+from ..symbolic.declarations.parameters import Parameter
+from ..symbolic.declarations.serial import decode, encode
+from ..symbolic.formulas.goncharov import i
 from ..text import decode as decode_text
-from .nonparametric import NonparametricFit
-from .overdispersion import lead_over_poisson
+from .estimators.nonparametric import NonparametricFit
+from .inference.overdispersion import lead_over_poisson
 from .rated import RatedFit
-from .result import Fit
+from .results import Fit
 
 _FORMAT, _VERSION = "symclaims fit", 2
 _LARGEST = 20_000_000  # bytes
@@ -157,7 +157,7 @@ def _fit(record: dict[str, Any]) -> Fit:
         raise ValueError("a variance is negative")
     if not record["coefficients"]:
         return Fit(**common)
-    from ..data.design import Coding
+    from ..data.factors.design import Coding
 
     rating = record["rating"]
     return RatedFit(

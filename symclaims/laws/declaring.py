@@ -9,9 +9,9 @@ import sympy as sp
 
 from ..errors import DeclarationError
 from ..symbolic import symbols
-from ..symbolic.declarations import Declaration, Density, PointMass, Transform, exact, substituted
+from ..symbolic.declarations.kinds import Declaration, Density, PointMass, Transform, exact, substituted
+from ..symbolic.declarations.parameters import Parameter
 from ..symbolic.functions import without_meijer
-from ..symbolic.parameters import Parameter
 
 
 @dataclass(frozen=True)

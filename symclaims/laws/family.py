@@ -9,10 +9,10 @@ from functools import cached_property, lru_cache
 from typing import Any, Protocol, Self
 
 from ..errors import DeclarationError, ParameterError
-from ..numeric.jets import Array, Jet
+from ..numeric.derivatives import Array, Jet
+from ..symbolic.declarations.parameters import Parameter, sample_points
 from ..symbolic.document.printers import LatexFormula
 from ..symbolic.exclusive import exclusive
-from ..symbolic.parameters import Parameter, sample_points
 
 
 class Probabilities(Protocol):

@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 
 from ..errors import DeclarationError
+from ..symbolic.declarations.parser import parse_formula
 from ..symbolic.exclusive import exclusive
-from ..symbolic.parser import parse_formula
 from ..text import decode
 from .family import Family
 from .law import Law

@@ -8,26 +8,26 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..distributions.claim_counts import MixedPoisson
 from ..errors import DeclarationError, ParameterError
-from ..numeric.build import Code
-from ..numeric.checks import Check, agrees_with_quadrature, check_of, has_mass_one
-from ..numeric.counts import MixedPoisson
-from ..numeric.moments import Moments
-from ..symbolic.boundary import i
-from ..symbolic.declarations import Declaration, Density, IndependentSum, Mixture, PointMass, exact, substituted
+from ..moments.assemble import Code
+from ..moments.tilted import Moments
+from ..moments.validate import Check, agrees_with_quadrature, check_of, has_mass_one
+from ..symbolic.declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, exact, substituted
+from ..symbolic.declarations.parameters import Bounds, Parameter, collect
+from ..symbolic.declarations.random_variables import declare_random
 from ..symbolic.document.argument import write_derivation
 from ..symbolic.document.derivation import Derivation
 from ..symbolic.exclusive import derived, exclusive
-from ..symbolic.formulas import Formulas
-from ..symbolic.parameters import Bounds, Parameter, collect
-from ..symbolic.random_variables import declare_random
-from ..symbolic.solution import ROUTES, Route, Solution
-from ..symbolic.solve import rerouted, solve
+from ..symbolic.formulas.goncharov import i
+from ..symbolic.formulas.mixed_poisson import Formulas
+from ..symbolic.integrals.solution import ROUTES, Route, Solution
+from ..symbolic.integrals.solve import rerouted, solve
 from . import declaring
 from .boundary import BoundaryLaw, declared_boundary
 from .declaring import Part
 from .family import Family
-from .model import Model
+from .models.mixed_poisson import Model
 
 _MOST_POINTS = 8
 

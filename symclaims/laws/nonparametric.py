@@ -7,14 +7,14 @@ import numpy as np
 import sympy as sp
 
 from ..errors import ParameterError, UndefinedError
-from ..symbolic.declarations import Mixture, PointMass
+from ..symbolic.declarations.kinds import Mixture, PointMass
 from ..symbolic.document.derivation import Derivation
-from ..symbolic.formulas import Formulas
-from ..symbolic.solution import Route
-from . import arguments
+from ..symbolic.formulas.mixed_poisson import Formulas
+from ..symbolic.integrals.solution import Route
 from .family import Family
 from .law import Law
-from .model import Model
+from .models import arguments
+from .models.mixed_poisson import Model
 
 
 class Nonparametric(Family):

@@ -14,8 +14,8 @@ from itertools import islice
 import numpy as np
 
 from ..errors import AccuracyError
-from ..numeric.coordinates import Coordinates
-from ..numeric.jets import Array
+from ..numeric.derivatives import Array
+from ..numeric.unconstrained import Coordinates
 from .law import Law
 
 _CLAIMS, _TIMES = (grid.ravel() for grid in np.meshgrid(np.arange(12.0), [0.3, 1.0, 4.0]))

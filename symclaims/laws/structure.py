@@ -10,14 +10,14 @@ import sympy as sp
 from scipy.optimize import least_squares
 
 from ..errors import UndefinedError
-from ..numeric.build import Builder
-from ..numeric.coordinates import Coordinates
-from ..numeric.jets import Array
-from ..numeric.quadrature import Quadrature, tilt
+from ..moments.assemble import Builder
+from ..moments.quadrature import Quadrature, tilt
+from ..numeric.derivatives import Array
+from ..numeric.unconstrained import Coordinates
 from ..symbolic import symbols
-from ..symbolic.declarations import Declaration, Density, IndependentSum, Mixture, PointMass, Transform
+from ..symbolic.declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, Transform
+from ..symbolic.declarations.parameters import Parameter
 from ..symbolic.functions import lambdified
-from ..symbolic.parameters import Parameter
 from .law import Law
 from .scaling import scaling_of, within_ranges
 

@@ -1,1 +1,1 @@
-"""Log-space code generation, special functions, quadrature and recursions."""
+"""Numerical tools that know no law: derivatives, integration, interpolation and special functions."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .jets import Array
+from .derivatives import Array
 from .primitives import softplus
 
 _U = np.linspace(-4.6, 4.6, 201)

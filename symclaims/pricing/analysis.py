@@ -7,13 +7,13 @@ import numpy as np
 
 from ..doubts import doubt
 from ..errors import ParameterError
-from ..fitting.intervals import function_intervals
-from ..fitting.maximum import constant_rate
-from ..fitting.overdispersion import has_fixed_shape
-from ..fitting.result import Fit
-from ..laws import arguments
-from ..laws.model import MixedCounts
-from ..numeric.jets import Array
+from ..fitting.estimators.maximum import constant_rate
+from ..fitting.inference.intervals import function_intervals
+from ..fitting.inference.overdispersion import has_fixed_shape
+from ..fitting.results import Fit
+from ..laws.models import arguments
+from ..laws.models.mixed_poisson import MixedCounts
+from ..numeric.derivatives import Array
 from .principles import Credibility, Principle
 from .tables import NET, axes, checked_principle, labelled, relative_premiums, tariff_moments
 

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ..data import datasets
+from ..data.experience.rows import policy_weights
 from ..data.portfolio import Portfolio
-from ..data.rows import policy_weights
 from ..errors import DataError, SymclaimsError
-from ..fitting.fit import fit, fit_all
-from ..fitting.maximum import constant_rate
-from ..fitting.result import Fit
-from ..numeric.bulk import BulkMoments
-from ..numeric.jets import Array
+from ..fitting.api import fit, fit_all
+from ..fitting.estimators.maximum import constant_rate
+from ..fitting.results import Fit
+from ..moments.interpolated import BulkMoments
+from ..numeric.derivatives import Array
 from .tables import moments_of
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def backtest(
     """
     import pandas as pd
 
-    from ..data.panel import last_period, periods
+    from ..data.reading.panel import last_period, periods
 
     portfolio = datasets.as_portfolio(portfolio)
     if portfolio._rows.policy is None:

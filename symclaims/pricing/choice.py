@@ -10,11 +10,11 @@ import numpy as np
 from ..data.portfolio import Portfolio
 from ..doubts import doubt
 from ..errors import SymclaimsError, UndefinedError
-from ..fitting.fit import fit_all, suitable_laws
-from ..fitting.overdispersion import CLEAR_LEAD, doubt_if_near_poisson, has_fixed_shape, has_malus
-from ..fitting.result import Fit
-from ..laws.model import MixedCounts
-from ..numeric.moments import Moments
+from ..fitting.api import fit_all, suitable_laws
+from ..fitting.inference.overdispersion import CLEAR_LEAD, doubt_if_near_poisson, has_fixed_shape, has_malus
+from ..fitting.results import Fit
+from ..laws.models.mixed_poisson import MixedCounts
+from ..moments.tilted import Moments
 from ..text import listed
 from .principles import Principle
 

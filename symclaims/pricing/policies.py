@@ -9,14 +9,14 @@ from ..data import datasets
 from ..data.portfolio import Portfolio
 from ..doubts import collecting, doubt
 from ..errors import DataError, UndefinedError
-from ..fitting.overdispersion import doubt_if_near_poisson
-from ..fitting.result import Fit, model_of
+from ..fitting.inference.overdispersion import doubt_if_near_poisson
+from ..fitting.results import Fit, model_of
 from ..fitting.severity import fit_severity
-from ..laws import arguments
-from ..laws.model import MixedCounts
-from ..numeric.bulk import BulkMoments
-from ..numeric.interpolation import by_history
-from ..numeric.jets import Array
+from ..laws.models import arguments
+from ..laws.models.mixed_poisson import MixedCounts
+from ..moments.interpolated import BulkMoments
+from ..numeric.chebyshev import by_history
+from ..numeric.derivatives import Array
 from ..progress import report
 from .principles import Principle
 from .tables import NET, checked_principle, mean_size, moments_of, severity_of
@@ -41,7 +41,7 @@ class Histories:
 
 
 def histories(portfolio: Portfolio, multipliers: Array, period: Any = None) -> Histories:
-    from ..data.panel import latest_rows
+    from ..data.reading.panel import latest_rows
 
     rows = portfolio._rows
     if rows.is_open.any():
@@ -75,7 +75,7 @@ def _doubts_in(portfolio: Portfolio, fit: Any, period: Any) -> list[str]:
 
 
 def _identifiers(portfolio: Portfolio) -> dict[str, Any]:
-    from ..data.panel import is_id_name
+    from ..data.reading.panel import is_id_name
 
     rows = portfolio._rows
     if rows.ids is not None or rows.sheet is None:

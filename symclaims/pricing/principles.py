@@ -9,8 +9,8 @@ from numbers import Real
 import numpy as np
 
 from ..errors import ParameterError, UndefinedError
-from ..numeric.jets import Array
-from ..numeric.moments import Moments
+from ..moments.tilted import Moments
+from ..numeric.derivatives import Array
 
 _LARGEST_AVERSION = 50
 

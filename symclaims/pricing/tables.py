@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..distributions.posterior import atoms
 from ..errors import ParameterError, UndefinedError
-from ..fitting.overdispersion import doubt_if_near_poisson
-from ..fitting.result import Estimate, Fit, tariff_model
-from ..laws import arguments
-from ..laws.counts import Parametric
-from ..laws.model import MixedCounts
-from ..laws.severity import Severity
-from ..numeric.jets import Array
-from ..numeric.moments import Moments
-from ..numeric.rates import atoms
+from ..fitting.inference.overdispersion import doubt_if_near_poisson
+from ..fitting.results import Estimate, Fit, tariff_model
+from ..laws.models import arguments
+from ..laws.models.counts import Parametric
+from ..laws.models.mixed_poisson import MixedCounts
+from ..laws.models.severity import Severity
+from ..moments.tilted import Moments
+from ..numeric.derivatives import Array
 from ..text import listed
 from .principles import Net, Principle
 

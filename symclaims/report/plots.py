@@ -7,9 +7,9 @@ import numpy as np
 
 from ..doubts import collecting
 from ..errors import ParameterError
-from ..fitting.goodness import chi_square_test, expected_counts
-from ..fitting.overdispersion import has_fixed_shape
-from ..fitting.result import Fit, tariff_model
+from ..fitting.inference.goodness import chi_square_test, expected_counts
+from ..fitting.inference.overdispersion import has_fixed_shape
+from ..fitting.results import Fit, tariff_model
 from ..pricing.analysis import premium_intervals
 from ..pricing.principles import Principle
 from ..pricing.scales.scale import as_scale

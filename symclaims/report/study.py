@@ -13,9 +13,9 @@ import pandas as pd
 
 from ..data.portfolio import Portfolio
 from ..errors import SymclaimsError
-from ..fitting.goodness import chi_square_test
-from ..fitting.overdispersion import has_fixed_shape
-from ..fitting.result import Fit
+from ..fitting.inference.goodness import chi_square_test
+from ..fitting.inference.overdispersion import has_fixed_shape
+from ..fitting.results import Fit
 from ..pricing.analysis import premium_intervals
 from ..pricing.choice import PLAUSIBLE, levels_off, objection
 from ..pricing.principles import Principle

@@ -8,7 +8,7 @@ from openpyxl import Workbook
 from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
 
-from ..data.writing import spreadsheet_cell
+from ..data.files.writing import spreadsheet_cell
 from .study import Section, Study, Table
 
 _SPAN = 8  # columns that a paragraph runs across

@@ -9,8 +9,8 @@ from ..data.datasets import as_portfolio
 from ..doubts import recording
 from ..errors import ParameterError
 from ..files import check_destination, replacing, write_text
-from ..fitting.fit import fit_all
-from ..fitting.result import Fit
+from ..fitting.api import fit_all
+from ..fitting.results import Fit
 from ..fitting.severity import fit_severity
 from ..pricing.choice import best_of
 from ..pricing.principles import Principle

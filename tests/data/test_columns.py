@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import symclaims as sc
-from symclaims.data import design
+from symclaims.data.factors import design
 from tests.support.files import read
 
 

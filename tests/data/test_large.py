@@ -9,7 +9,7 @@ from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import symclaims as sc
-from symclaims.data import streaming
+from symclaims.data.reading import streaming
 from tests.support import simulated_panel
 
 FRAME = simulated_panel.simulate()

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symclaims as sc
-from symclaims.data import distributed, streaming
+from symclaims.data.reading import distributed, streaming
 from tests.support import shared
 from tests.support.files import figures, read
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import symclaims as sc
-from symclaims.fitting import nested
+from symclaims.fitting.inference import nested
 from tests.support import declared, simulated_panel
 from tests.support.declared import a, b, c, theta, x
 

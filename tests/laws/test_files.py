@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symclaims as sc
-from symclaims.symbolic.parser import parse_formula
+from symclaims.symbolic.declarations.parser import parse_formula
 from tests.support import declared
 
 XGAMMA = """name = "xgamma"

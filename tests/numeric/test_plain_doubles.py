@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import symclaims as sc
-from symclaims.numeric import precision, quadrature
+from symclaims.moments import quadrature
+from symclaims.numeric import precision
 from tests.support import declared, oracle
 
 

@@ -11,7 +11,7 @@ import sympy as sp
 
 import symclaims as sc
 from symclaims.symbolic.deadline import within
-from symclaims.symbolic.parser import parse_formula
+from symclaims.symbolic.declarations.parser import parse_formula
 from tests.support.declared import a, s, x
 
 

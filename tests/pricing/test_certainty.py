@@ -13,8 +13,8 @@ import symclaims as sc
 from symclaims import doubts
 from symclaims.cli.app import main
 from symclaims.errors import ParameterError
-from symclaims.fitting.fit import fit_all
-from symclaims.fitting.overdispersion import lead_over_poisson
+from symclaims.fitting.api import fit_all
+from symclaims.fitting.inference.overdispersion import lead_over_poisson
 from symclaims.pricing.choice import best_of
 from tests.support import shared, simulated_panel
 

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symclaims.symbolic import symbols
-from symclaims.symbolic.declarations import Density, IndependentSum, Mixture, PointMass
+from symclaims.symbolic.declarations.kinds import Density, IndependentSum, Mixture, PointMass
 
 DIGITS = 30
 DEGREE = 4  # of Gauss's rule; the corners of the full sweep need more

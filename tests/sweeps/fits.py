@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 import symclaims as sc
-from symclaims.numeric.coordinates import Coordinates
+from symclaims.numeric.unconstrained import Coordinates
 from tests.support import declared
 
 SIZES = (300, 5_000, 1_000_000)

@@ -5,9 +5,9 @@ from scipy.special import gammaln
 
 from ...doubts import doubt
 from ...errors import UndefinedError
-from ...numeric import panels
-from ...numeric.jets import Array, log_total
-from ...numeric.moments import Moments
+from ...moments.tilted import Moments
+from ...numeric import integrate
+from ...numeric.derivatives import Array, log_total
 from .population import Population
 
 _LONGEST_SUMS = (64, 256, 1024, 4096, 16_384)  # claims, tried in turn
@@ -92,6 +92,6 @@ def _beyond(moments: Moments, top: int, time: float) -> tuple[float, float] | No
     edges = np.log([top + 0.5, 4 * top])
     while edges[-1] < np.log(_MOST_CLAIMS):
         edges = np.append(edges, edges[-1] + 2)
-    rule = panels.integrate(log_f, edges, lambda totals: np.full(len(totals), 1e-5), most=100, tolerance=1e-8)
+    rule = integrate.integrate(log_f, edges, lambda totals: np.full(len(totals), 1e-5), most=100, tolerance=1e-8)
     both, second = np.exp(log_total(rule.log_integrals))
     return (both - second, second) if rule.converged or both == 0 else None

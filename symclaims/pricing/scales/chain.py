@@ -7,7 +7,7 @@ from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
 from ...errors import DeclarationError, UndefinedError
-from ...numeric.jets import Array
+from ...numeric.derivatives import Array
 
 MOST_STATES = 1000
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ...errors import ParameterError, UndefinedError
-from ...laws import arguments
-from ...numeric.jets import Array
+from ...laws.models import arguments
+from ...numeric.derivatives import Array
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...distributions.expectations import Function
 from ...doubts import doubt
 from ...errors import ParameterError
-from ...laws import arguments
-from ...numeric.expectations import Function
-from ...numeric.jets import Array
+from ...laws.models import arguments
+from ...numeric.derivatives import Array
 from .bayes import relative_variance
 from .constraints import Constraints, nearest
 from .population import Population

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...errors import AccuracyError
-from ...numeric.jets import Array
+from ...numeric.derivatives import Array
 from .chain import Chain
 
 if TYPE_CHECKING:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ...distributions.expectations import Function, expectation
 from ...errors import ParameterError, UndefinedError
-from ...fitting.maximum import constant_rate
-from ...fitting.overdispersion import doubt_if_near_poisson
+from ...fitting.estimators.maximum import constant_rate
+from ...fitting.inference.overdispersion import doubt_if_near_poisson
 from ...fitting.rated import RatedFit
-from ...fitting.result import model_of
-from ...laws import arguments
-from ...numeric.expectations import Function, expectation
-from ...numeric.interpolation import interpolated
-from ...numeric.jets import Array
+from ...fitting.results import model_of
+from ...laws.models import arguments
+from ...numeric.chebyshev import interpolated
+from ...numeric.derivatives import Array
 from ..tables import moments_of
 
 _BINS = 5000  # in a unit of log ν; merging rates this close moves a share by less than 1e-8

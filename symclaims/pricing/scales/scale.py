@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from sympy.polys.matrices import DomainMatrix
 
 from ...errors import DeclarationError, ParameterError, UndefinedError
-from ...laws import arguments
-from ...numeric.jets import Array
+from ...laws.models import arguments
+from ...numeric.derivatives import Array
 from ...symbolic.document.printers import LatexFormula
 from ...text import html_table
 from ..tables import severity_of

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ..density_solution import DensitySolution
-from ..formulas import Formulas
-from ..parameters import Parameter
-from ..recurrences import p, recurrence
-from ..solution import Solution
+from ..declarations.parameters import Parameter
+from ..formulas.mixed_poisson import Formulas
+from ..formulas.recurrences import p, recurrence
+from ..integrals.density_solution import DensitySolution
+from ..integrals.solution import Solution
 from ..steps import RATE, Notation, Section, Step, equation, step
 from ..symbols import k, n, reserved, s, t, tau, x, z
 from ..tidy import tidy

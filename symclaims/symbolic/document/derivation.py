@@ -13,10 +13,10 @@ import sympy as sp
 
 from ...errors import UndefinedError
 from ...files import replacing
-from ..density_solution import DensitySolution
+from ..declarations.parameters import Parameter
 from ..exclusive import exclusive
-from ..parameters import Parameter
-from ..solution import Solution
+from ..integrals.density_solution import DensitySolution
+from ..integrals.solution import Solution
 from ..steps import Notation, Section, Step, step
 from . import rendering
 

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ..density_solution import DensitySolution
-from ..estimators import SAMPLE, likelihood_estimator, moment_estimators
-from ..formulas import Formulas
-from ..parameters import Parameter
-from ..recurrences import p
-from ..solution import Solution, SumSolution
+from ..declarations.parameters import Parameter
+from ..formulas.estimators import SAMPLE, likelihood_estimator, moment_estimators
+from ..formulas.mixed_poisson import Formulas
+from ..formulas.recurrences import p
+from ..integrals.density_solution import DensitySolution
+from ..integrals.solution import Solution, SumSolution
+from ..integrals.transform_solution import TransformSolution
 from ..steps import Notation, Step, equation, step
 from ..symbols import k, reserved, summation_index, t
 from ..tidy import tidy
-from ..transform_solution import TransformSolution
 from .derivation import M, explicit, named_density
 
 _STATISTICS = [

@@ -1,0 +1,1 @@
+"""From SymPy formulas to Python functions that work in log space."""

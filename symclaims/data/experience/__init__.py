@@ -1,0 +1,1 @@
+"""Claims experience as checked arrays: rows, cells, amounts and histories."""

@@ -1,0 +1,1 @@
+"""Rating factors: typed columns, formulas and design matrices."""

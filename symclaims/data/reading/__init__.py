@@ -1,0 +1,1 @@
+"""From a table to claims experience, with every check on the way."""

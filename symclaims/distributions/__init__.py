@@ -1,0 +1,1 @@
+"""What follows from the tilted moment: the laws of claim counts, claim rates and claim sizes."""

@@ -1,0 +1,205 @@
+"""Which rating coefficients the data determine: collinear columns, and levels without claims."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from ...data.experience.rows import Rows
+from ...data.experience.shards import Shards
+from ...data.portfolio import Portfolio
+from ...errors import DataError
+from ...numeric.derivatives import Array
+from ...text import listed
+
+if TYPE_CHECKING:
+    from ...data.factors.design import Coding, Design
+
+_SUPPRESSED = 30.0  # minus the log of the relativity that stands for 0
+_BLOCK = 2**18  # rows; the law is evaluated once for each block
+
+
+def gram(matrix: Array, weights: Array) -> Array:
+    """matrix' diag(weights) matrix, in blocks that stay in the processor's cache."""
+    total, step = np.zeros((matrix.shape[1],) * 2), max(1000, 100_000 // max(1, matrix.shape[1]))
+    for start in range(0, len(matrix), step):
+        block = matrix[start : start + step]
+        total += (block.T * weights[start : start + step]) @ block
+    return total
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some rows and their design, with totals by cell. `matrix` is the search's design, on the cells `live`."""
+
+    rows: Rows
+    design: "Design"
+    exposure: Array
+    claims: Array
+    live: Array
+    matrix: Array
+
+    @staticmethod
+    def of(portfolio: Portfolio, coding: "Coding") -> "Part":
+        from ...data.factors.design import build
+
+        return Part.with_design(portfolio._rows, build(coding, portfolio._rows))
+
+    @staticmethod
+    def with_design(rows: Rows, design: "Design") -> "Part":
+        exposure, claims = (np.bincount(design.cell, rows.weight * column) for column in (rows.exposure, rows.claims))
+        return Part(rows, design, exposure, claims, exposure > 0, design.matrix)
+
+    def blocks(self) -> list["Part"]:
+        """Where each row is its own cell and policy, pieces that stay in the processor's cache."""
+        design, size = self.design, len(self.design.cell)
+        if self.rows.policy is not None or len(design.matrix) < size or (design.cell != np.arange(size)).any():
+            return [self]
+
+        def block(kept: slice) -> "Part":
+            matrix, groups = (
+                design.matrix[kept],
+                {text: (at[kept], names) for text, (at, names) in design.groups.items()},
+            )
+            piece = replace(design, matrix=matrix, cell=design.cell[: len(matrix)], groups=groups)
+            rows = replace(self.rows, sheet=None).subset(kept)
+            return Part(rows, piece, self.exposure[kept], self.claims[kept], self.live[kept], matrix)
+
+        return [block(slice(start, start + _BLOCK)) for start in range(0, size, _BLOCK)]
+
+    def standardised(self, centre: Array, scale: Array) -> "Part":
+        matrix = self.design.matrix - centre
+        matrix /= scale
+        return replace(self, matrix=matrix)
+
+    def squares(self, centre: Array) -> tuple[Array]:
+        return (
+            np.array(
+                [self.live @ (column - mean) ** 2 for column, mean in zip(self.design.matrix.T, centre, strict=True)]
+            ),
+        )
+
+    def claimed_products(self) -> tuple[Array]:
+        claimed = np.column_stack([np.ones((self.claims > 0).sum()), self.matrix[self.claims > 0]])
+        return (gram(claimed, np.ones(len(claimed))),)
+
+    def unclaimed(self, null: Array) -> Array:
+        return np.unique(np.round(self.matrix[self.live & (self.claims == 0)] @ null[1:] + null[0], 8), axis=0)
+
+    def without(self, direction: Array) -> "Part":
+        return replace(self, live=self.live & ~(self.matrix @ direction[1:] + direction[0] < -1))
+
+    def tally(self) -> tuple[Counter[tuple[str, str, bool]], list[tuple[tuple[str, str], ...]]]:
+        """For each level, whether it has live cells and dead ones; and the levels of some dead cells."""
+        dead, groups = ~self.live & (self.exposure > 0), self.design.groups.items()
+        counts = Counter(
+            (text, levels[j], alive)
+            for text, (at, levels) in groups
+            for alive in (True, False)
+            for j in np.unique(at[self.live if alive else dead])
+        )
+        return counts, [
+            tuple((text, levels[at[cell]]) for text, (at, levels) in groups) for cell in np.flatnonzero(dead)[:500]
+        ]
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The parts' matrices hold the design's columns `kept`, less `centre` and over `scale`.
+
+    `drift` holds the intercept and coefficients that send the dead cells' rates to 0 and leave the live ones alone.
+    """
+
+    parts: Shards[Part]
+    kept: list[int]
+    centre: Array
+    scale: Array
+    drift: Array
+    aliased: list[int]
+    sentences: list[str]
+
+
+def _independent(products: Array) -> tuple[list[int], dict[int, list[int]]]:
+    """The columns that are no combination of earlier ones; and for each of the rest, those that make it up."""
+    kept, dependent, lower = list[int](), {}, np.zeros_like(products)
+    for j in range(len(products)):
+        size = len(kept)
+        row = linalg.solve_triangular(lower[:size, :size], products[kept, j], lower=True) if size else np.empty(0)
+        if (rest := products[j, j] - row @ row) > 1e-11:
+            lower[size, :size], lower[size, size] = row, np.sqrt(rest)
+            kept.append(j)
+        else:
+            shares = linalg.solve_triangular(lower[:size, :size].T, row) if size else row
+            dependent[j] = [kept[i] for i in np.flatnonzero(abs(shares) > 1e-6)]
+    return kept, dependent
+
+
+def _full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
+    count, total = parts.sum(lambda part: (part.live.sum(), part.live @ part.design.matrix))
+    centre = total / count
+    scale = np.sqrt(parts.sum(Part.squares, centre)[0] / count)
+    scale[~(scale > 1e-13 * abs(centre))] = np.inf  # a constant column becomes 0
+    parts = parts.map(Part.standardised, centre, scale)
+    kept, dependent = _independent(parts.sum(lambda part: (gram(part.matrix, part.live),))[0] / count)
+    if dependent:
+        parts = parts.map(lambda part: replace(part, matrix=part.matrix[:, kept]))
+    return Basis(parts, kept, centre[kept], scale[kept], np.zeros(1 + len(centre)), list(dependent), []), dependent
+
+
+def collinear_columns(parts: Shards[Part]) -> list[int]:
+    """The design's columns that are combinations of the intercept and earlier ones."""
+    return _full_rank(parts)[0].aliased
+
+
+def _separating(parts: Shards[Part]) -> Array | None:
+    """Coefficients, intercept first, that give 0 on every cell with claims, and at most -1 wherever they can."""
+    if not (products := parts.sum(Part.claimed_products)[0])[0, 0]:
+        raise DataError("The portfolio has no claims, so no rating factor can be estimated. Check the claims column.")
+    sizes, axes = np.linalg.eigh(products)
+    if not (null := axes[:, sizes < 1e-11 * products[0, 0]]).size:
+        return None
+    rows: Array = np.unique(np.vstack(parts.gather(Part.unclaimed, null)), axis=0)
+    if not len(rows := rows[abs(rows).max(1) > 1e-6]):
+        return None
+    count, free = rows.shape
+    constraints = sparse.hstack([sparse.csr_array(rows), sparse.eye_array(count)])
+    bounds = [(-1e4, 1e4)] * free + [(0, 1)] * count
+    found = optimize.linprog(
+        np.append(np.zeros(free), -np.ones(count)), constraints, np.full(count, 1e-4), bounds=bounds
+    )
+    if not found.success or not (pushed := found.x[free:] > 0.5).any():
+        return None
+    # The shortest such direction, made exact on the cells that stay.
+    inside = linalg.null_space(rows[~pushed], 1e-6) if (~pushed).any() else np.eye(free)
+    shortest = np.linalg.lstsq(rows[pushed] @ inside, -np.ones(pushed.sum()))[0]
+    shortest = shortest if (rows[pushed] @ inside @ shortest < -0.2).all() else inside.T @ found.x[:free]
+    return null @ inside @ shortest / -(rows[pushed] @ inside @ shortest).max()
+
+
+def _empty_levels(parts: Shards[Part]) -> str:
+    counts, cells = parts.sum(Part.tally)
+    empty = [(text, level) for text, level, alive in counts if not alive and not counts[text, level, True]]
+    others = [", ".join(map(" = ".join, cell)) for cell in dict.fromkeys(cells) if not set(cell) & set(empty)][:3]
+    names = [f"level {level} of {text}" for text, level in empty]
+    return listed(names + [f"the cell with {where}" if where else "one end of a covariate" for where in others])
+
+
+def estimable(parts: Shards[Part], names: list[str]) -> Basis:
+    (basis, dependent), sentences = _full_rank(parts), []
+    for j, others in list(dependent.items())[:8]:
+        partners = listed([names[i] for i in others[:6]] + ["others"] * (len(others) > 6)) or "the intercept"
+        sentences.append(f"{names[j]} is collinear with {partners}, so it is held at 0.")
+    sentences += [f"So are {len(dependent) - 8} more columns."] * (len(dependent) > 8)
+    if (direction := _separating(basis.parts)) is None:
+        return replace(basis, sentences=sentences)
+    direction, drift = np.where(abs(direction) > 1e-8, _SUPPRESSED * direction, 0.0), basis.drift
+    drift[1:][basis.kept] = direction[1:] / basis.scale
+    drift[0] = direction[0] - drift[1:][basis.kept] @ basis.centre
+    drift[0] *= abs(drift[0]) > 1e-6
+    parts = basis.parts.map(Part.without, direction)
+    sentences.append(
+        f"There is no claim in {_empty_levels(parts)}, so the rate there runs to 0. Merge it with another level."
+    )
+    return replace(_full_rank(parts)[0], drift=drift, aliased=basis.aliased, sentences=sentences)

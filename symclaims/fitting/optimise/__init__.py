@@ -1,0 +1,1 @@
+"""Finding a maximum from several starts."""

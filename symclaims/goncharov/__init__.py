@@ -1,0 +1,1 @@
+"""Abel-Goncharov polynomials and Poisson-Goncharov probabilities."""

@@ -1,0 +1,1 @@
+"""A law with values for its parameters, as users call it."""

@@ -1,0 +1,1 @@
+"""Evaluators of log M(k, s), the tilted moment, by each route."""

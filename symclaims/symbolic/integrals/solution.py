@@ -1,0 +1,227 @@
+"""The derived tilted moment M(k, s) = E[Λ^k exp(-sΛ)] of a declaration."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import sympy as sp
+
+from .. import symbols
+from ..exclusive import derived
+from ..steps import RATE, Step, equation, step, tilted_moment
+from ..symbols import k, s
+from ..tidy import tidy
+
+Route = Literal["closed form", "recurrence", "quadrature"]
+ROUTES: tuple[Route, ...] = ("closed form", "recurrence", "quadrature")
+
+
+class Solution(ABC):
+    """What the engine knows about one declaration. The numeric code and the printed derivation both come from it."""
+
+    @property
+    @abstractmethod
+    def route(self) -> Route: ...
+
+    @property
+    @abstractmethod
+    def moment(self) -> sp.Expr:
+        """M(k, s)."""
+
+    @abstractmethod
+    def raw(self, order: sp.Expr) -> sp.Expr:
+        """E[Λ^order], where `exists(order)` holds."""
+
+    @abstractmethod
+    def exists(self, order: sp.Expr) -> sp.Basic: ...
+
+    @abstractmethod
+    def density(self, at: sp.Expr) -> sp.Expr:
+        """The density of Λ within `support`; an atom is a DiracDelta."""
+
+    @abstractmethod
+    def steps(self, label: str = "") -> list[Step]: ...
+
+    @property
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    @abstractmethod
+    def floor(self) -> sp.Expr:
+        """The lowest claim rate, which is the limit of M(1, t)/M(0, t)."""
+
+    def _floor_as_limit(self) -> sp.Expr:
+        return sp.Limit(self.at(sp.S.One, symbols.t) / self.at(sp.S.Zero, symbols.t), symbols.t, sp.oo)
+
+    def family(self, claims: sp.Expr, time: sp.Expr) -> sp.Expr | None:
+        """The posterior law of Λ, if it belongs to a named family."""
+        return None
+
+    def at(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        """M(order, argument)."""
+        moment = self.moment.xreplace({k: sp.sympify(order)})
+        if order == 0:
+            moment = _without_one_term_sums(moment)
+        if argument.is_Symbol or not moment.has(sp.Derivative):
+            return moment.xreplace({s: argument})
+        return sp.Subs(moment, s, argument)
+
+    def density_anywhere(self, at: sp.Expr) -> sp.Expr:
+        lower, upper = self.support
+        if (lower, upper) == (0, sp.oo):
+            return self.density(at)
+        return sp.Piecewise((self.density(at), (at > lower) & (at < upper)), (0, True))
+
+
+def _without_one_term_sums(expr: sp.Expr) -> sp.Expr:
+    """`expr` with its one-term sums written out."""
+    return expr.replace(
+        lambda node: isinstance(node, sp.Sum) and node.limits[0][1] == node.limits[0][2],
+        lambda node: node.function.xreplace({node.limits[0][0]: node.limits[0][1]}),
+    )
+
+
+@dataclass(frozen=True)
+class PointSolution(Solution):
+    location: sp.Expr
+
+    @property
+    def route(self) -> Route:
+        return "closed form"
+
+    @property
+    def moment(self) -> sp.Expr:
+        return self.raw(k) * sp.exp(-s * self.location)
+
+    def raw(self, order: sp.Expr) -> sp.Expr:
+        return sp.KroneckerDelta(order, 0) if self.location == 0 else self.location**order
+
+    def exists(self, order: sp.Expr) -> sp.Basic:
+        return sp.true
+
+    def density(self, at: sp.Expr) -> sp.Expr:
+        return sp.DiracDelta(at - self.location, evaluate=False)
+
+    def floor(self) -> sp.Expr:
+        return self.location
+
+    def family(self, claims: sp.Expr, time: sp.Expr) -> sp.Expr:
+        return sp.Function("PointMass")(self.location)
+
+    def steps(self, label: str = "") -> list[Step]:
+        subject = (f"Part {label}",) if label else ("The claim rate ", RATE)
+        return [step(*subject, " is the constant ", self.location, ", so", equation(tilted_moment(label), self.moment))]
+
+
+def binomial_sum(first: Callable[[sp.Expr], sp.Expr], second: Callable[[sp.Expr], sp.Expr], order: sp.Expr) -> sp.Expr:
+    """The sum of C(order, j) first(j) second(order - j): a moment of an independent sum."""
+    if order.is_Integer:
+        return sp.Add(*(sp.binomial(order, j) * first(sp.S(j)) * second(order - j) for j in range(order + 1)))
+    j = symbols.summation_index(first(order), second(order))
+    outside, inside = (first(j) * second(order - j)).as_independent(j, as_Add=False)
+    return outside * sp.Sum(sp.binomial(order, j) * inside, (j, 0, order))
+
+
+def _slowest(parts: tuple[Solution, ...]) -> Route:
+    return max((part.route for part in parts), key=ROUTES.index)
+
+
+def _parts_steps(parts: tuple[Solution, ...], label: str) -> tuple[list[str], list[Step]]:
+    labels = [f"{label}{i + 1}" for i in range(len(parts))]
+    return labels, [line for part, name in zip(parts, labels, strict=True) for line in part.steps(name)]
+
+
+@dataclass(frozen=True)
+class SumSolution(Solution):
+    first: Solution
+    second: Solution
+
+    @property
+    def route(self) -> Route:
+        return _slowest((self.first, self.second))
+
+    @derived
+    def moment(self) -> sp.Expr:
+        return binomial_sum(lambda j: self.first.at(j, s), lambda j: self.second.at(j, s), k)
+
+    def raw(self, order: sp.Expr) -> sp.Expr:
+        return binomial_sum(self.first.raw, self.second.raw, order)
+
+    def exists(self, order: sp.Expr) -> sp.Basic:
+        return self.first.exists(order) & self.second.exists(order)
+
+    def floor(self) -> sp.Expr:
+        return self.first.floor() + self.second.floor()
+
+    def _as_shift(self) -> tuple[Solution, sp.Expr] | None:
+        for part, other in ((self.first, self.second), (self.second, self.first)):
+            if isinstance(other, PointSolution):
+                return part, other.location
+        return None
+
+    @property
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        if shift := self._as_shift():
+            return shift[0].support[0] + shift[1], shift[0].support[1] + shift[1]
+        return self.first.support[0] + self.second.support[0], self.first.support[1] + self.second.support[1]
+
+    def density(self, at: sp.Expr) -> sp.Expr:
+        if shift := self._as_shift():
+            return shift[0].density(at - shift[1])
+        y = sp.Dummy("y", positive=True)
+        return sp.Integral(self.first.density_anywhere(y) * self.second.density_anywhere(at - y), (y, 0, at))
+
+    def steps(self, label: str = "") -> list[Step]:
+        (one, two), inner = _parts_steps((self.first, self.second), label)
+        j = symbols.summation_index()
+        terms = sp.binomial(k, j) * sp.Function(f"M_{one}")(j, s) * sp.Function(f"M_{two}")(k - j, s)
+        subject = f"Part {label}" if label else "The claim rate"
+        spelt_out = [self.moment] * (not self.moment.has(sp.Derivative, sp.Integral))
+        return [
+            step(f"{subject} is the sum of two independent parts, {one} and {two}."),
+            *inner,
+            step(
+                "The binomial theorem and independence give",
+                equation(tilted_moment(label), sp.Sum(terms, (j, 0, k)), *spelt_out),
+            ),
+        ]
+
+
+@dataclass(frozen=True)
+class MixtureSolution(Solution):
+    weights: tuple[sp.Expr, ...]
+    parts: tuple[Solution, ...]
+
+    def _mixed(self, values: list[sp.Expr]) -> sp.Expr:
+        return sp.Add(*(weight * value for weight, value in zip(self.weights, values, strict=True)))
+
+    @property
+    def route(self) -> Route:
+        return _slowest(self.parts)
+
+    @derived
+    def moment(self) -> sp.Expr:
+        return self._mixed([part.moment for part in self.parts])
+
+    def raw(self, order: sp.Expr) -> sp.Expr:
+        return self._mixed([tidy(part.raw(order)) for part in self.parts])
+
+    def exists(self, order: sp.Expr) -> sp.Basic:
+        return sp.And(*(part.exists(order) for part in self.parts))
+
+    def floor(self) -> sp.Expr:
+        return sp.Min(*(part.floor() for part in self.parts))
+
+    def density(self, at: sp.Expr) -> sp.Expr:
+        return self._mixed([part.density_anywhere(at) for part in self.parts])
+
+    def steps(self, label: str = "") -> list[Step]:
+        labels, inner = _parts_steps(self.parts, label)
+        named = self._mixed([sp.Function(f"M_{name}")(k, s) for name in labels])
+        subject = f"Part {label}" if label else "The claim rate"
+        return [
+            step(f"{subject} is a mixture of the parts {', '.join(labels[:-1])} and {labels[-1]}."),
+            *inner,
+            step("Expectations mix with the same weights:", equation(tilted_moment(label), named, self.moment)),
+        ]
