@@ -1,10 +1,11 @@
 """Declare a mixing law once; get its mixed Poisson model, fits and bonus-malus premiums."""
 
+from . import compat as _compat
 from . import laws
+from . import runtime as _runtime  # noqa: F401
 from .data import datasets
 from .data.files.writing import write_table
-from .data.portfolio import Portfolio
-from .data.reading.dispatch import read
+from .data.portfolio import Portfolio, read
 from .errors import SymclaimsError, SymclaimsWarning
 from .fitting.api import compare, fit
 from .fitting.estimators.boundary import fitted_boundary
@@ -24,6 +25,8 @@ from .pricing.tables import premium_table
 from .report import plots
 from .report.writer import write_report
 from .symbolic.symbols import k, t
+
+_compat.keep_old_paths()
 
 __version__ = "0.1.0"
 __all__ = [

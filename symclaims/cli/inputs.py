@@ -10,8 +10,9 @@ import typer
 
 from .. import laws
 from ..data import datasets
-from ..data.portfolio import Portfolio
-from ..data.reading.dispatch import portfolio_of
+from ..data.experience.experience import Experience
+from ..data.portfolio import Portfolio, experience_of
+from ..data.reading.dispatch import experience_in
 from ..data.table.options import ROLES, ReadOptions
 from ..doubts import recording
 from ..errors import DataError, ParameterError
@@ -97,16 +98,20 @@ class Reading:
             usual: dict[str, Any] = {} if path == data else {"policy": "policy"}
             keywords = self.keywords()
             keywords.pop("stream", None)
-            portfolio = portfolio_of(path, ReadOptions(**keywords), self.stream, usual | (earlier or {}))
+            portfolio = Portfolio(experience_in(path, ReadOptions(**keywords), self.stream, usual | (earlier or {})))
             if path != data:
-                portfolio = portfolio._named(data, f"Source: {datasets.citation(data)}.")
+                portfolio = Portfolio(experience_of(portfolio).named(data, f"Source: {datasets.citation(data)}."))
             if self.amounts and _file(self.amounts):
                 from ..data.reading import joining
 
-                if portfolio._rows.sheet and joining.shares_a_column(portfolio._rows, self._claims_sheet):
+                if experience_of(portfolio).rows.sheet and joining.shares_a_column(
+                    experience_of(portfolio).rows, self._claims_sheet
+                ):
                     with recording() as doubts:
-                        rows = joining.from_table(portfolio._rows, self._claims_sheet, self.amount, self.totals)
-                    portfolio = Portfolio(replace(rows, doubts=(*rows.doubts, *doubts)), portfolio.name)
+                        rows = joining.from_table(
+                            experience_of(portfolio).rows, self._claims_sheet, self.amount, self.totals
+                        )
+                    portfolio = Portfolio(Experience(replace(rows, doubts=(*rows.doubts, *doubts)), portfolio.name))
         for text in portfolio.notes:
             output.note(text)
         return portfolio
@@ -120,7 +125,7 @@ class Reading:
 
     def claim_sizes(self, portfolio: Portfolio | None) -> Any:
         """The portfolio if it has amounts; else the sample of --amounts; else None."""
-        if portfolio is not None and portfolio._has_amounts:
+        if portfolio is not None and experience_of(portfolio).has_amounts:
             return portfolio
         return self.amounts and sample_of(self.amounts, self.amount, lambda: self._claims_sheet, self.totals)
 
@@ -179,7 +184,7 @@ class Modelling:
                 )
             if data is None and reading.keywords():
                 raise ParameterError("The options for reading a file need DATA. Leave them out.")
-            known = found.portfolio._reading if self.saved else {}
+            known = experience_of(found.portfolio).reading if self.saved else {}
             unwanted = ("weight", "amount") if reading.amounts or not getattr(found, "_severity", None) else ("weight",)
             return found, reading.portfolio(
                 data, {r: c for r, c in known.items() if r not in unwanted}

@@ -1,17 +1,13 @@
 """The bundled data: `datasets.load("switzerland_1961")`, `datasets.names()`, `datasets.citation(name)`."""
 
 import difflib
-import os
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import DataError
-from .portfolio import Portfolio
-from .reading.dispatch import portfolio_of, read
-from .table.options import ReadOptions
+from .portfolio import Portfolio, experience_of, read
 
 __all__ = ["citation", "load", "names", "path"]
 
@@ -60,26 +56,6 @@ def citation(name: str) -> str:
     return _CITATIONS[_known(name)]
 
 
-def is_file_name(data: Any) -> bool:
-    """Whether `data` is meant as a path, and not as the name of bundled data."""
-    if isinstance(data, str):
-        return data == "-" or bool(re.search(r"[./\\]", data)) or os.path.exists(data) and _key(data) not in _CITATIONS
-    return isinstance(data, os.PathLike)
-
-
-def as_portfolio(data: Any, like: Portfolio | None = None) -> Portfolio:
-    """A portfolio, a bundled name, or a file or a frame, which is read as the portfolio `like` was."""
-    found = load(data) if isinstance(data, str) and not is_file_name(data) else data
-    if isinstance(found, Portfolio):
-        return found
-    if not (is_file_name(found) or isinstance(found, dict) or hasattr(type(found), "columns")):
-        raise DataError(
-            f"Expected a Portfolio, a file's path or a data frame, not a {type(found).__name__}. For a count table "
-            "use Portfolio.from_table; for claim amounts, fit_severity."
-        )
-    return portfolio_of(found, ReadOptions(), earlier=like._reading if like else None)
-
-
 def path(name: str) -> Path:
     """The file of "simulated_panel"; the other data have none."""
     if _known(name) != _PANEL:
@@ -92,5 +68,9 @@ def load(name: str) -> Any:
     if (key := _known(name)) == _AMOUNTS:
         return 1000 * np.array(_THOUSANDS.split(), float)
     if key == _PANEL:
-        return read(path(key), policy="policy", amount="cost")._named(key, f"Source: {citation(key)}.")
-    return Portfolio.from_table(_TABLES[key][0])._named(key, f"Source: {citation(key)}.")
+        return _bundled(key, read(path(key), policy="policy", amount="cost"))
+    return _bundled(key, Portfolio.from_table(_TABLES[key][0]))
+
+
+def _bundled(name: str, portfolio: Portfolio) -> Portfolio:
+    return Portfolio(experience_of(portfolio).named(name, f"Source: {citation(name)}."))

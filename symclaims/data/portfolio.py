@@ -1,27 +1,49 @@
 """Claim data, ready to be fitted."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import cached_property
-from typing import Any
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import IO, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from ..errors import DataError
 from ..numeric.derivatives import Array
-from .experience.amounts import Amounts
-from .experience.cells import Cells, merged, reduce_rows
-from .experience.rows import Rows, policy_weights
+from ..records import Record, reduced, restorer
+from .experience.experience import DistributedExperience, Experience, SavedExperience, saved_record
+from .experience.rows import Rows
 from .experience.shards import Shards
+from .reading.dispatch import experience_in
 from .table.options import ReadOptions
 
 
-class Portfolio:
-    """Policies with their claim counts. Build one with `from_table`, `from_frame` or `symclaims.read`."""
+class Frame(Protocol):
+    """A pandas, Polars or Dask data frame, or an Arrow table."""
 
-    def __init__(self, rows: Rows, name: str = "portfolio") -> None:
-        self._rows, self.name = rows, name
+    @property
+    def columns(self) -> Any: ...
+
+
+Table: TypeAlias = Frame | Mapping[str, Any]
+Source: TypeAlias = "str | os.PathLike[str] | IO[bytes] | IO[str]"
+Column: TypeAlias = str | int | Literal[False] | None  # a column's name; None to find it, and False for none
+ExposureUnit: TypeAlias = Literal["years", "months", "days", "percent"]
+
+
+class Portfolio:
+    """Policies with their claim counts.
+
+    Build one with `symclaims.read`, `Portfolio.from_frame` or `Portfolio.from_table`. Two portfolios are pooled by `+`.
+
+    Examples
+    --------
+    >>> import symclaims as sc
+    >>> sc.Portfolio.from_table([900, 90, 10]) + sc.Portfolio.from_table([50, 5])
+    <Portfolio portfolio + portfolio: 1,055 policies, 115 claims, 1,055 years of exposure>
+    """
+
+    def __init__(self, experience: Experience) -> None:
+        self._experience = experience
 
     @classmethod
     def from_table(cls, counts: Any, open_last: bool = False, zero_truncated: bool = False) -> "Portfolio":
@@ -43,7 +65,7 @@ class Portfolio:
         if open_last and claims.max() == zero_truncated:
             raise DataError("The table's only class is open, so it says nothing. Give at least two classes.")
         is_open = (claims == claims.max()) & open_last
-        return cls(Rows(claims, np.ones(len(sizes)), sizes, is_open, bool(zero_truncated)))
+        return cls(Experience(Rows(claims, np.ones(len(sizes)), sizes, is_open, bool(zero_truncated))))
 
     @classmethod
     def from_frame(
@@ -69,7 +91,6 @@ class Portfolio:
     ) -> "Portfolio":
         """A pandas, Polars or Dask frame. The arguments are those of `symclaims.read`."""
         from .files.sources import as_pandas, is_dask
-        from .reading.dispatch import portfolio_of
 
         options = ReadOptions(
             claims=claims,
@@ -89,119 +110,101 @@ class Portfolio:
             decimal=decimal,
             day_first=day_first,
         )
-        portfolio = portfolio_of(frame if is_dask(frame) else as_pandas(frame), options)
+        portfolio = cls(experience_in(frame if is_dask(frame) else as_pandas(frame), options))
         portfolio.name = "portfolio"
         return portfolio
 
     @property
+    def name(self) -> str:
+        """What summaries and reports call the portfolio. It can be set."""
+        return self._experience.name
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._experience.name = name
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Which columns were used, and what was left out."""
-        return self._rows.notes
+        return self._experience.summary.notes
 
     @property
     def policies(self) -> float:
         """The number of policies. In a panel, each counts once however many rows it has."""
-        return _whole_if_it_is(self._cells.policies)
+        return self._experience.totals["policies"]
 
     @property
     def claims(self) -> float:
         """The number of claims. An open class counts at its lower end."""
-        return _whole_if_it_is(float(self._cells.weight @ self._cells.claims))
+        return self._experience.totals["claims"]
 
     @property
     def exposure(self) -> float:
-        """The total time at risk."""
-        return float(self._cells.weight @ self._cells.exposure)
+        """The total time at risk, in years."""
+        return self._experience.totals["exposure"]
 
     @property
     def counts(self) -> Array:
-        """`counts[k]` policies had k claims."""
-        counts = np.bincount(self._cells.claims.astype(int), self._cells.weight)
+        """The count table: `counts[k]` policies had k claims."""
+        cells = self._experience.cells
+        counts = np.bincount(cells.claims.astype(int), cells.weight)
         return counts.astype(int) if (counts == np.floor(counts)).all() else counts
-
-    @cached_property
-    def _cells(self) -> Cells:
-        rows = self._rows
-        if rows.policy is None:
-            return reduce_rows(rows.claims, rows.exposure, rows.weight, rows.is_open, rows.zero_truncated)
-        claims, times = np.bincount(rows.policy, rows.claims), np.bincount(rows.policy, rows.exposure)
-        weight = policy_weights(rows.policy, rows.weight)
-        constant = rows.weight @ (xlogy(rows.claims, rows.exposure) - gammaln(rows.claims + 1))
-        constant -= weight @ (xlogy(claims, times) - gammaln(claims + 1))
-        return reduce_rows(claims, times, weight, np.zeros(len(claims), bool), False, float(constant))
-
-    @property
-    def _columns(self) -> dict[str, Any]:
-        return self._rows.columns
-
-    @property
-    def _reading(self) -> dict[str, Any]:
-        """The keywords with which a later file of the same kind is read."""
-        unit = self._rows.exposure_unit
-        return self._columns | ({"exposure_unit": unit} if unit else {})
-
-    @property
-    def _doubts(self) -> tuple[str, ...]:
-        return self._rows.doubts
-
-    @property
-    def _amounts(self) -> Amounts:
-        """Each policy's claims that have an amount, taken together."""
-        rows = self._rows
-        if rows.amounts is None or not rows.amounts[0].any():
-            raise DataError("The portfolio has no claim amounts. Read it with amount= (a column) or amounts= (a file).")
-        counts, totals, weights = *rows.amounts, rows.weight
-        if rows.policy is not None:
-            counts, totals = np.bincount(rows.policy, counts), np.bincount(rows.policy, totals)
-            weights = policy_weights(rows.policy, weights)
-        kept = (counts > 0) & (weights > 0)
-        return Amounts.reduced(counts[kept], totals[kept], weights[kept])
 
     def __add__(self, other: "Portfolio") -> "Portfolio":
         """The two portfolios pooled, with each policy's claims and exposure. Other columns are not kept."""
         if not isinstance(other, Portfolio):
             return NotImplemented
-        first, second = self._cells, other._cells
-        if first.zero_truncated != second.zero_truncated:
-            raise DataError("Only one of the portfolios is zero-truncated, so they cannot be pooled. Fit them apart.")
-        if self._is_panel or other._is_panel:
-            raise DataError("Panels are pooled by joining their rows. Read them as one table, with distinct ids.")
-        both = merged([first, second])
-        rows = Rows(both.claims, both.exposure, both.weight, both.is_open, both.zero_truncated)
-        return Portfolio(replace(rows, doubts=self._doubts + other._doubts), f"{self.name} + {other.name}")
-
-    @property
-    def _is_panel(self) -> bool:
-        return self._rows.policy is not None
-
-    @property
-    def _has_amounts(self) -> bool:
-        return self._rows.amounts is not None
-
-    @property
-    def _shards(self) -> "Shards[Portfolio]":
-        return Shards([self])
-
-    def _mapped(self, function: "Callable[[Portfolio], Portfolio]") -> "Portfolio":
-        return function(self)
-
-    def _named(self, name: str, *notes: str) -> "Portfolio":
-        return Portfolio(replace(self._rows, notes=(*self.notes, *notes)), name)
+        return Portfolio(self._experience.pooled_with(experience_of(other)))
 
     def __str__(self) -> str:
-        more = " or more" * bool(self._cells.is_open.any())
-        kind = ", zero-truncated" * self._cells.zero_truncated + ", a panel" * self._is_panel
-        return (
-            f"{self.name}: {self.policies:,.10g} policies, {self.claims:,.10g}{more} claims, "
-            f"{round(self.exposure, 1):,.10g} years of exposure{kind}"
-        )
+        return str(self._experience)
 
     def __repr__(self) -> str:
         return f"<Portfolio {self}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("portfolio", 1, _record(self._experience))
 
-def _whole_if_it_is(number: float) -> float:
-    return int(number) if number.is_integer() else number
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only pickles of release 0.1 come here: of a portfolio with its rows, or of a saved fit's summary of one."""
+        if "_rows" in state:
+            self._experience = Experience(state["_rows"], state["name"])
+        else:
+            described = {"description": state["_description"], "columns": state["_named_columns"]}
+            self._experience = SavedExperience({"name": state["name"], **described, **state["_totals"]})
+
+
+def experience_of(portfolio: Portfolio | Experience) -> Experience:
+    """What lies behind a portfolio, for the rest of the package."""
+    return portfolio if isinstance(portfolio, Experience) else portfolio._experience
+
+
+def _plain_fields(instance: Any) -> Record:
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+
+
+def _record(experience: Experience) -> Record:
+    if isinstance(experience, SavedExperience):
+        return {"saved": saved_record(experience)}
+    rows = _plain_fields(experience.summary)
+    if rows["sheet"] is not None:
+        rows["sheet"] = _plain_fields(rows["sheet"])
+    parts = experience.parts.parts if isinstance(experience, DistributedExperience) else None
+    return {"name": experience.name, "rows": rows, "parts": parts}
+
+
+@restorer("portfolio", 1)
+def _restored(record: Record) -> Portfolio:
+    if "saved" in record:
+        return Portfolio(SavedExperience(record["saved"]))
+    stored = dict(record["rows"])
+    if stored["sheet"] is not None:
+        from .table.sheet import Sheet  # it imports pandas, which a count table never needs
+
+        stored["sheet"] = Sheet(**stored["sheet"])
+    if record["parts"] is None:
+        return Portfolio(Experience(Rows(**stored), record["name"]))
+    return Portfolio(DistributedExperience(Shards(record["parts"], True), Rows(**stored), record["name"]))
 
 
 def _whole_numbers(values: Any, what: str) -> Array:
@@ -215,3 +218,111 @@ def _whole_numbers(values: Any, what: str) -> Array:
         i = wrong.argmax()
         raise DataError(f"Entry {i} of the table is {array[i]:g}. A {what} must be a whole number from 0 up.")
     return array
+
+
+def read(
+    path: Any,
+    claims: Any = None,
+    exposure: Any = None,
+    policy: Any = None,
+    weight: Any = None,
+    amount: Any = None,
+    *,
+    amounts: Any = None,
+    period: Any = None,
+    start: Any = None,
+    end: Any = None,
+    exposure_unit: str | None = None,
+    open_last: bool = False,
+    zero_truncated: bool | None = None,
+    drop_zero_exposure: bool = False,
+    totals: bool | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    stream: bool = False,
+) -> Portfolio:
+    """Read a portfolio from a file with a row for each policy, or from a count table.
+
+    Columns with usual names are found unaided, and False says that there is no such column.
+
+    Parameters
+    ----------
+    path
+        A CSV, text, xlsx or Parquet file, packed or not; a folder of Parquet files; an open file; or "-" for
+        standard input.
+    claims
+        The column of claim counts.
+    exposure
+        The column of time at risk. Without it, or dates, each row counts as one year.
+    policy
+        The column of ids that makes the data a panel, with one claim rate over a policy's rows. It is never guessed.
+    weight
+        The column that says how many policies a row stands for.
+    amount
+        The column with each row's claim total; or, with `amounts`, that table's column of amounts.
+    amounts
+        A second file or frame with a row for each claim, which is joined on the policy's id.
+    period
+        The column that orders a policy's rows: years, quarters, months or dates. False keeps the file's order.
+    start, end
+        Columns of dates, in place of an exposure. From a date to its anniversary is exactly one year.
+    exposure_unit
+        "years", "months", "days" (365 to a year) or "percent".
+    open_last
+        Whether the largest count means that many or more.
+    zero_truncated
+        Whether policies without claims could not be observed.
+    drop_zero_exposure
+        Whether to leave out rows with claims but no exposure, which are otherwise an error.
+    totals
+        False keeps every row. True leaves out any row that is the sum of its neighbours, even where that may be chance.
+    decimal
+        The decimal mark, "." or ",", where the file leaves it open.
+    day_first
+        Whether a date such as 01/02/2024 starts with its day, where the file leaves it open.
+    sheet
+        The name of the workbook's sheet.
+    encoding
+        The text's encoding, such as "cp1250".
+    stream
+        Whether to reduce a large CSV or Parquet file to its distinct claims and exposures as it is read.
+
+    Returns
+    -------
+    Portfolio
+        Its `notes` say which columns were used and what was left out.
+
+    Warns
+    -----
+    SymclaimsWarning
+        Where the file may have been meant otherwise, as when an exposure looks like days.
+
+    Examples
+    --------
+    >>> import symclaims as sc
+    >>> print(sc.read(sc.datasets.path("simulated_panel"), policy="policy"))
+    simulated_panel.csv: 2,000 policies, 1,398 claims, 7,298.7 years of exposure, a panel
+    """
+    options = ReadOptions(
+        claims=claims,
+        exposure=exposure,
+        policy=policy,
+        weight=weight,
+        amount=amount,
+        amounts=amounts,
+        period=period,
+        start=start,
+        end=end,
+        exposure_unit=exposure_unit,
+        open_last=open_last,
+        zero_truncated=zero_truncated,
+        drop_zero_exposure=drop_zero_exposure,
+        totals=totals,
+        decimal=decimal,
+        day_first=day_first,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    return Portfolio(experience_in(path, options, stream))

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import laws as catalogue
-from ..data.datasets import as_portfolio
-from ..data.portfolio import Portfolio
+from ..data.arguments import as_portfolio
+from ..data.portfolio import Portfolio, experience_of
 from ..errors import ParameterError, SymclaimsError, UndefinedError
 from ..laws.family import Family
 from ..laws.law import Law
@@ -106,7 +106,7 @@ def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None 
 
     A law whose claim rate is not its declared variable is slow to search, and suits only a short count table.
     """
-    cells, found = portfolio._cells, []
+    cells, found = experience_of(portfolio).cells, []
     short = is_one_period(portfolio) and cells.claims.max() <= 10 and not cells.zero_truncated
     for law in map(catalogue.get, catalogue.names()):
         if isinstance(law, Nonparametric):
@@ -142,8 +142,8 @@ def fit_all(
 
         _check_rated_method(method)
         coding = design.parse(options["factors"])
-        if not portfolio._shards.remote:
-            design.build(coding, portfolio._rows)
+        if not experience_of(portfolio).shards.remote:
+            design.build(coding, experience_of(portfolio).rows)
     if laws is None:
         laws = suitable_laws(portfolio, method, options.get("factors"))
     chosen = [catalogue.get(law) for law in ([laws] if isinstance(laws, str | Family) else laws)]

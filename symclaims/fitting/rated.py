@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..data.experience.cells import Cells
-from ..data.portfolio import Portfolio
+from ..data.experience.experience import Experience
+from ..data.portfolio import Portfolio, experience_of
 from ..doubts import doubt
 from ..numeric.derivatives import Array
 from ..numeric.unconstrained import Coordinates
@@ -59,16 +60,16 @@ class RatedFit(Fit):
     def _multipliers(self, portfolio: Portfolio) -> Array:
         from ..data.factors.design import multipliers
 
-        return multipliers(self._coding, self._coefficients, portfolio._rows, self._mean_factor)
+        return multipliers(self._coding, self._coefficients, experience_of(portfolio).rows, self._mean_factor)
 
-    def _in_a_priori_time(self, portfolio: Portfolio) -> Portfolio:
+    def _in_a_priori_time(self, portfolio: Portfolio) -> Experience:
         multipliers = self._detached()._multipliers
-        return portfolio._mapped(
-            lambda part: Portfolio(replace(part._rows, exposure=part._rows.exposure * multipliers(part)))
+        return experience_of(portfolio).mapped(
+            lambda part: Experience(replace(part.rows, exposure=part.rows.exposure * multipliers(Portfolio(part))))
         )
 
     def _cells(self, portfolio: Portfolio | None = None) -> Cells:
-        return self._in_a_priori_time(portfolio or self.portfolio)._cells
+        return self._in_a_priori_time(portfolio or self.portfolio).cells
 
     @property
     def _tariff_model(self) -> Any:
@@ -78,7 +79,9 @@ class RatedFit(Fit):
         """What the factors multiply the claim rate by across the portfolio, and the exposure at each value."""
         if self._has_data:
             multipliers = self._detached()._multipliers
-            parts = self.portfolio._shards.gather(lambda p: (multipliers(p), p._rows.weight * p._rows.exposure))
+            parts = experience_of(self.portfolio).shards.gather(
+                lambda p: (multipliers(Portfolio(p)), p.rows.weight * p.rows.exposure)
+            )
             rates, exposures = (np.concatenate(column) for column in zip(*parts, strict=True))
             return rates, exposures
         if self._saved_rates:

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 from ..data.experience.cells import Cells
 from ..data.experience.shards import Shards
-from ..data.portfolio import Portfolio
+from ..data.portfolio import Portfolio, experience_of
 from ..errors import DataError, ParameterError, UndefinedError
 from ..laws.family import Family
 from ..laws.law import Law
@@ -201,7 +201,7 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
         raise UndefinedError(
             f"{law.name} takes no rating factors, since it is not a declared mixing law. Use one like gamma."
         )
-    coding, shards = designs.parse(formula), portfolio._shards
+    coding, shards = designs.parse(formula), experience_of(portfolio).shards
     if shards.remote:
         designs.learn(coding, shards)
     parts = shards.map(Part.of, coding) if shards.remote else Shards[Part](Part.of(portfolio, coding).blocks())
@@ -219,7 +219,7 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     report(f"Fitting {law.name} with {len(columns)} coefficients")
     found, spare = _maximum(carrier, problem, fixed, redundant | anchor, bool(anchor))
     if found is None:
-        return failed(message=why_no_start(law, portfolio._cells))
+        return failed(message=why_no_start(law, experience_of(portfolio).cells))
     held = {name: spare[name] for name in redundant} | fixed
     found, gain, poisson = _against_poisson(carrier, problem, fixed | spare, found)
     if poisson:

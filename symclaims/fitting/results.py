@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..data.experience.cells import Cells
-from ..data.portfolio import Portfolio
+from ..data.portfolio import Portfolio, experience_of
 from ..doubts import doubt
 from ..errors import UndefinedError
 from ..laws.models.mixed_poisson import Model
@@ -159,7 +159,7 @@ class Fit(Estimate):
     @property
     def _has_data(self) -> bool:
         """A saved fit has only its portfolio's totals."""
-        return getattr(self.portfolio, "_holds_policies", self.portfolio is not None)
+        return self.portfolio is not None and experience_of(self.portfolio).holds_policies
 
     def _detached(self) -> Any:
         """This fit without its data, light enough to send to a worker."""
@@ -167,7 +167,7 @@ class Fit(Estimate):
 
     def _multipliers(self, portfolio: Portfolio) -> Array:
         """What the rating factors multiply each row's claim rate by."""
-        return np.ones(len(portfolio._rows.claims))
+        return np.ones(len(experience_of(portfolio).rows.claims))
 
     @property
     def _tariff_model(self) -> Any:

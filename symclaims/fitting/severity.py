@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from .. import laws
-from ..data import datasets
-from ..data.experience.amounts import Amounts, as_amounts
+from ..data.arguments import as_amounts
+from ..data.experience.amounts import Amounts
 from ..data.experience.cells import Cells
 from ..distributions.claim_sizes import log_size_moment
 from ..errors import AccuracyError, DataError, ParameterError, UndefinedError
@@ -133,8 +133,7 @@ def fit_severity(
     `amounts` are positive numbers in any currency, a bundled name, or a portfolio that was read with amounts.
     `method` is "ml" or "moments", and `divisor` ("n" or "n-1") is that of the latter's variance.
     """
-    is_bundled = isinstance(amounts, str) and not datasets.is_file_name(amounts)
-    law, amounts = laws.get(law), as_amounts(datasets.load(amounts) if is_bundled else amounts)
+    law, amounts = laws.get(law), as_amounts(amounts)
     if not isinstance(law, Law):
         raise UndefinedError(
             f"{law.name} is not a declared mixing law, so it gives no claim sizes. Use one like gamma."

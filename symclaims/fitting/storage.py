@@ -4,12 +4,13 @@ import json
 import math
 import os
 from dataclasses import asdict
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..data.portfolio import Portfolio
+from ..data.experience.experience import SavedExperience, saved_record
+from ..data.portfolio import Portfolio, experience_of
 from ..data.table.options import ROLES
 from ..errors import DataError, SymclaimsError
 from ..files import plain_json, write_text
@@ -32,43 +33,6 @@ _FORMAT, _VERSION = "symclaims fit", 2
 _LARGEST = 20_000_000  # bytes
 
 
-class _Summary(Portfolio):
-    """What a saved fit remembers of its portfolio."""
-
-    _holds_policies = False
-
-    def __init__(self, record: dict[str, Any]) -> None:
-        self.name, self._description = str(record["name"]), str(record["description"])
-        self._named_columns = {str(role): str(name) for role, name in record["columns"].items()}
-        if not self._named_columns.keys() <= set(ROLES):
-            raise ValueError("a column has an unknown role")
-        self._exposure_unit = record.get("exposure_unit")
-        self._totals = _finite({key: record[key] for key in ("policies", "claims", "exposure")})
-        if not self._totals["policies"] > 0:
-            raise ValueError("it has no policies")
-
-    _exposure_unit = None  # for a pickle from before units were known
-    _doubts = ()
-    policies = property(lambda self: self._totals["policies"])
-    claims = property(lambda self: self._totals["claims"])
-    exposure = property(lambda self: self._totals["exposure"])
-
-    @property
-    def _rows(self) -> NoReturn:  # type: ignore[override]
-        raise DataError("A saved fit does not hold its policies. Pass a portfolio, or fit again.")
-
-    @property
-    def _columns(self) -> dict[str, Any]:
-        return self._named_columns
-
-    @property
-    def _reading(self) -> dict[str, Any]:
-        return self._columns | ({"exposure_unit": self._exposure_unit} if self._exposure_unit else {})
-
-    def __str__(self) -> str:
-        return self._description
-
-
 def _law_record(law: Family) -> dict[str, Any]:
     if isinstance(law, Nonparametric):
         return {"name": law.name, "kind": "nonparametric"}
@@ -89,8 +53,6 @@ def _law(record: dict[str, Any]) -> Family:
 
 def save(fit: Fit, path: str | os.PathLike[str], severity: Any = None) -> None:
     portfolio = fit.portfolio
-    totals = {"policies": portfolio.policies, "claims": portfolio.claims, "exposure": portfolio.exposure}
-    reading = {"columns": portfolio._columns, "exposure_unit": portfolio._reading.get("exposure_unit")}
     record = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -100,7 +62,7 @@ def save(fit: Fit, path: str | os.PathLike[str], severity: Any = None) -> None:
         "fixed": fit._fixed,
         "limits": fit._limits,
         "covariance": fit._covariance,
-        "data": {"name": portfolio.name, "description": str(portfolio), **reading, **totals},
+        "data": saved_record(experience_of(portfolio)),
         "law": _law_record(fit.law),
         "lead_over_poisson": lead_over_poisson(fit),
     }
@@ -137,9 +99,11 @@ def _fit(record: dict[str, Any]) -> Fit:
         raise ValueError("its status is unknown")
     if record["n_parameters"] not in range(10**6):
         raise ValueError("its number of parameters is no count")
+    if not record["data"]["columns"].keys() <= set(ROLES):
+        raise ValueError("a column has an unknown role")
     common = {
         "law": law,
-        "portfolio": _Summary(record["data"]),
+        "portfolio": Portfolio(SavedExperience(record["data"])),
         **{key: str(record[key]) for key in ("method", "status", "message")},
         "loglik": -math.inf if record["loglik"] is None else float(record["loglik"]),
         "n_parameters": int(record["n_parameters"]),

@@ -197,7 +197,9 @@ class Code:
         imports = {"runtime": sorted(words & {*namespace.ARRAYS, "Formula"})}
         for kind in (ClosedForm, Convolution, FirstOf, Option, Point, Weighted, Panjer, Quadrature, TaylorSeries):
             if kind.__name__ in words:
-                imports.setdefault(kind.__module__.rpartition(".")[2], []).append(kind.__name__)
+                imports.setdefault(kind.__module__.rpartition(".")[2].replace("evaluators", "nodes"), []).append(
+                    kind.__name__
+                )
         lines = [
             f"from symclaims.numeric.{module} import {', '.join(used)}" for module, used in sorted(imports.items())
         ]

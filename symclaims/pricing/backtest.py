@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from ..data import datasets
-from ..data.experience.rows import policy_weights
-from ..data.portfolio import Portfolio
+from ..data.arguments import as_portfolio
+from ..data.experience.experience import Experience
+from ..data.portfolio import Portfolio, experience_of
 from ..errors import DataError, SymclaimsError
 from ..fitting.api import fit, fit_all
 from ..fitting.estimators.maximum import constant_rate
@@ -25,12 +25,12 @@ _USUAL = ("gamma", "inverse_gaussian", "lognormal", "hofmann", "gig")
 
 def _scores(found: Fit, portfolio: Portfolio, last: Array) -> dict[str, float]:
     """A policy's rows in the last period are predicted together, from all its earlier ones."""
-    rows, moments = portfolio._rows, BulkMoments.of(moments_of(found.model))
+    rows, moments = experience_of(portfolio).rows, BulkMoments.of(moments_of(found.model))
     assert rows.policy is not None
     policy, times, claims, weight = rows.policy, rows.exposure * found._multipliers(portfolio), rows.claims, rows.weight
     k, t, new_k, new_t = (np.bincount(policy, column * part) for part in (~last, last) for column in (claims, times))
     judged = np.flatnonzero(new_t > 0)
-    weights = policy_weights(policy, weight)[judged]
+    weights = rows.histories.weight[judged]
     joint = moments.log((k + new_k)[judged], (t + new_t)[judged]) - moments.log(k[judged], t[judged])
     score = weights @ joint + weight[last] @ (xlogy(claims, times) - gammaln(claims + 1))[last]
     means = moments.rate_mean(k[policy[last]], t[policy[last]]) * times[last]
@@ -52,13 +52,13 @@ def backtest(
 
     from ..data.reading.panel import last_period, periods
 
-    portfolio = datasets.as_portfolio(portfolio)
-    if portfolio._rows.policy is None:
+    portfolio = as_portfolio(portfolio)
+    if experience_of(portfolio).rows.policy is None:
         raise DataError("A backtest needs a panel. Name the policy's id with --policy (in Python, policy=).")
-    if (when := periods(portfolio._rows, period)) is None or when.min() == when.max():
+    if (when := periods(experience_of(portfolio).rows, period)) is None or when.min() == when.max():
         raise DataError("A backtest needs two or more periods. Name their column with --period (in Python, period=).")
-    last = last_period(portfolio._rows, when)
-    earlier = Portfolio(portfolio._rows.subset(~last), portfolio.name)
+    last = last_period(experience_of(portfolio).rows, when)
+    earlier = Portfolio(Experience(experience_of(portfolio).rows.subset(~last), portfolio.name))
     rows = [
         {
             "law": "a priori",
@@ -73,5 +73,5 @@ def backtest(
             rows.append({"law": found.law.name, "status": "failed", "message": str(error)})
     table = pd.DataFrame(rows, columns=["law", "log_score", "deviance", "predicted", "status", "message"])
     table["message"] = [row.get("message", "") for row in rows]
-    table.insert(4, "observed", portfolio._rows.weight[last] @ portfolio._rows.claims[last])
+    table.insert(4, "observed", experience_of(portfolio).rows.weight[last] @ experience_of(portfolio).rows.claims[last])
     return table.sort_values("log_score", ascending=False, ignore_index=True)

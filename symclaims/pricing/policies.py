@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data import datasets
-from ..data.portfolio import Portfolio
+from ..data.arguments import as_portfolio
+from ..data.portfolio import Portfolio, experience_of
 from ..doubts import collecting, doubt
 from ..errors import DataError, UndefinedError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
@@ -43,7 +43,7 @@ class Histories:
 def histories(portfolio: Portfolio, multipliers: Array, period: Any = None) -> Histories:
     from ..data.reading.panel import latest_rows
 
-    rows = portfolio._rows
+    rows = experience_of(portfolio).rows
     if rows.is_open.any():
         raise DataError(
             "A policy in an open class has no exact number of claims, so it cannot be priced. Give the counts."
@@ -55,7 +55,7 @@ def histories(portfolio: Portfolio, multipliers: Array, period: Any = None) -> H
 
 def _supported_histories(portfolio: Portfolio, fit: Any, period: Any) -> tuple[Histories, Array]:
     """The histories and each row's a priori multiplier, with a doubt on every price that the fit does not support."""
-    rows = portfolio._rows
+    rows = experience_of(portfolio).rows
     multipliers = fit._multipliers(portfolio) if isinstance(fit, Fit) else np.ones(len(rows.claims))
     past = histories(portfolio, multipliers, period)
     free = past.latest[multipliers[past.latest] < _NEARLY_FREE * getattr(fit, "_mean_factor", 1.0)]
@@ -77,7 +77,7 @@ def _doubts_in(portfolio: Portfolio, fit: Any, period: Any) -> list[str]:
 def _identifiers(portfolio: Portfolio) -> dict[str, Any]:
     from ..data.reading.panel import is_id_name
 
-    rows = portfolio._rows
+    rows = experience_of(portfolio).rows
     if rows.ids is not None or rows.sheet is None:
         return {} if rows.ids is None else {str(rows.columns["policy"]): rows.ids}
     found: dict[str, Any] = {}
@@ -90,8 +90,8 @@ def _identifiers(portfolio: Portfolio) -> dict[str, Any]:
 
 def _sizes(severity: Any, portfolio: Portfolio, past: Histories) -> Array:
     sizes = np.full(len(past.claims), mean_size(severity))
-    if portfolio._rows.amounts is not None and not np.isscalar(severity):
-        counts, totals = map(past.total, portfolio._rows.amounts)
+    if (amounts := experience_of(portfolio).rows.amounts) is not None and not np.isscalar(severity):
+        counts, totals = map(past.total, amounts)
         moments, known = BulkMoments.of(severity_of(severity)._moments), counts > 0
         sizes[known] = 1 / moments.rate_mean(counts[known] - 1, totals[known])
     return sizes
@@ -118,23 +118,24 @@ def price(
     if portfolio is None and not isinstance(fit, Fit):
         raise DataError("Pricing with a model needs a portfolio. Pass one.")
     fitted_to = fit.portfolio if isinstance(fit, Fit) else None
-    portfolio = fit.portfolio if portfolio is None else datasets.as_portfolio(portfolio, fitted_to)
+    portfolio = fit.portfolio if portfolio is None else as_portfolio(portfolio, fitted_to)
     severity = getattr(fit, "_severity", None) if severity is None else severity
-    if severity is None and portfolio._has_amounts:
+    if severity is None and experience_of(portfolio).has_amounts:
         severity = fit_severity("gamma", portfolio)
     severity = (
         None if severity is False else severity if severity is None or np.isscalar(severity) else severity_of(severity)
     )
     doubt_if_near_poisson(fit)
-    if not portfolio._shards.remote:
+    if not experience_of(portfolio).shards.remote:
         return _priced(portfolio, fit, principle, severity, level, period)
     import dask.dataframe
 
     light = fit._detached() if isinstance(fit, Fit) else fit
-    for message in next(filter(None, portfolio._shards.gather(_doubts_in, light, period)), []):
+    for message in next(filter(None, experience_of(portfolio).shards.gather(_doubts_in, light, period)), []):
         doubt(message)  # a worker's own warnings would not reach the user
     return dask.dataframe.from_delayed(
-        portfolio._shards.delayed(_priced_quietly, light, principle, severity, level, period), verify_meta=False
+        experience_of(portfolio).shards.delayed(_priced_quietly, light, principle, severity, level, period),
+        verify_meta=False,
     )
 
 
@@ -158,10 +159,10 @@ def _priced(
     premiums = principle._premiums(moments, past.claims, past.time, multipliers[past.latest])
     columns = {
         "claims": past.claims.astype(np.int64),
-        "exposure": past.total(portfolio._rows.exposure),
+        "exposure": past.total(experience_of(portfolio).rows.exposure),
         **(
-            {"weight": portfolio._rows.weight[past.latest]}
-            if "weight" in portfolio._columns or (portfolio._rows.weight != 1).any()
+            {"weight": experience_of(portfolio).rows.weight[past.latest]}
+            if "weight" in experience_of(portfolio).columns or (experience_of(portfolio).rows.weight != 1).any()
             else {}
         ),
         "a_priori": mean * multipliers[past.latest],

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..data.datasets import as_portfolio
+from ..data.arguments import as_portfolio
+from ..data.portfolio import experience_of
 from ..doubts import recording
 from ..errors import ParameterError
 from ..files import check_destination, replacing, write_text
@@ -52,11 +53,11 @@ def write_report(
             chosen, reason = fits[0], f"{fits[0].law.name} is the law that was asked for."
         else:
             chosen, reason = best_of(fits, principle)
-        if severity is None and portfolio._has_amounts:
+        if severity is None and experience_of(portfolio).has_amounts:
             severity = fit_severity("gamma", portfolio)
         found = study(fits, chosen, reason, principle, severity, scale, command)
     opening = found.sections[0]
-    opening.warnings = list(dict.fromkeys([*portfolio._doubts, *doubts, *opening.warnings]))
+    opening.warnings = list(dict.fromkeys([*experience_of(portfolio).summary.doubts, *doubts, *opening.warnings]))
     report(f"Writing {path}")
     if as_workbook:
         from . import workbook

@@ -12,7 +12,7 @@ from tests.support import simulated_panel
 from tests.support.declared import a, x
 
 FRAME = simulated_panel.simulate()
-ROWS = sc.Portfolio.from_frame(FRAME)
+ROWS = sc.Portfolio.from_frame(FRAME, policy=False)
 SWISS = sc.datasets.load("switzerland_1961")
 
 

@@ -10,13 +10,14 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import symclaims as sc
+from symclaims.data.portfolio import experience_of
 from symclaims.fitting.inference import nested
 from tests.support import declared, simulated_panel
 from tests.support.declared import a, b, c, theta, x
 
 SWISS = sc.datasets.load("switzerland_1961")
 FRAME = simulated_panel.simulate()
-ROWS = sc.Portfolio.from_frame(FRAME)
+ROWS = sc.Portfolio.from_frame(FRAME, policy=False)
 AREAS = pd.get_dummies(FRAME.area).to_numpy(float)
 FLAT = pd.DataFrame(
     {"area": list("aaabbbb"), "claims": [0, 1, 2, 0, 1, 2, 3], "policies": [905, 91, 4, 819, 165, 15, 1]}
@@ -111,7 +112,7 @@ def test_the_second_search_with_rating_factors():
 
 def test_the_second_search_in_a_bootstrap():
     at_the_limit = sc.fit("two_point", sc.Portfolio.from_table([300, 500, 200]))
-    height = nested._refitted(at_the_limit, sc.Portfolio.from_table(APART)._cells)
+    height = nested._refitted(at_the_limit, experience_of(sc.Portfolio.from_table(APART)).cells)
     assert height == pytest.approx(two_point_maximum(), abs=1e-4)
 
 

@@ -1,21 +1,18 @@
 """A portfolio's rows as checked arrays."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...numeric.derivatives import Array
+from .histories import Histories
 
 if TYPE_CHECKING:
     from ..table.sheet import Sheet
 
 LARGEST_COUNT = 1_000_000
-
-
-def policy_weights(policy: Array, weight: Array) -> Array:
-    """Each policy's weight, which all its rows have."""
-    return np.bincount(policy, weight) / np.bincount(policy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +38,10 @@ class Rows:
     exposure_unit: str | None = None
     end_is_covered: bool | None = None
     in_file_order: bool = False
+
+    @cached_property
+    def histories(self) -> Histories:
+        return Histories(self.policy, self.claims, self.weight)
 
     def subset(self, kept: Array | slice) -> "Rows":
         arrays = {name: getattr(self, name)[kept] for name in ("claims", "exposure", "weight", "is_open")}

@@ -245,7 +245,7 @@ def multipliers(coding: Coding, coefficients: dict[str, float], rows: Rows, typi
 
 
 def _distinct_values(portfolio: Any, wanted: list[list[str]]) -> list[tuple[pd.DataFrame, Array]]:
-    sheet, weights = portfolio._rows.sheet, portfolio._rows.weight
+    sheet, weights = portfolio.rows.sheet, portfolio.rows.weight
     return [distinct_frame(sheet.frame[list(dict.fromkeys(map(sheet.find, names)))], weights) for names in wanted]
 
 
@@ -261,7 +261,7 @@ def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
 def learn(coding: Coding, shards: Shards[Any]) -> None:
     """Settle types, levels and knots from the distinct values in all partitions, so that each can be coded alone."""
     first = Shards[Any](shards.parts[:1], shards.remote)
-    empty, policy = first.gather(lambda part: (part._rows.sheet.keeping(slice(0)), part._columns.get("policy")))[0]
+    empty, policy = first.gather(lambda part: (part.rows.sheet.keeping(slice(0)), part.columns.get("policy")))[0]
 
     def is_plain_number(name: str) -> bool:
         return empty.is_typed(empty.find(name)) and column_type(empty, empty.find(name)) == "number"

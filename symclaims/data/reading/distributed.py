@@ -5,11 +5,8 @@ partition is then read with those decisions.
 """
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from operator import attrgetter
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,11 +14,9 @@ import pandas as pd
 from ...doubts import collecting, doubt, recording
 from ...errors import DataError
 from ...numeric.derivatives import Array
-from ..experience.amounts import Amounts
-from ..experience.cells import Cells, merged
+from ..experience.experience import DistributedExperience, Experience
 from ..experience.rows import Rows
 from ..experience.shards import Shards
-from ..portfolio import Portfolio
 from ..table import dates, roles, totals
 from ..table.options import ReadOptions
 from ..table.sheet import Sheet, distinct_frame
@@ -32,52 +27,6 @@ from .panel import doubt_repeated_ids
 _PLACE = "(place)"  # a column that keeps the rows' order through a shuffle
 _SAMPLE = 20_000  # first rows, which are brought to the client; a frame this small is searched for totals there
 _TIME_AND_CLAIMS = ("claims", "exposure", "start", "end", "weight")
-
-
-class DistributedPortfolio(Portfolio):
-    """`summary` holds what was decided and said in reading; its arrays are empty."""
-
-    def __init__(self, shards: Shards[Portfolio], summary: Rows) -> None:
-        self.name, self._parts, self._summary = "portfolio", shards, Portfolio(summary)
-
-    notes = property(attrgetter("_summary.notes"))
-    _columns = property(attrgetter("_summary._columns"))
-    _reading = property(attrgetter("_summary._reading"))
-    _doubts = property(attrgetter("_summary._doubts"))
-    _shards = property(attrgetter("_parts"))
-
-    @property
-    def _rows(self) -> NoReturn:  # type: ignore[override]
-        raise DataError(
-            "This needs the portfolio in memory, and it is a Dask DataFrame. Compute it, or a sample of it, first."
-        )
-
-    @property
-    def _is_panel(self) -> bool:
-        return "policy" in self._columns
-
-    @property
-    def _has_amounts(self) -> bool:
-        return "amount" in self._columns
-
-    @cached_property
-    def _cells(self) -> Cells:
-        return merged(self._parts.gather(attrgetter("_cells")))
-
-    @property
-    def _amounts(self) -> Amounts:
-        if not (found := [part for part in self._parts.gather(_some_amounts) if part]):
-            raise DataError("The portfolio has no claim amounts. Name their column with amount=.")
-        return Amounts.reduced(
-            *(np.concatenate([getattr(part, name) for part in found]) for name in ("counts", "totals", "weights"))
-        )
-
-    def _mapped(self, function: Callable[[Portfolio], Portfolio]) -> Portfolio:
-        return DistributedPortfolio(self._parts.map(function), self._summary._rows)
-
-
-def _some_amounts(part: Portfolio) -> Amounts | None:
-    return part._amounts if part._rows.amounts is not None and part._rows.amounts[0].any() else None
 
 
 def _placed(frame: pd.DataFrame, partition_info: dict[str, Any] | None = None) -> pd.DataFrame:
@@ -124,7 +73,7 @@ def _day_first(pieces: Shards[pd.DataFrame], columns: dict[str, Any], left_out: 
     return dates.proved_order(texts)
 
 
-def _partition(frame: pd.DataFrame, options: ReadOptions, left_out: Array) -> Portfolio | None:
+def _partition(frame: pd.DataFrame, options: ReadOptions, left_out: Array) -> Experience | None:
     frame = frame[~frame[_PLACE].isin(left_out)].sort_values(_PLACE).drop(columns=_PLACE)
     if frame.empty:
         return None
@@ -133,17 +82,17 @@ def _partition(frame: pd.DataFrame, options: ReadOptions, left_out: Array) -> Po
             rows = portfolio_rows(frame, options, {})
     except NoExposure:
         return None
-    return Portfolio(replace(rows, doubts=tuple(doubts)))
+    return Experience(replace(rows, doubts=tuple(doubts)))
 
 
-def _with_period(part: Portfolio, column: Any, day_first: bool | None) -> Portfolio:
-    rows = part._rows
+def _with_period(part: Experience, column: Any, day_first: bool | None) -> Experience:
+    rows = part.rows
     assert rows.sheet is not None
     sheet = replace(rows.sheet, day_first=day_first)
-    return Portfolio(replace(rows, sheet=sheet, columns=rows.columns | {"period": column}))
+    return Experience(replace(rows, sheet=sheet, columns=rows.columns | {"period": column}))
 
 
-def _read(frame: Any, options: ReadOptions, earlier: dict[str, Any]) -> tuple[Shards[Portfolio], Rows]:
+def _read(frame: Any, options: ReadOptions, earlier: dict[str, Any]) -> tuple[Shards[Experience], Rows]:
     """The partitions, and the summary of the whole."""
     frame = frame.map_partitions(_placed, meta=_placed(frame._meta)).persist()
     pieces = Shards[pd.DataFrame](frame.to_delayed(), True)
@@ -174,8 +123,8 @@ def _read(frame: Any, options: ReadOptions, earlier: dict[str, Any]) -> tuple[Sh
     )
     shuffled = frame.shuffle(on=columns["policy"]).to_delayed() if "policy" in columns else pieces.parts
     read = Shards[Any](shuffled, True).map(_partition, own, left_out)
-    told = read.gather(lambda part: part and (part._columns.get("period"), part._doubts))
-    shards = Shards[Portfolio]([part for part, own in zip(read.parts, told, strict=True) if own], True)
+    told = read.gather(lambda part: part and (part.columns.get("period"), part.rows.doubts))
+    shards = Shards[Experience]([part for part, own in zip(read.parts, told, strict=True) if own], True)
     for message in next((doubts for _, doubts in filter(None, told) if doubts), ()):
         doubt(message)
     found = Counter(period for period, _ in filter(None, told) if period is not None)
@@ -187,7 +136,7 @@ def _read(frame: Any, options: ReadOptions, earlier: dict[str, Any]) -> tuple[Sh
     return shards, replace(whole.subset(slice(0)), sheet=None, columns=columns, notes=notes)
 
 
-def portfolio_on_workers(frame: Any, options: ReadOptions, earlier: dict[str, Any]) -> DistributedPortfolio:
+def experience_on_workers(frame: Any, options: ReadOptions, earlier: dict[str, Any]) -> DistributedExperience:
     """A panel is shuffled first, so that each policy's rows are in one partition."""
     if options.open_last or options.amounts is not None:
         raise DataError(
@@ -195,4 +144,4 @@ def portfolio_on_workers(frame: Any, options: ReadOptions, earlier: dict[str, An
         )
     with recording() as doubts:
         shards, summary = _read(frame, options, earlier)
-    return DistributedPortfolio(shards, replace(summary, doubts=tuple(doubts)))
+    return DistributedExperience(shards, replace(summary, doubts=tuple(doubts)))

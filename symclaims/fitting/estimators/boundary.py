@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...data import datasets
+from ...data.arguments import as_portfolio
 from ...data.experience.cells import Cells
+from ...data.portfolio import experience_of
 from ...errors import DataError, UndefinedError
 from ...goncharov import polynomials
 from ...laws.boundary import BoundaryLaw
@@ -44,7 +45,7 @@ def fitted_boundary(portfolio: Any) -> Array:
 
     The classes from the one before the first empty class are merged, and at most 61 points are given.
     """
-    return _exact_boundary(datasets.as_portfolio(portfolio)._cells)[0]
+    return _exact_boundary(experience_of(as_portfolio(portfolio)).cells)[0]
 
 
 def least_squares(law: Family, cells: Cells, fixed: dict[str, float]) -> Optimum:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from ...data.experience.cells import Cells
-from ...data.portfolio import Portfolio
+from ...data.portfolio import Portfolio, experience_of
 from ...errors import DataError, UndefinedError
 from ...laws.family import Family
 from ...laws.models import arguments
@@ -193,7 +193,7 @@ class NonparametricFit(Fit):
 
     def gradient_function(self, rates: ArrayLike) -> Any:
         """D at these claim rates: 0 at the support points, and below 0 elsewhere."""
-        kernel, at = _Kernel(self.portfolio._cells), arguments.times(rates, "rates")
+        kernel, at = _Kernel(experience_of(self.portfolio).cells), arguments.times(rates, "rates")
         support, weights = map(np.array, self.params.values())
         if kernel.cells.zero_truncated:
             weights = weights * -np.expm1(-support * kernel.t[0])
@@ -233,7 +233,7 @@ def smoothed(cells: Cells, loglik: float) -> Cells | None:
 
 
 def fit_nonparametric(law: Family, portfolio: Portfolio) -> NonparametricFit:
-    kernel = _Kernel(portfolio._cells)
+    kernel = _Kernel(experience_of(portfolio).cells)
     with np.errstate(all="ignore"):
         rates, weights, gradient = _estimate(kernel)
         order = np.argsort(rates)

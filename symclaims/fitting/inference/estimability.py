@@ -9,7 +9,7 @@ from scipy import linalg, optimize, sparse
 
 from ...data.experience.rows import Rows
 from ...data.experience.shards import Shards
-from ...data.portfolio import Portfolio
+from ...data.portfolio import Portfolio, experience_of
 from ...errors import DataError
 from ...numeric.derivatives import Array
 from ...text import listed
@@ -45,7 +45,7 @@ class Part:
     def of(portfolio: Portfolio, coding: "Coding") -> "Part":
         from ...data.factors.design import build
 
-        return Part.with_design(portfolio._rows, build(coding, portfolio._rows))
+        return Part.with_design(experience_of(portfolio).rows, build(coding, experience_of(portfolio).rows))
 
     @staticmethod
     def with_design(rows: Rows, design: "Design") -> "Part":

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import chdtrc
 
-from ...data import datasets
+from ...data.arguments import as_portfolio
 from ...data.experience.cells import Cells
 from ...doubts import doubt
 from ...errors import ParameterError
@@ -26,10 +26,10 @@ _LEAST_EXPECTED = 1.0  # Cochran's rule: below this, one stray policy decides th
 
 def _model_and_cells(fit: Any, portfolio: Any) -> tuple[Any, Cells]:
     if isinstance(fit, Fit):
-        return fit.model, fit._cells(None if portfolio is None else datasets.as_portfolio(portfolio, fit.portfolio))
+        return fit.model, fit._cells(None if portfolio is None else as_portfolio(portfolio, fit.portfolio))
     if not isinstance(fit, ClaimCounts) or portfolio is None:
         raise ParameterError("Expected a fit, or a model and a portfolio.")
-    return model_of(fit), cells_for(getattr(fit, "law", None), datasets.as_portfolio(portfolio))
+    return model_of(fit), cells_for(getattr(fit, "law", None), as_portfolio(portfolio))
 
 
 def _was_fitted_to(fit: Any, portfolio: Any) -> bool:
@@ -112,7 +112,7 @@ def chi_square_test(
     Classes are pooled until each expects `min_expected` policies; or those from `pool_from` claims up are; or
     `classes` lists each class's least count, as in [0, 1, 2, 4].
     """
-    portfolio = None if portfolio is None else datasets.as_portfolio(portfolio)
+    portfolio = None if portfolio is None else as_portfolio(portfolio)
     model, cells = _model_and_cells(fit, portfolio)
     first = int(cells.zero_truncated)
     if pool_from is not None and classes is not None:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ...data.experience.cells import Cells, reduce_rows
+from ...data.portfolio import experience_of
 from ...errors import ParameterError, UndefinedError
 from ...laws.law import Law
 from ...laws.models import arguments
@@ -169,7 +170,7 @@ def _same_data(first: Cells, second: Cells) -> bool:
 
 def _check_data(null: Fit, alternative: Fit) -> None:
     """The fits must share their claims, and the null's rating factors must be a special case of the alternative's."""
-    if not _same_data(null.portfolio._cells, alternative.portfolio._cells):
+    if not _same_data(experience_of(null.portfolio).cells, experience_of(alternative.portfolio).cells):
         raise ParameterError("The two fits are to different data. Fit both laws to one portfolio.")
     if null.coefficients and alternative.coefficients and null.portfolio is not alternative.portfolio:
         own, other = (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...data.experience.cells import distinct_rows
-from ...data.portfolio import Portfolio
+from ...data.portfolio import Portfolio, experience_of
 from ..rated import RatedFit
 from ..results import Fit
 from .estimability import Part, collinear_columns
@@ -30,5 +30,7 @@ def columns_beyond(smaller: Fit, larger: Fit) -> list[str]:
     names = list(smaller.coefficients)[1:]
     if not (isinstance(smaller, RatedFit) and isinstance(larger, RatedFit) and names):
         return [name for name in names if name not in smaller._fixed]
-    collinear = collinear_columns(larger.portfolio._shards.map(_side_by_side, larger._coding, smaller._coding))
+    collinear = collinear_columns(
+        experience_of(larger.portfolio).shards.map(_side_by_side, larger._coding, smaller._coding)
+    )
     return [name for j, name in enumerate(names, len(larger.coefficients) - 1) if j not in collinear]

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from ...data.experience.cells import Cells, merged
-from ...data.experience.rows import policy_weights
+from ...data.experience.histories import Histories
 from ...data.experience.shards import Shards
 from ...errors import AccuracyError
 from ...laws.law import Law
@@ -35,7 +35,7 @@ class Rated:
         is_open, self.constant = rows.is_open[used], 0.0
         if self.policy is not None:
             self.constant = float(self.weight @ (claims * self.log_exposure - gammaln(claims + 1)))
-            self.weight = policy_weights(self.policy, self.weight)
+            self.weight = Histories(self.policy, claims, self.weight).weight
             claims, is_open = np.bincount(self.policy, claims), np.zeros(len(self.weight), bool)
             self.constant += float(self.weight @ gammaln(claims + 1))
         codes = 2 * claims.astype(np.int64) + is_open

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import symclaims as sc
+from symclaims.data.portfolio import experience_of
 from tests.support import declared, shared, tex
 
 BELGIUM, NINE = sc.Scale.load("belgium_1992"), sc.Scale.load("walhin_paris")
@@ -158,7 +159,7 @@ def test_relativities_by_age_linear_and_constrained():
 
 def test_a_fit_with_rating_factors_averages_over_its_policies():
     found = sc.fit("gamma", "simulated_panel", factors="area + age")
-    rows, scale = found.portfolio._rows, sc.Scale.load("malaysia")
+    rows, scale = experience_of(found.portfolio).rows, sc.Scale.load("malaysia")
     nu, alpha = found._multipliers(found.portfolio), found.params["alpha"]
     top = rows.exposure * (alpha / (alpha + 5 * nu)) ** alpha
     assert scale.stationary(found)[-1] == pytest.approx(top.sum() / rows.exposure.sum(), rel=1e-7)

@@ -62,8 +62,11 @@ def test_two_worker_processes_give_the_single_process_answer():
             assert_allclose(found.intervals(), expected.intervals(), rtol=1e-5)
         assert "level island" in found.message
         assert sc.chi_square_test(found).statistic == pytest.approx(sc.chi_square_test(expected).statistic, rel=1e-5)
-        prices = sc.price(found, level=None).compute().sort_values("policy", ignore_index=True)
-        pd.testing.assert_frame_equal(prices, sc.price(expected, level=None), check_dtype=False, rtol=1e-5)
+        with pytest.warns(sc.SymclaimsWarning, match="nearly 0") as doubts:
+            prices, local_prices = sc.price(found, level=None).compute(), sc.price(expected, level=None)
+        assert len(doubts) == 2
+        prices = prices.sort_values("policy", ignore_index=True)
+        pd.testing.assert_frame_equal(prices, local_prices, check_dtype=False, rtol=1e-5)
 
         laws, executor = ["gamma", "pig", "poisson"], client.get_executor()
         assert sc.compare("zaire_1974", laws, executor=executor).equals(sc.compare("zaire_1974", laws))

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 
 import symclaims as sc
 from symclaims.data.factors import design
+from symclaims.data.portfolio import experience_of
 from tests.support.files import read
 
 
@@ -172,7 +173,7 @@ def grouped(frame):
 def test_the_design_spans_formulaics(terms, kinds, seed):
     """formulaic gets the rows written out in plain dtypes; the design gets them grouped, in any dtypes."""
     table, formula = grouped(policies(seed)), " + ".join(terms)
-    own = design.build(design.parse(formula), sc.Portfolio.from_frame(table.astype(kinds))._rows)
+    own = design.build(design.parse(formula), experience_of(sc.Portfolio.from_frame(table.astype(kinds))).rows)
     written_out = np.repeat(table.index, table.policies)
     found = np.column_stack([np.ones(len(table)), own.matrix[own.cell]])[written_out]
     matrix = model_matrix(formula, table.loc[written_out].reset_index(drop=True))

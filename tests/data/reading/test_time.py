@@ -247,7 +247,7 @@ def test_the_backtest_takes_the_last_period_however_it_is_spelt():
 
 def test_a_saved_fit_remembers_the_unit(tmp_path):
     frame = pd.DataFrame({"exposure": YEARS * 12, "claims": CLAIMS})
-    sc.fit("exponential", sc.Portfolio.from_frame(frame, exposure_unit="months")).save(tmp_path / "fit.json")
+    sc.fit("poisson", sc.Portfolio.from_frame(frame, exposure_unit="months")).save(tmp_path / "fit.json")
     loaded = sc.load_fit(tmp_path / "fit.json")
     assert list(sc.price(loaded, frame)["exposure"]) == list(YEARS)
     with pytest.warns(sc.SymclaimsWarning, match="read in months, as the fit's data were"):

@@ -1,0 +1,58 @@
+"""The module paths that pickles and generated modules of release 0.1 name, and where their contents now are."""
+
+import importlib
+import sys
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+# For each old module, where to look in turn: a module, or "OldName=module:NewName".
+_MOVED = {
+    "data.amounts": ["data.experience.amounts"],
+    "data.cells": ["data.experience.cells"],
+    "data.design": ["data.factors.coding"],
+    "data.rows": ["data.experience.rows"],
+    "data.sheet": ["data.table.sheet"],
+    "fitting.goodness": ["fitting.inference.goodness"],
+    "fitting.likelihood": ["fitting.likelihood.counts"],
+    "fitting.nested": ["fitting.inference.nested"],
+    "fitting.nonparametric": ["fitting.estimators.nonparametric"],
+    "fitting.result": ["fitting.results"],
+    "fitting.storage": ["_Summary=data.portfolio:Portfolio"],
+    "laws.severity": ["laws.models.severity"],
+    "numeric.crossing": ["goncharov.probabilities"],
+    "numeric.nodes": ["moments.evaluators"],
+    "numeric.panjer": ["moments.panjer"],
+    "numeric.quadrature": ["moments.quadrature"],
+    "numeric.runtime": ["codegen.namespace"],
+    "numeric.taylor": ["moments.taylor"],
+    "symbolic.boundary": ["symbolic.formulas.goncharov"],
+    "symbolic.declarations": ["symbolic.declarations.kinds"],
+    "symbolic.density_solution": ["symbolic.integrals.density_solution"],
+    "symbolic.expansion": ["symbolic.integrals.expansion"],
+    "symbolic.exponent": ["symbolic.integrals.exponent"],
+    "symbolic.formulas": ["symbolic.formulas.mixed_poisson"],
+    "symbolic.kernels": ["symbolic.integrals.table"],
+    "symbolic.parameters": ["symbolic.declarations.parameters"],
+    "symbolic.solution": ["symbolic.integrals.solution"],
+    "symbolic.transform_solution": ["symbolic.integrals.transform_solution"],
+}
+
+
+def _find(old_module: str, name: str) -> Any:
+    for place in [] if name.startswith("__") else _MOVED[old_module]:
+        old_name, _, target = place.rpartition("=")
+        module, _, new_name = target.partition(":")
+        if old_name in ("", name):
+            contents = vars(importlib.import_module(f"symclaims.{module}"))
+            if (new_name or name) in contents:
+                return contents[new_name or name]
+    raise AttributeError(f"module 'symclaims.{old_module}' has no attribute {name!r}")
+
+
+def keep_old_paths() -> None:
+    """Make each old path importable. One that is still a module, or is now a package, gains the old names."""
+    for old_module in _MOVED:
+        path = f"symclaims.{old_module}"
+        module = sys.modules.setdefault(path, ModuleType(path))
+        vars(module)["__getattr__"] = partial(_find, old_module)

@@ -1,0 +1,68 @@
+"""From whatever a user passes for data to a portfolio or to claim amounts."""
+
+import os
+import re
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..errors import DataError
+from . import datasets
+from .experience.amounts import Amounts
+from .portfolio import Portfolio, Table, experience_of
+from .reading.dispatch import experience_in
+from .table.options import ReadOptions
+
+PortfolioLike: TypeAlias = "Portfolio | str | os.PathLike[str] | Table"  # text is a path or a bundled name
+
+
+def is_file_name(data: object) -> bool:
+    """Whether `data` is meant as a path, and not as the name of bundled data."""
+    if isinstance(data, str):
+        return data == "-" or bool(re.search(r"[./\\]", data)) or os.path.exists(data) and data not in datasets.names()
+    return isinstance(data, os.PathLike)
+
+
+def _is_table(data: object) -> bool:
+    return is_file_name(data) or isinstance(data, dict) or hasattr(type(data), "columns")
+
+
+def as_portfolio(data: PortfolioLike, like: Portfolio | None = None) -> Portfolio:
+    """A portfolio, a bundled name, or a file or a frame, which is read as the portfolio `like` was."""
+    found: Any = datasets.load(data) if isinstance(data, str) and not is_file_name(data) else data
+    if isinstance(found, Portfolio):
+        return found
+    if not _is_table(found):
+        raise DataError(
+            f"Expected a Portfolio, a file's path or a data frame, not a {type(found).__name__}. For a count table "
+            "use Portfolio.from_table; for claim amounts, fit_severity."
+        )
+    return Portfolio(experience_in(found, ReadOptions(), earlier=experience_of(like).reading if like else None))
+
+
+def as_amounts(given: Any) -> Amounts:
+    """Positive numbers, a bundled name, a file or a frame with a row for each claim, or a portfolio with amounts."""
+    if isinstance(given, str) and not is_file_name(given):
+        given = datasets.load(given)
+    if isinstance(given, Amounts):
+        return given
+    if isinstance(given, Portfolio):
+        return experience_of(given).amounts
+    if is_file_name(given) or len(getattr(given, "columns", ())) > 1:
+        from .reading import in_memory, joining  # they import pandas
+
+        given = joining.single_claims(in_memory.sheet_of(given, ReadOptions()), None)[0]
+    try:
+        sizes = np.array(given, float)
+    except (TypeError, ValueError):
+        sizes = np.empty(())
+    if sizes.ndim == 2 and sizes.shape[1] == 1:
+        sizes = sizes[:, 0]
+    if sizes.ndim != 1 or not len(sizes):
+        raise DataError(f"The amounts must be a list of one or more numbers, not {given!r:.60}.")
+    if (wrong := np.flatnonzero(~((sizes > 0) & (sizes < np.inf)))).size:
+        others = f", and {len(wrong) - 1:,} more are like it" if len(wrong) > 1 else ""
+        raise DataError(
+            f"Amount {wrong[0]} is {sizes[wrong[0]]:g}{others}. A claim's size must be positive: leave them out."
+        )
+    return Amounts.reduced(np.ones(len(sizes)), sizes, np.ones(len(sizes)))
