@@ -67,7 +67,7 @@ def test_the_intercept_rescales_a_law_whose_scale_is_held():
 
 
 def test_the_same_claims_with_other_rating_columns_are_refused():
-    shuffled = sc.Portfolio.from_frame(FRAME.assign(age=FRAME.age.to_numpy()[::-1]))
+    shuffled = sc.Portfolio.from_frame(FRAME.assign(age=FRAME.age.to_numpy()[::-1]), policy=False)
     fits = sc.fit("gamma", ROWS, factors="age"), sc.fit("gamma", shuffled, factors="age + area")
     with pytest.raises(ParameterError, match="differ in their rating columns"):
         sc.likelihood_ratio_test(*fits)
