@@ -74,7 +74,7 @@ def test_the_same_claims_with_other_rating_columns_are_refused():
 
 
 def test_wald_intervals_stay_in_an_interval():
-    found = sc.fit("two_point", sc.Portfolio.from_frame(FRAME[:1500]), factors="area")
+    found = sc.fit("two_point", sc.Portfolio.from_frame(FRAME[:1500], policy=False), factors="area")
     weight, error = found.params["weight"], found.stderr["weight"]
     assert weight + 4 * error > 1
     steps = stats.norm.ppf([0.00001, 0.99999]) * error / (weight * (1 - weight))
