@@ -12,9 +12,9 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from ..laws.family import engine_of
 from ..laws.law import Law
-from ..laws.scaling import scaling_of
-from ..laws.structure import rescaled_values, scaled
+from ..laws.scaling import rescaled_values, scaling_of
 from ..numeric.derivatives import Array
 from ..symbolic.declarations.parameters import Parameter
 from .inference.identification import resting_value
@@ -25,7 +25,7 @@ SCALE = sp.Symbol("(scale)", positive=True)
 
 @lru_cache(maxsize=64)
 def _times_scale(law: Law) -> Law:
-    return Law(law.name, scaled(law._declaration, SCALE), [*law._ranges, Parameter(SCALE, sp.S.Zero)])
+    return Law(law.name, law._declaration.scaled(SCALE), [*law._ranges, Parameter(SCALE, sp.S.Zero)])
 
 
 def carrier_of(law: Law, held: Mapping[str, float]) -> tuple[Law, dict[str, float]]:
@@ -33,7 +33,7 @@ def carrier_of(law: Law, held: Mapping[str, float]) -> tuple[Law, dict[str, floa
 
     A scale parameter with bounds must not bound the intercept. The new parameter takes over its job, and it is held.
     """
-    scaling = scaling_of(law, held)
+    scaling = scaling_of(engine_of(law), held)
     if scaling is None:
         return _times_scale(law), {}
     if scaling.is_free:
@@ -65,11 +65,11 @@ def split(law: Law, carrier: Law, found: Optimum, held: Mapping[str, float]) -> 
     if carrier is not law:
         intercept = math.log(found.values[SCALE.name])
         jacobian[size, size] = 1 / found.values[SCALE.name]
-    if (scaling := scaling_of(law, held)) is None:
+    if (scaling := scaling_of(engine_of(law), held)) is None:
         return Split(values, intercept, jacobian, False)
     log_mean = law._moments(list(values.values())).attempt(1, 0, 1)[0]
     factor = float(np.exp(-log_mean.value))
-    if not 0 < factor < np.inf or (new := rescaled_values(law, values, factor, dict(held))) is None:
+    if not 0 < factor < np.inf or (new := rescaled_values(engine_of(law), values, factor, dict(held))) is None:
         return Split(values, intercept, jacobian, False)
     free = np.array([name not in held and (name not in found.bounds or new[name] != values[name]) for name in values])
     mean_slopes = np.where([name in held or name in found.bounds for name in values], 0.0, log_mean.gradient)

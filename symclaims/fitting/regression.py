@@ -13,7 +13,7 @@ from ..data.experience.cells import Cells
 from ..data.experience.shards import Shards
 from ..data.portfolio import Portfolio, experience_of
 from ..errors import DataError, ParameterError, UndefinedError
-from ..laws.family import Family
+from ..laws.family import Family, engine_of
 from ..laws.law import Law
 from ..laws.scaling import scaling_of
 from ..numeric.derivatives import Array
@@ -153,7 +153,7 @@ def _at_poisson_limit(
     law: Law, carrier: Law, found: Optimum, rate: float, held: dict[str, float]
 ) -> tuple[Optimum, Split]:
     """The law at its limit, with the mean 1 if it can have that, and the intercept that gives the Poisson `rate`."""
-    scaling, level = scaling_of(law, held), np.array([[0.0], [1 / rate]])
+    scaling, level = scaling_of(engine_of(law), held), np.array([[0.0], [1 / rate]])
     own = replace(found, limits={name: end for name, end in found.limits.items() if name in law.parameters})
     own.loose = [name for name in found.loose if name in law.parameters]
     if scaling and scaling.rule and has_mean(carrier, found.values, rate):

@@ -15,7 +15,6 @@ from ..data.table.options import ROLES
 from ..errors import DataError, SymclaimsError
 from ..files import plain_json, write_text
 from ..laws.boundary import BoundaryLaw
-from ..laws.declaring import free_symbols
 from ..laws.family import Family
 from ..laws.law import Law
 from ..laws.models.severity import Severity
@@ -46,7 +45,7 @@ def _law(record: dict[str, Any]) -> Family:
     declaration, ranges = decode(record["declaration"]), decode(record["parameters"])
     if not all(isinstance(p, Parameter) and isinstance(p.symbol, sp.Symbol) for p in ranges):
         raise ValueError("a parameter is malformed")
-    if free_symbols(declaration) - {p.symbol for p in ranges} - {i}:
+    if declaration.free_symbols - {p.symbol for p in ranges} - {i}:
         raise ValueError("its law has a symbol that is not a parameter")
     return {"mixing": Law, "boundary": BoundaryLaw}[record["kind"]](record["name"], declaration, ranges)
 

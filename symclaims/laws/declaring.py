@@ -23,14 +23,6 @@ class Part:
     ranges: tuple[Parameter, ...] = ()
 
 
-def free_symbols(item: Any) -> set[sp.Symbol]:
-    """The parameters that a declaration, or a piece of one, holds."""
-    if isinstance(item, sp.Basic):
-        return item.free_symbols - {symbols.s}
-    found = set().union(*map(free_symbols, item if isinstance(item, tuple) else vars(item).values()))
-    return found - {item.variable} if isinstance(item, Density) else found
-
-
 def _check_variable(variable: Any, exprs: Sequence[sp.Expr]) -> None:
     if not isinstance(variable, sp.Symbol):
         raise DeclarationError(f"The variable must be a SymPy Symbol, not {variable!r}.")
@@ -104,7 +96,7 @@ def kept_apart(parts: Sequence[Part]) -> list[Part]:
             if uses[p.name] > 1
         }
         ranges = substituted(part.ranges, mapping)
-        renamed.append(replace(part, declaration=substituted(part.declaration, mapping), ranges=ranges))
+        renamed.append(replace(part, declaration=part.declaration.substituted(mapping), ranges=ranges))
     return renamed
 
 

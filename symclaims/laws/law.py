@@ -10,10 +10,9 @@ import sympy as sp
 
 from ..distributions.claim_counts import MixedPoisson
 from ..errors import DeclarationError, ParameterError
-from ..moments.assemble import Code
 from ..moments.tilted import Moments
-from ..moments.validate import Check, agrees_with_quadrature, check_of, has_mass_one
-from ..symbolic.declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, exact, substituted
+from ..moments.validate import has_mass_one
+from ..symbolic.declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, exact
 from ..symbolic.declarations.parameters import Bounds, Parameter, collect
 from ..symbolic.declarations.random_variables import declare_random
 from ..symbolic.document.argument import write_derivation
@@ -21,13 +20,14 @@ from ..symbolic.document.derivation import Derivation
 from ..symbolic.exclusive import derived, exclusive
 from ..symbolic.formulas.goncharov import i
 from ..symbolic.formulas.mixed_poisson import Formulas
-from ..symbolic.integrals.solution import ROUTES, Route, Solution
-from ..symbolic.integrals.solve import rerouted, solve
+from ..symbolic.integrals.solution import ROUTES, Route
+from ..symbolic.integrals.solve import rerouted
 from . import declaring
 from .boundary import BoundaryLaw, declared_boundary
 from .declaring import Part
-from .family import Family
-from .models.mixed_poisson import Model
+from .engines.mixing import MixingEngine
+from .family import Family, engine_of
+from .models.mixed_poisson import Model, declared_law_of
 
 _MOST_POINTS = 8
 
@@ -40,9 +40,10 @@ class Law(Family):
     range), another parameter (excluded), or None.
     """
 
+    _engine: MixingEngine
+
     def __init__(self, name: str, declaration: Declaration, ranges: Sequence[Parameter], route: Route | None = None):
-        super().__init__(name, ranges)
-        self._declaration, self._forced_route = declaration, route
+        super().__init__(MixingEngine(name, declaration, ranges, route))
 
     @classmethod
     def _declared(
@@ -53,7 +54,7 @@ class Law(Family):
         order: Sequence[Any] | None = None,
         known: Sequence[Parameter] = (),
     ) -> "Law":
-        return cls(name, declaration, collect(declaring.free_symbols(declaration), bounds, order, known))._checked()
+        return cls(name, declaration, collect(declaration.free_symbols, bounds, order, known))._checked()
 
     @classmethod
     @exclusive
@@ -169,97 +170,70 @@ class Law(Family):
     def shifted(self, by: Any = None, name: str | None = None) -> "Law":
         """This claim rate plus a constant: a number, an expression, or a new parameter (by default `shift`)."""
         by, ranges = declaring.quantity(declaring.unused("shift", [_part(self)]) if by is None else by, "The shift")
-        declaration = IndependentSum(self._declaration, PointMass(by))
-        return self._declared(name or f"shifted {self.name}", declaration, known=self._ranges + ranges)
+        declaration = IndependentSum(self._engine.declaration, PointMass(by))
+        return self._declared(name or f"shifted {self.name}", declaration, known=self._engine.ranges + ranges)
 
     @exclusive
     def with_zero_mass(self, weight: Any = None, name: str | None = None) -> "Law":
         """A share `weight` of the policies never claims. By default it is the new parameter `zero_mass`."""
         weight = declaring.unused("zero_mass", [_part(self)]) if weight is None else weight
         weight, ranges = declaring.quantity(weight, "The mass at zero", sp.S.One)
-        declaration = Mixture((1 - weight, weight), (self._declaration, PointMass(sp.S.Zero)))
-        return self._declared(name or f"zero-inflated {self.name}", declaration, known=self._ranges + ranges)
+        declaration = Mixture((1 - weight, weight), (self._engine.declaration, PointMass(sp.S.Zero)))
+        return self._declared(name or f"zero-inflated {self.name}", declaration, known=self._engine.ranges + ranges)
 
     @property
     def route(self) -> Route:
         """How the tilted moment is found: "closed form", "recurrence" or "quadrature"."""
-        return self._solution.route
+        return self._engine.solution.route
 
     @property
     @exclusive
     def routes(self) -> tuple[Route, ...]:
         """The routes that `via` accepts."""
-        return tuple(route for route in ROUTES if rerouted(self._natural_solution, route) is not None)
+        return tuple(route for route in ROUTES if rerouted(self._engine.natural_solution, route) is not None)
 
     def via(self, route: Route) -> "Law":
         """The same law, computed by another route: an independent check of its numbers."""
         if route not in self.routes:
             raise ParameterError(f"{self.name} has no route {route!r}. Its routes: {', '.join(self.routes)}.")
-        return Law(self.name, self._declaration, self._ranges, route)
+        return Law(self.name, self._engine.declaration, self._engine.ranges, route)
 
     @derived
     def formulas(self) -> Formulas:
         """The derived formulas, as SymPy expressions."""
-        variable = self._declaration.variable if isinstance(self._declaration, Density) else None
-        return Formulas(self._solution, self._ranges, variable)
+        variable = self._engine.declaration.variable if isinstance(self._engine.declaration, Density) else None
+        return Formulas(self._engine.solution, self._engine.ranges, variable)
 
     @exclusive
     def derivation(self) -> Derivation:
         """The argument from the declaration to the formulas, as text, LaTeX or Markdown."""
-        return write_derivation(self.name, self._solution, self.formulas, self._ranges)
+        return write_derivation(self.name, self._engine.solution, self.formulas, self._engine.ranges)
 
     def source(self) -> str:
         """The generated Python: a module whose `logpmf` gives the value, gradient and Hessian."""
-        return self._code.source
+        return self._engine.code.source
 
+    def __call__(self, /, *ordered: Any, **named: Any) -> Any:
+        """The model with these values, given by name or in the order of `parameters`."""
+        values = self._engine.model_values(ordered, named)
+        return Model(self, values, self._engine.moments(list(values.values())))
+
+    # Forwards to the engine, for code that does not yet use `engine_of`.
     @property
     def _rate_is_variable(self) -> bool:
-        return not isinstance(self._declaration, Density) or self._declaration.rate == self._declaration.variable
-
-    @derived
-    def _symbols(self) -> tuple[list[sp.Symbol], list[sp.Symbol]]:
-        """The symbols that derivations use, and those among them that may be 0."""
-        closed = [p for p in self._ranges if p.lower == 0 and not p.lower_open]
-        return [p.interior for p in self._ranges], [p.interior for p in closed]
-
-    @derived
-    def _natural_solution(self) -> Solution:
-        declaration = substituted(self._declaration, {p.symbol: p.interior for p in self._ranges})
-        return solve(declaration, self._points, lambda found: agrees_with_quadrature(found, *self._symbols))
-
-    @derived
-    def _solution(self) -> Solution:
-        forced = self._forced_route and rerouted(self._natural_solution, self._forced_route)
-        return forced or self._natural_solution
-
-    @derived
-    def _code(self) -> Code:
-        return Code(self._solution, *self._symbols)
-
-    @derived
-    def _check(self) -> Check:
-        return check_of(self._solution, self._code.node, self._symbols[0])
-
-    def _moments(self, values: Sequence[float]) -> Moments:
-        symbols, may_vanish = self._symbols
-        vanishing = tuple(i for i, value in enumerate(values) if value == 0 and symbols[i] in may_vanish)
-        return Moments(self._code.node, tuple(map(np.float64, values)), vanishing)
-
-    def _flaw(self, values: Sequence[float], thorough: bool) -> str | None:
-        moments = self._moments(values)
-        with np.errstate(all="ignore"):
-            flaw = self._check(moments.values, thorough)
-            return self._check(moments.inside, thorough) and flaw if flaw and moments.vanishing else flaw
-
-    def _probabilities(self, values: Sequence[float]) -> MixedPoisson | None:
-        return None if self._flaw(values, False) else MixedPoisson(self._moments(values))
-
-    def _model(self, values: dict[str, float]) -> Model:
-        return Model(self, values, self._moments(list(values.values())))
+        return self._engine.rate_is_variable
 
     @property
-    def _identity(self) -> tuple[Any, ...]:
-        return self.name, self._declaration, self._ranges, self._forced_route
+    def _declaration(self) -> Declaration:
+        return self._engine.declaration
+
+    def _moments(self, values: Sequence[float]) -> Moments:
+        return self._engine.moments(values)
+
+    def _probabilities(self, values: Sequence[float]) -> MixedPoisson | None:
+        return self._engine.probabilities(values)
+
+    # End of the forwards.
 
 
 def _part(item: Any) -> Part:
@@ -269,12 +243,11 @@ def _part(item: Any) -> Part:
 
         item = get(item)
     if isinstance(item, Law):
-        return Part(item.name, item._declaration, item._ranges)
+        return Part(item.name, engine_of(item).declaration, engine_of(item).ranges)
     if isinstance(item, Model):
-        law, values = item._as_law()
-        return Part(
-            law.name, substituted(law._declaration, {p.symbol: exact(values[p.name], p.name) for p in law._ranges})
-        )
+        law, values = declared_law_of(item)
+        numbers = {p.symbol: exact(values[p.name], p.name) for p in law.ranges}
+        return Part(law.name, law.declaration.substituted(numbers))
     if isinstance(item, Family):
         raise DeclarationError(f"{item.name} is not a mixing law, so it cannot be combined with one.")
     location, ranges = declaring.quantity(item, "A part of a combined law")

@@ -11,10 +11,30 @@ from ..symbolic.declarations.kinds import Mixture, PointMass
 from ..symbolic.document.derivation import Derivation
 from ..symbolic.formulas.mixed_poisson import Formulas
 from ..symbolic.integrals.solution import Route
+from .engines.base import LawEngine
+from .engines.mixing import MixingEngine
 from .family import Family
 from .law import Law
 from .models import arguments
 from .models.mixed_poisson import Model
+
+
+class NonparametricEngine(LawEngine):
+    """A law without a fixed list of parameters. It refuses whatever needs one."""
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        return (self.name,)
+
+    def flaw(self, values: Sequence[float], thorough: bool = False) -> NoReturn:
+        raise _no_parameters(self.name)
+
+    def probabilities(self, values: Sequence[float]) -> NoReturn:
+        raise _no_parameters(self.name)
+
+
+def _no_parameters(name: str) -> UndefinedError:
+    return UndefinedError(f"{name} has no fixed parameters, which this needs. Use a mixture such as 3_point.")
 
 
 class Nonparametric(Family):
@@ -23,15 +43,11 @@ class Nonparametric(Family):
     route: Route = "closed form"
 
     def __init__(self, name: str) -> None:
-        super().__init__(name, ())
+        super().__init__(NonparametricEngine(name, ()))
 
     @property
     def parameters(self) -> tuple[str, ...]:
         return "support", "weights"
-
-    @property
-    def _identity(self) -> tuple[Any, ...]:
-        return (self.name,)
 
     def _example(self) -> Law:
         rates, weights = sp.symbols("lambda1:4", positive=True), sp.symbols("w1:3", positive=True)
@@ -48,18 +64,12 @@ class Nonparametric(Family):
     def source(self) -> str:
         return self._example().source()
 
-    def _flaw(self, values: Sequence[float], thorough: bool = False) -> NoReturn:
-        raise UndefinedError(f"{self.name} has no fixed parameters, which this needs. Use a mixture such as 3_point.")
-
-    def _probabilities(self, values: Sequence[float]) -> NoReturn:
-        self._flaw(values)
-
     def _model(self, values: dict[str, Any]) -> Model:
         weights = np.array(values["weights"]) / sum(values["weights"])
         mixture = Mixture(
             tuple(sp.Float(w, 30) for w in weights), tuple(PointMass(sp.Float(x, 30) + 0) for x in values["support"])
         )
-        return PointsModel(self, values, Law(self.name, mixture, ()))
+        return PointsModel(self, values, MixingEngine(self.name, mixture, ()))
 
     def __call__(self, /, *ordered: Any, **named: Any) -> Any:
         given = dict(zip(self.parameters, ordered, strict=False)) | named
@@ -78,16 +88,15 @@ class Nonparametric(Family):
 class PointsModel(Model):
     """A finite mixture given by lists. Weights that miss 1 by rounding are scaled to sum to it."""
 
-    def __init__(self, law: Family, values: dict[str, Any], fixed: Law) -> None:
-        super().__init__(law, values, fixed._moments([]))
-        self._mixture = fixed
+    def __init__(self, law: Family, values: dict[str, Any], mixture: MixingEngine) -> None:
+        super().__init__(law, values, mixture.moments([]))
+        self._mixture = mixture
 
-    def _as_law(self) -> tuple[Any, dict[str, float]]:
+    def _as_law(self) -> tuple[MixingEngine, dict[str, float]]:
         return self._mixture, {}
 
     def _derivative(self, k: Any, t: Any, order: int) -> NoReturn:
-        self._law._flaw([], False)
-        raise AssertionError
+        raise _no_parameters(self._law.name)
 
     def in_time_unit(self, length: float) -> Any:
         return self._law(

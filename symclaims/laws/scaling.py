@@ -12,11 +12,12 @@ from functools import lru_cache
 from itertools import islice
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from ..errors import AccuracyError
 from ..numeric.derivatives import Array
 from ..numeric.unconstrained import Coordinates
-from .law import Law
+from .engines.mixing import MixingEngine
 
 _CLAIMS, _TIMES = (grid.ravel() for grid in np.meshgrid(np.arange(12.0), [0.3, 1.0, 4.0]))
 _EXACT = 1e-9  # the relative residual that is put down to rounding
@@ -73,12 +74,12 @@ class _Sample:
         return slopes
 
 
-def _sample(law: Law, space: Coordinates, seed: Mapping[str, float]) -> _Sample | None:
+def _sample(law: MixingEngine, space: Coordinates, seed: Mapping[str, float]) -> _Sample | None:
     point = space.decode(space.encode(np.array(list(seed.values()))))
     try:
-        if point is None or law._flaw(point.value.tolist(), False):
+        if point is None or law.flaw(point.value.tolist()):
             return None
-        moments = law._moments(point.value.tolist())
+        moments = law.moments(point.value.tolist())
         jet = moments(_CLAIMS, _TIMES, 1)
         target = _CLAIMS - _TIMES * moments.rate_mean(_CLAIMS, _TIMES)
     except AccuracyError:
@@ -102,26 +103,26 @@ def _simple_rule(samples: list[_Sample], slopes: Array) -> Rule | None:
     return rule if all(sample.is_met_by(rule.slopes(sample.values)) for sample in samples) else None
 
 
-def within_ranges(law: Law, values: Array) -> bool:
+def within_ranges(law: MixingEngine, values: Array) -> bool:
     named = dict(zip(law.parameters, values.tolist(), strict=True))
-    return all(parameter.admits(named) for parameter in law._ranges)
+    return all(parameter.admits(named) for parameter in law.ranges)
 
 
-def scaling_of(law: Law, held: Mapping[str, float]) -> Scaling | None:
+def scaling_of(law: MixingEngine, held: Mapping[str, float]) -> Scaling | None:
     """None if the parameters that are not `held` cannot rescale the claim rate."""
     return _scaling(law, tuple(held.items()))
 
 
 @lru_cache(maxsize=128)
-def _scaling(law: Law, held: tuple[tuple[str, float], ...]) -> Scaling | None:
-    space = Coordinates(law._ranges, dict(held))
+def _scaling(law: MixingEngine, held: tuple[tuple[str, float], ...]) -> Scaling | None:
+    space = Coordinates(law.ranges, dict(held))
     if not space.free:
         return None
-    samples = list(islice(filter(None, (_sample(law, space, seed) for seed in law._points)), 3))
+    samples = list(islice(filter(None, (_sample(law, space, seed) for seed in law.points)), 3))
     if not samples:
         return None
     # A mixture's many weights make the least squares ill-conditioned, so parameters on an interval are tried last.
-    unbounded = np.array([math.isinf(upper - lower) for lower, upper in (p.ends({}) for p in law._ranges)])
+    unbounded = np.array([math.isinf(upper - lower) for lower, upper in (p.ends({}) for p in law.ranges)])
     for used in (unbounded, np.ones(len(unbounded), bool)):
         slopes = np.array([sample.best_slopes(used) for sample in samples])
         if rule := _simple_rule(samples, slopes):
@@ -133,6 +134,53 @@ def _scaling(law: Law, held: tuple[tuple[str, float], ...]) -> Scaling | None:
     return None
 
 
-def _allows_any_factor(law: Law, space: Coordinates, rule: Rule) -> bool:
-    points = filter(None, (space.decode(space.encode(np.array(list(seed.values())))) for seed in law._points[:12]))
+def _allows_any_factor(law: MixingEngine, space: Coordinates, rule: Rule) -> bool:
+    points = filter(None, (space.decode(space.encode(np.array(list(seed.values())))) for seed in law.points[:12]))
     return all(within_ranges(law, rule(point.value, factor)) for point in points for factor in (_FAR, 1 / _FAR))
+
+
+def rescaled_values(
+    law: MixingEngine, values: dict[str, float], factor: float, held: dict[str, float]
+) -> dict[str, float] | None:
+    """The values at which `law` is that of `factor` times the claim rate, or None if there are none."""
+    if factor == 1:
+        return values
+    if (scaling := scaling_of(law, held)) is None:
+        return None
+    if scaling.rule:
+        new = scaling.rule(np.array(list(values.values())), factor)
+        return dict(zip(values, new.tolist(), strict=True)) if within_ranges(law, new) else None
+    return _solved_values(law, values, factor, held)
+
+
+def _solved_values(
+    law: MixingEngine, values: dict[str, float], factor: float, held: dict[str, float]
+) -> dict[str, float] | None:
+    """The solution of M'(k, s) = factor^k M(k, factor s) on a grid, in steps of the factor small enough to follow."""
+    moments = law.moments(list(values.values()))
+    space = Coordinates(law.ranges, {p.name: values[p.name] for p in law.ranges if values[p.name] in p.ends({})} | held)
+    k, s = (
+        grid.ravel()
+        for grid in np.meshgrid(
+            np.arange(6.0), np.array([0.3, 3.0]) / moments.rate_mean(1, 1e-9 + 1 / moments.rate_mean(0, 1))
+        )
+    )
+    target = moments.log(k, s)
+
+    def gaps(point: Array, c: float, order: int = 0) -> Array:
+        if (at := space.decode(point)) is None:
+            return np.full(len(k), 1e6)
+        jet = law.moments(at.value.tolist()).attempt(k, s / c, order)
+        return np.nan_to_num(jet.gradient @ at.gradient if order else jet.value - target - k * math.log(c), nan=1e6)
+
+    point = previous = space.encode(np.array(list(values.values())))
+    for c in np.geomspace(1, factor, 2 + int(abs(math.log(factor)) / 0.7))[1:] if len(point) else []:
+        guess = min(point, 2 * point - previous, key=lambda trial: abs(gaps(trial, c)).max())  # noqa: B023
+        found = least_squares(
+            gaps, guess, lambda u, c: gaps(u, c, 1), args=(c,), xtol=1e-15, ftol=1e-15, gtol=1e-15, max_nfev=60
+        )
+        previous, point = point, found.x
+        if abs(found.fun).max() > 1e-9:
+            return None
+    at = space.decode(point)
+    return dict(zip(values, at.value.tolist(), strict=True)) if at and abs(gaps(point, factor)).max() < 1e-9 else None

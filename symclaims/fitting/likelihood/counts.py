@@ -8,7 +8,8 @@ from ...data.experience.cells import Cells
 from ...data.portfolio import Portfolio, experience_of
 from ...errors import AccuracyError, DataError
 from ...laws.boundary import BoundaryLaw
-from ...laws.family import Family, Probabilities
+from ...laws.engines.base import Probabilities
+from ...laws.family import Family
 from ...numeric.chebyshev import NODES, compressed
 from ...numeric.derivatives import Array, Jet
 

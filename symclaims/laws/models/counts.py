@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from ...errors import ParameterError
 from ...numeric.derivatives import Array, Jet
 from ...text import assignments
-from ..family import Family, Probabilities
+from ..engines.base import Probabilities
+from ..family import Family
 from . import arguments
 
 
@@ -133,3 +134,8 @@ class Parametric(ClaimCounts):
 
     def __hash__(self) -> int:
         return hash((self._law, str(self._values)))
+
+
+def probabilities_of(model: ClaimCounts) -> CountEngine:
+    """The claim probabilities behind a model, as jets on flat arrays, for the rest of the package."""
+    return model._engine

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
@@ -15,12 +16,16 @@ from ...moments.cancellation import sharpened
 from ...moments.tilted import Moments
 from ...numeric.derivatives import Array, Jet
 from ...symbolic.exclusive import exclusive
-from ..family import Family
+from .. import declared_variable
+from ..engines.mixing import MixingEngine
+from ..family import Family, engine_of
+from ..scaling import rescaled_values
 from . import arguments
 from .counts import ClaimCounts, Parametric
+from .tilted import BuiltOnMoments
 
 
-class MixedCounts(ClaimCounts):
+class MixedCounts(ClaimCounts, BuiltOnMoments):
     """Claim counts that are Poisson, given the claim rate."""
 
     def __init__(self, moments: Moments) -> None:
@@ -60,13 +65,13 @@ class Model(Parametric, MixedCounts):
 
     def _sharpened(self, jet: Jet, k: Array, t: Array, order: int) -> Array:
         log_moments = jet + (gammaln(k + 1) - xlogy(k, t))
-        gaps = [[abs(end - self._values[p.name]) for end in p.ends(self._values)] for p in self._law._ranges]
+        gaps = [[abs(end - self._values[p.name]) for end in p.ends(self._values)] for p in engine_of(self._law).ranges]
         room = np.array([min(gap for gap in pair if gap) for pair in gaps])
         return sharpened(self._moments, room, log_moments, k, t, order)
 
-    def _as_law(self) -> tuple[Any, dict[str, float]]:
+    def _as_law(self) -> tuple[MixingEngine, dict[str, float]]:
         """A declared law, and the values at which it is this model."""
-        return self._law, self._values
+        return engine_of(self.law), self._values
 
     @exclusive
     def in_time_unit(self, length: float) -> "Model":
@@ -74,31 +79,28 @@ class Model(Parametric, MixedCounts):
 
         Where the law allows it, the result is the same law with other values.
         """
-        from ..structure import rescaled
-
-        return rescaled(*self._as_law(), arguments.positive(length, "length"))
+        factor = arguments.positive(length, "length")
+        law, values = self._as_law()
+        if found := rescaled_values(law, values, factor, {}):
+            return self.law(**found)
+        scaled = law.declaration.scaled(sp.Float(factor, 30))
+        return type(self.law)(f"{factor:g} x {law.name}", scaled, law.ranges)(**values)
 
     @exclusive
     def log_normaliser(self) -> float:
         """The log of the declared density's integral; -m00 in Sarabia et al. (2004)."""
-        from ..structure import log_normaliser
-
-        return log_normaliser(*self._as_law())
+        return declared_variable.log_normaliser(*self._as_law())
 
     @exclusive
     def efficiency(self) -> float:
         """The claim rate's mean elasticity in the declared variable (Sarabia et al., 2004); 1 if they are the same."""
-        from ..structure import elasticity
-
-        return elasticity(*self._as_law())
+        return declared_variable.elasticity(*self._as_law())
 
     @exclusive
     def variable_posterior(self, k: int, t: float) -> "Posterior":
         """Like `posterior`, for the declared variable where the claim rate is a function of it."""
-        from ..structure import variable_posterior
-
         self.posterior(k, t).predictive()
-        return variable_posterior(*self._as_law(), k, t)
+        return Posterior(declared_variable.variable_moments(*self._as_law(), k, t), np.zeros(()), np.zeros(()))
 
     def overcharge(self, k: int, t: float, reference: int = 0, of_variable: bool = False) -> float:
         """The share of the policies with k claims in time t whose rate is below the mean of those with `reference`.
@@ -107,6 +109,11 @@ class Model(Parametric, MixedCounts):
         """
         posterior = self.variable_posterior if of_variable else self.posterior
         return posterior(k, t).cdf(posterior(reference, t).mean())
+
+
+def declared_law_of(model: Model) -> tuple[MixingEngine, dict[str, float]]:
+    """A declared law, and the values at which it is this model."""
+    return model._as_law()
 
 
 class Posterior:

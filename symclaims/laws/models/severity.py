@@ -12,9 +12,10 @@ from ...errors import ParameterError
 from ...numeric.derivatives import Array
 from . import arguments
 from .mixed_poisson import Model, Posterior
+from .tilted import BuiltOnMoments, tilted_moments_of
 
 
-class Severity:
+class Severity(BuiltOnMoments):
     """A policy's claim sizes are exponential with rate Θ, and `model` is the law of Θ. Gamma gives the Pareto.
 
     A moment that does not exist is infinite. The formulas are `law.formulas.size_density` and its neighbours.
@@ -26,7 +27,8 @@ class Severity:
             raise ParameterError(
                 f"Severity needs a mixing law with values, such as laws.gamma(2, 3000), not {model!r:.60}."
             )
-        self._model, self._moments = model, model._moments
+        self._model = model
+        self._moments = tilted_moments_of(model)
 
     @property
     def model(self) -> Model:

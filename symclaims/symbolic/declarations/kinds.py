@@ -1,25 +1,57 @@
 """What a user can declare: three kinds of mixing law, and two ways to combine them."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, TypeAlias
+from typing import Any, Self
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ...errors import DeclarationError
+from ..symbols import s
 
 
 @dataclass(frozen=True)
-class PointMass:
+class Declaration(ABC):
+    """How a claim rate is distributed, as the user stated it.
+
+    A kind is a frozen dataclass whose fields hold SymPy expressions, other declarations, or tuples of these. Saved fits
+    and pickles hold its class's name and its fields in their order, so neither may change.
+    """
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        """The parameters that it holds."""
+        return _symbols_in(tuple(getattr(self, field.name) for field in fields(self)))
+
+    @property
+    def rate_is_variable(self) -> bool:
+        """False if the claim rate is a function of a declared variable, and not that variable itself."""
+        return True
+
+    def substituted(self, mapping: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        """The same declaration with these symbols replaced."""
+        return substituted(self, mapping)
+
+    @abstractmethod
+    def scaled(self, factor: sp.Expr) -> "Declaration":
+        """The declaration of `factor` times the claim rate."""
+
+
+@dataclass(frozen=True)
+class PointMass(Declaration):
     """The claim rate is `location` for every policy."""
 
     location: sp.Expr
 
+    def scaled(self, factor: sp.Expr) -> "PointMass":
+        return PointMass(factor * self.location)
+
 
 @dataclass(frozen=True)
-class Density:
+class Density(Declaration):
     """`variable` has a density proportional to `density` on (lower, upper), and the claim rate is `rate`."""
 
     variable: sp.Symbol
@@ -28,31 +60,58 @@ class Density:
     upper: sp.Expr
     rate: sp.Expr
 
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return super().free_symbols - {self.variable}
+
+    @property
+    def rate_is_variable(self) -> bool:
+        return self.rate == self.variable
+
+    def scaled(self, factor: sp.Expr) -> "Density":
+        return replace(self, rate=factor * self.rate)
+
 
 @dataclass(frozen=True)
-class Transform:
-    """E[exp(-sΛ)], in the engine's symbol s."""
+class Transform(Declaration):
+    """`laplace` is E[exp(-sΛ)], in the engine's symbol s."""
 
     laplace: sp.Expr
 
-
-@dataclass(frozen=True)
-class IndependentSum:
-    first: "Declaration"
-    second: "Declaration"
+    def scaled(self, factor: sp.Expr) -> "Transform":
+        return Transform(self.laplace.xreplace({s: factor * s}))
 
 
 @dataclass(frozen=True)
-class Mixture:
+class IndependentSum(Declaration):
+    """The sum of two independent claim rates."""
+
+    first: Declaration
+    second: Declaration
+
+    def scaled(self, factor: sp.Expr) -> "IndependentSum":
+        return IndependentSum(self.first.scaled(factor), self.second.scaled(factor))
+
+
+@dataclass(frozen=True)
+class Mixture(Declaration):
+    """A share `weights[j]` of the policies has its claim rate from `parts[j]`."""
+
     weights: tuple[sp.Expr, ...]
-    parts: tuple["Declaration", ...]
+    parts: tuple[Declaration, ...]
+
+    def scaled(self, factor: sp.Expr) -> "Mixture":
+        return Mixture(self.weights, tuple(part.scaled(factor) for part in self.parts))
 
 
-Declaration: TypeAlias = PointMass | Density | Transform | IndependentSum | Mixture
+def _symbols_in(item: sp.Basic | Declaration | tuple[Any, ...]) -> set[sp.Symbol]:
+    if isinstance(item, tuple):
+        return set().union(*map(_symbols_in, item))
+    return item.free_symbols - {s}
 
 
 def substituted(item: Any, mapping: Mapping[sp.Symbol, sp.Expr]) -> Any:
-    """A declaration, or any part of one, with symbols replaced."""
+    """A declaration, a parameter, an expression or a tuple of these, with symbols replaced."""
     if isinstance(item, sp.Basic):
         return item.xreplace(mapping)
     if isinstance(item, tuple):

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -68,6 +69,19 @@ class Derivation:
 
     __str__ = __repr__ = text
     _repr_markdown_ = markdown
+
+
+class Contents(NamedTuple):
+    """What a document is rendered from. `names` are those of the declared symbols."""
+
+    title: str
+    sections: tuple[Section, ...]
+    names: tuple[str, ...]
+
+
+def contents_of(derivation: Derivation) -> Contents:
+    """What lies behind a derivation, for the rest of the package."""
+    return Contents(derivation._title, derivation._sections, derivation._names)
 
 
 def explicit(formula: sp.Expr, sums: bool = False) -> tuple[sp.Expr, ...]:

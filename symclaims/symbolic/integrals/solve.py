@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from ..deadline import within
-from ..declarations.kinds import Declaration, Density, IndependentSum, PointMass, Transform, substituted
+from ..declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, Transform, substituted
 from ..symbols import s
 from .density_solution import DensitySolution
 from .expansion import expand_in_kernels
@@ -31,6 +31,7 @@ def solve(
         return _solve_density(declaration, points, trust)
     if isinstance(declaration, IndependentSum):
         return SumSolution(solve(declaration.first, points, trust), solve(declaration.second, points, trust))
+    assert isinstance(declaration, Mixture)
     return MixtureSolution(declaration.weights, tuple(solve(part, points, trust) for part in declaration.parts))
 
 

@@ -1,0 +1,1 @@
+"""What lies behind each kind of public law: plain classes for the rest of the package, reached by `engine_of`."""

@@ -1,0 +1,87 @@
+"""A mixing law's declaration, and what is derived from it on first use: its solution, code and checks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...distributions.claim_counts import MixedPoisson
+from ...moments.assemble import Code
+from ...moments.tilted import Moments
+from ...moments.validate import Check, agrees_with_quadrature, check_of
+from ...symbolic.declarations.kinds import Declaration
+from ...symbolic.declarations.parameters import Parameter
+from ...symbolic.exclusive import derived
+from ...symbolic.integrals.solution import Route, Solution
+from ...symbolic.integrals.solve import rerouted, solve
+from .base import LawEngine
+
+
+class MixingEngine(LawEngine):
+    """The law of a claim rate. With `forced_route`, M(k, s) is found by that route in place of the best one."""
+
+    def __init__(
+        self, name: str, declaration: Declaration, ranges: Sequence[Parameter], forced_route: Route | None = None
+    ) -> None:
+        super().__init__(name, ranges)
+        self.declaration = declaration
+        self.forced_route = forced_route
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        return self.name, self.declaration, self.ranges, self.forced_route
+
+    @property
+    def rate_is_variable(self) -> bool:
+        """False for a density whose claim rate is a function of the declared variable."""
+        return self.declaration.rate_is_variable
+
+    @derived
+    def symbols(self) -> list[Any]:
+        """The parameters' symbols as derivations use them, with the signs that they have inside their ranges."""
+        return [parameter.interior for parameter in self.ranges]
+
+    @derived
+    def may_vanish(self) -> list[Any]:
+        """Those of `symbols` whose range starts at 0 and includes it."""
+        return [p.interior for p in self.ranges if p.lower == 0 and not p.lower_open]
+
+    @derived
+    def natural_solution(self) -> Solution:
+        """M(k, s) by the best route that is found."""
+        declaration = self.declaration.substituted({p.symbol: p.interior for p in self.ranges})
+        return solve(
+            declaration, self.points, lambda found: agrees_with_quadrature(found, self.symbols, self.may_vanish)
+        )
+
+    @derived
+    def solution(self) -> Solution:
+        """M(k, s) by the route that this law uses."""
+        if self.forced_route is None:
+            return self.natural_solution
+        return rerouted(self.natural_solution, self.forced_route) or self.natural_solution
+
+    @derived
+    def code(self) -> Code:
+        """The generated evaluator of log M, and its source."""
+        return Code(self.solution, self.symbols, self.may_vanish)
+
+    @derived
+    def _check(self) -> Check:
+        return check_of(self.solution, self.code.node, self.symbols)
+
+    def moments(self, values: Sequence[float]) -> Moments:
+        """The tilted moment at these values, which are not checked."""
+        vanishing = tuple(i for i, value in enumerate(values) if value == 0 and self.symbols[i] in self.may_vanish)
+        return Moments(self.code.node, tuple(map(np.float64, values)), vanishing)
+
+    def flaw(self, values: Sequence[float], thorough: bool = False) -> str | None:
+        moments = self.moments(values)
+        with np.errstate(all="ignore"):
+            flaw = self._check(moments.values, thorough)
+            if flaw and moments.vanishing and not self._check(moments.inside, thorough):
+                return None  # the formula fails at a parameter of exactly 0, but the law is its limit from inside
+        return flaw
+
+    def probabilities(self, values: Sequence[float]) -> MixedPoisson | None:
+        return None if self.flaw(values) else MixedPoisson(self.moments(values))
