@@ -20,7 +20,8 @@ from .pricing.analysis import premium_floor, premium_intervals, strictness
 from .pricing.backtest import backtest
 from .pricing.policies import price
 from .pricing.principles import Credibility, Esscher, Net, Variance, ZeroUtility
-from .pricing.scales.scale import Scale, compare_scales
+from .pricing.scales.comparison import compare_scales
+from .pricing.scales.scale import Scale
 from .pricing.tables import premium_table
 from .report import plots
 from .report.writer import write_report

@@ -2,7 +2,16 @@
 
 
 class SymclaimsError(Exception):
-    """Base of every error that symclaims raises on purpose."""
+    """The base of every error that symclaims raises on purpose. Its message names the cause and a remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     sc.datasets.load("zaire")
+    ... except sc.SymclaimsError as error:
+    ...     print(error)
+    No bundled data is called 'zaire'. Did you mean zaire_1974? ...
+    """
 
 
 class DeclarationError(SymclaimsError, ValueError):
@@ -28,6 +37,16 @@ class AccuracyError(SymclaimsError, ArithmeticError):
 class SymclaimsWarning(UserWarning):
     """A doubt: the result was computed, but may not be what was meant.
 
-    Its message names the cause, and the option that settles it. To make every doubt an error, call
-    ``warnings.simplefilter("error", SymclaimsWarning)``.
+    Its message names the cause, and the option that settles it.
+
+    Examples
+    --------
+    To make every doubt an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sc.SymclaimsWarning)
+    ...     sc.Portfolio.from_frame({"exposure": [365, 182], "claims": [1, 0]})
+    Traceback (most recent call last):
+    symclaims.errors.SymclaimsWarning: Column exposure of the frame is read in years, but looks like days...
     """

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import ParameterError
-from ..pricing.principles import Credibility, Esscher, Net, Principle, Variance, ZeroUtility
+from ..pricing.principles import PRINCIPLES, Principle
 
 DATA_HELP = "A file (CSV, text, xlsx, Parquet; - for standard input) or a bundled name."
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -27,7 +27,7 @@ MaxClaims = Annotated[int, typer.Option(min=0, max=10_000, help="The largest num
 PrincipleName = Annotated[
     str, typer.Option("--principle", help="net, zero-utility:GAMMA, esscher:H, variance:LOADING or credibility.")
 ]
-_PRINCIPLES = {kind.__name__.lower(): kind for kind in (Net, ZeroUtility, Esscher, Variance, Credibility)}
+_PRINCIPLES = {name.lower(): kind for name, kind in PRINCIPLES.items()}
 _LARGEST_AXIS = 10_000
 
 

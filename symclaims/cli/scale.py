@@ -8,7 +8,9 @@ import typer
 
 from ..errors import ParameterError
 from ..pricing.principles import Net
-from ..pricing.scales.scale import Scale, compare_scales
+from ..pricing.scales.comparison import compare_scales
+from ..pricing.scales.population import Population
+from ..pricing.scales.scale import Scale
 from . import inputs, options, output
 
 
@@ -83,7 +85,7 @@ def scale(
             raise ParameterError(
                 "Retentions need --base-premium, and claim sizes from --amount, --amounts or --severity-param."
             )
-        hunger = found.retentions(on._population.frequency, severity, discount_rate, base_premium)
+        hunger = found.retentions(Population.of(model).frequency, severity, discount_rate, base_premium)
         frames["retentions"], result["reported_frequency"] = hunger.table, hunger.reported_frequency
     if as_json:
         output.as_json(result | {key: output.records(frame) for key, frame in frames.items()})

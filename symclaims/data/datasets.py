@@ -2,11 +2,12 @@
 
 import difflib
 from pathlib import Path
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 
 from ..errors import DataError
+from ..numeric.derivatives import Array
 from .portfolio import Portfolio, experience_of, read
 
 __all__ = ["citation", "load", "names", "path"]
@@ -36,6 +37,17 @@ _CITATIONS = {name: source for name, (_, source) in _TABLES.items()} | {
 
 
 def names() -> list[str]:
+    """List the bundled data.
+
+    Returns
+    -------
+    list of str
+
+    Examples
+    --------
+    >>> sc.datasets.names()[:2]
+    ['belgium_1975_76', 'zaire_1974']
+    """
     return list(_CITATIONS)
 
 
@@ -52,19 +64,73 @@ def _known(name: str) -> str:
 
 
 def citation(name: str) -> str:
-    """Where the data come from."""
+    """Say where bundled data come from.
+
+    Parameters
+    ----------
+    name
+        One of `names()`.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> sc.datasets.citation("zaire_1974")
+    'Gossiaux and Lemaire (1981)'
+    """
     return _CITATIONS[_known(name)]
 
 
 def path(name: str) -> Path:
-    """The file of "simulated_panel"; the other data have none."""
+    """Give the file of bundled data that have one.
+
+    Parameters
+    ----------
+    name
+        "simulated_panel"; the other data have no file.
+
+    Returns
+    -------
+    pathlib.Path
+
+    Examples
+    --------
+    >>> sc.datasets.path("simulated_panel").name
+    'simulated_panel.csv'
+    """
     if _known(name) != _PANEL:
         raise DataError(f"{name} is not a file. Use datasets.load.")
     return Path(__file__).with_name(f"{_PANEL}.csv")
 
 
-def load(name: str) -> Any:
-    """A portfolio; or, for "wangui_claims", an array of claim amounts."""
+@overload
+def load(name: Literal["wangui_claims"]) -> Array: ...  # type: ignore[overload-overlap]
+
+
+@overload
+def load(name: str) -> Portfolio: ...
+
+
+def load(name: str) -> Portfolio | Array:
+    """Load bundled data.
+
+    Parameters
+    ----------
+    name
+        One of `names()`.
+
+    Returns
+    -------
+    Portfolio or numpy.ndarray
+        A portfolio; or, for "wangui_claims", an array of claim amounts.
+
+    Examples
+    --------
+    >>> sc.datasets.load("zaire_1974").counts
+    array([3719,  232,   38,    7,    3,    1])
+    """
     if (key := _known(name)) == _AMOUNTS:
         return 1000 * np.array(_THOUSANDS.split(), float)
     if key == _PANEL:

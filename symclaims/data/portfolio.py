@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import IO, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import DataError
 from ..numeric.derivatives import Array
@@ -25,7 +26,7 @@ class Frame(Protocol):
 
 
 Table: TypeAlias = Frame | Mapping[str, Any]
-Source: TypeAlias = "str | os.PathLike[str] | IO[bytes] | IO[str]"
+Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 Column: TypeAlias = str | int | Literal[False] | None  # a column's name; None to find it, and False for none
 ExposureUnit: TypeAlias = Literal["years", "months", "days", "percent"]
 
@@ -37,7 +38,6 @@ class Portfolio:
 
     Examples
     --------
-    >>> import symclaims as sc
     >>> sc.Portfolio.from_table([900, 90, 10]) + sc.Portfolio.from_table([50, 5])
     <Portfolio portfolio + portfolio: 1,055 policies, 115 claims, 1,055 years of exposure>
     """
@@ -46,18 +46,30 @@ class Portfolio:
         self._experience = experience
 
     @classmethod
-    def from_table(cls, counts: Any, open_last: bool = False, zero_truncated: bool = False) -> "Portfolio":
-        """`counts[k]` policies had k claims in one year. When `zero_truncated`, a list's first entry is for k = 1.
+    def from_table(
+        cls, counts: ArrayLike | Mapping[int, float], open_last: bool = False, zero_truncated: bool = False
+    ) -> "Portfolio":
+        """Build a portfolio from a count table of policies with one year each.
 
-        With `open_last`, the last class means "that many or more". A dict or a Series is read by its keys.
+        Parameters
+        ----------
+        counts
+            `counts[k]` policies had k claims. A dict or a Series is read by its keys.
+        open_last
+            Whether the last class means "that many or more".
+        zero_truncated
+            Whether policies without claims could not be observed. A list's first entry is then for one claim.
+
+        Returns
+        -------
+        Portfolio
+
+        Examples
+        --------
+        >>> print(sc.Portfolio.from_table([900, 90, 10], open_last=True))
+        portfolio: 1,000 policies, 110 or more claims, 1,000 years of exposure
         """
-        keyed = isinstance(counts, Mapping) or hasattr(counts, "index") and hasattr(counts, "items")
-        sizes = _whole_numbers([size for _, size in counts.items()] if keyed else counts, "number of policies")
-        claims = np.arange(len(sizes), dtype=float) + zero_truncated
-        if keyed and not (
-            zero_truncated and list(counts.keys()) == list(range(len(sizes))) and not isinstance(counts, Mapping)
-        ):
-            claims = _whole_numbers(list(counts.keys()), "number of claims")
+        claims, sizes = _classes_and_sizes(counts, bool(zero_truncated))
         if not sizes.any():
             raise DataError("The table has no policies. counts[k] is the number of policies with k claims.")
         if zero_truncated and sizes[claims == 0].any():
@@ -70,18 +82,18 @@ class Portfolio:
     @classmethod
     def from_frame(
         cls,
-        frame: Any,
-        claims: Any = None,
-        exposure: Any = None,
-        policy: Any = None,
-        weight: Any = None,
-        amount: Any = None,
+        frame: Table,
+        claims: Column = None,
+        exposure: Column = None,
+        policy: Column = None,
+        weight: Column = None,
+        amount: Column = None,
         *,
-        amounts: Any = None,
-        period: Any = None,
-        start: Any = None,
-        end: Any = None,
-        exposure_unit: str | None = None,
+        amounts: Source | Table | None = None,
+        period: Column = None,
+        start: Column = None,
+        end: Column = None,
+        exposure_unit: ExposureUnit | None = None,
         open_last: bool = False,
         zero_truncated: bool | None = None,
         drop_zero_exposure: bool = False,
@@ -89,7 +101,42 @@ class Portfolio:
         decimal: str | None = None,
         day_first: bool | None = None,
     ) -> "Portfolio":
-        """A pandas, Polars or Dask frame. The arguments are those of `symclaims.read`."""
+        """Build a portfolio from a frame with a row for each policy, or for each of its periods.
+
+        Columns with usual names are found unaided, and False says that there is no such column.
+
+        Parameters
+        ----------
+        frame
+            A pandas, Polars or Dask frame, or a dict of columns. A Dask frame's rows stay on the workers.
+        claims, exposure, weight
+            The columns of claim counts, of time at risk, and of the number of policies that a row stands for.
+        policy, period
+            The column of ids that makes the data a panel, and the one that orders a policy's rows.
+        amount, amounts
+            The column with each row's claim total; or a second table with a row for each claim, and its column.
+        start, end
+            Columns of dates, in place of an exposure.
+        exposure_unit
+            "years", "months", "days" or "percent".
+        open_last, zero_truncated, drop_zero_exposure, totals, decimal, day_first
+            As for `symclaims.read`.
+
+        Returns
+        -------
+        Portfolio
+
+        Warns
+        -----
+        SymclaimsWarning
+            Where the frame may have been meant otherwise, as when an id repeats and `policy` is not given.
+
+        Examples
+        --------
+        >>> frame = pd.DataFrame({"claims": [0, 2, 1], "exposure": [12, 6, 12]})
+        >>> sc.Portfolio.from_frame(frame, exposure_unit="months").exposure
+        2.5
+        """
         from .files.sources import as_pandas, is_dask
 
         options = ReadOptions(
@@ -207,6 +254,18 @@ def _restored(record: Record) -> Portfolio:
     return Portfolio(DistributedExperience(Shards(record["parts"], True), Rows(**stored), record["name"]))
 
 
+def _classes_and_sizes(counts: Any, zero_truncated: bool) -> tuple[Array, Array]:
+    """A dict or a Series is read by its keys; but a Series that only has the default index is a list."""
+    is_series = hasattr(counts, "index") and hasattr(counts, "items")
+    if not is_series and not isinstance(counts, Mapping):
+        sizes = _whole_numbers(counts, "number of policies")
+        return np.arange(len(sizes), dtype=float) + zero_truncated, sizes
+    sizes, keys = _whole_numbers([size for _, size in counts.items()], "number of policies"), list(counts.keys())
+    if is_series and zero_truncated and keys == list(range(len(sizes))):
+        return np.arange(1.0, len(sizes) + 1), sizes
+    return _whole_numbers(keys, "number of claims"), sizes
+
+
 def _whole_numbers(values: Any, what: str) -> Array:
     try:
         array = np.array(values if hasattr(values, "__len__") else list(values), float)
@@ -221,18 +280,18 @@ def _whole_numbers(values: Any, what: str) -> Array:
 
 
 def read(
-    path: Any,
-    claims: Any = None,
-    exposure: Any = None,
-    policy: Any = None,
-    weight: Any = None,
-    amount: Any = None,
+    path: Source | Table,
+    claims: Column = None,
+    exposure: Column = None,
+    policy: Column = None,
+    weight: Column = None,
+    amount: Column = None,
     *,
-    amounts: Any = None,
-    period: Any = None,
-    start: Any = None,
-    end: Any = None,
-    exposure_unit: str | None = None,
+    amounts: Source | Table | None = None,
+    period: Column = None,
+    start: Column = None,
+    end: Column = None,
+    exposure_unit: ExposureUnit | None = None,
     open_last: bool = False,
     zero_truncated: bool | None = None,
     drop_zero_exposure: bool = False,
@@ -301,7 +360,6 @@ def read(
 
     Examples
     --------
-    >>> import symclaims as sc
     >>> print(sc.read(sc.datasets.path("simulated_panel"), policy="policy"))
     simulated_panel.csv: 2,000 policies, 1,398 claims, 7,298.7 years of exposure, a panel
     """

@@ -1,18 +1,19 @@
 """Whether experience rating pays: fit a panel's earlier periods, and predict its last."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from ..data.arguments import as_portfolio
+from ..data.arguments import PortfolioLike, as_portfolio
 from ..data.experience.experience import Experience
-from ..data.portfolio import Portfolio, experience_of
+from ..data.portfolio import Column, Portfolio, experience_of
 from ..errors import DataError, SymclaimsError
 from ..fitting.api import fit, fit_all
 from ..fitting.estimators.maximum import constant_rate
 from ..fitting.results import Fit
+from ..laws.family import LawLike
 from ..moments.interpolated import BulkMoments
 from ..numeric.derivatives import Array
 from .tables import moments_of
@@ -28,7 +29,8 @@ def _scores(found: Fit, portfolio: Portfolio, last: Array) -> dict[str, float]:
     rows, moments = experience_of(portfolio).rows, BulkMoments.of(moments_of(found.model))
     assert rows.policy is not None
     policy, times, claims, weight = rows.policy, rows.exposure * found._multipliers(portfolio), rows.claims, rows.weight
-    k, t, new_k, new_t = (np.bincount(policy, column * part) for part in (~last, last) for column in (claims, times))
+    k, t = (rows.histories.total(np.where(last, 0.0, column)) for column in (claims, times))
+    new_k, new_t = (rows.histories.total(np.where(last, column, 0.0)) for column in (claims, times))
     judged = np.flatnonzero(new_t > 0)
     weights = rows.histories.weight[judged]
     joint = moments.log((k + new_k)[judged], (t + new_t)[judged]) - moments.log(k[judged], t[judged])
@@ -41,37 +43,60 @@ def _scores(found: Fit, portfolio: Portfolio, last: Array) -> dict[str, float]:
 
 
 def backtest(
-    portfolio: Any, laws: Iterable[Any] | None = None, factors: str | None = None, *, period: Any = None
+    portfolio: PortfolioLike,
+    laws: Iterable[LawLike] | None = None,
+    factors: str | None = None,
+    *,
+    period: Column = None,
 ) -> "pd.DataFrame":
-    """A row for each law and for the a priori tariff, which is a Poisson fit; the best log score first.
+    """Test whether experience rating pays: fit a panel's earlier periods, and predict its last.
 
-    `log_score` (higher is better) and the Poisson `deviance` (lower is better) are means over the last period's rows.
-    `predicted` and `observed` are that period's claims. `period` names the column of years, unless its name is usual.
+    Parameters
+    ----------
+    portfolio
+        A panel.
+    laws
+        The laws to try; by default gamma, the inverse Gaussian, the lognormal, Hofmann's and Sichel's.
+    factors
+        A rating formula, such as "area + age".
+    period
+        The column that orders the rows, in place of the portfolio's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each law and for the a priori tariff, which is a Poisson fit; the best first. `log_score` (higher is
+        better) and the Poisson `deviance` (lower is better) are means over the last period's rows. `predicted` and
+        `observed` are that period's claims.
+
+    Examples
+    --------
+    >>> sc.backtest("simulated_panel", ["gamma"])[["law", "deviance"]].round(2)
+            law  deviance
+    0     gamma      0.67
+    1  a priori      0.71
     """
     import pandas as pd
 
     from ..data.reading.panel import last_period, periods
 
-    portfolio = as_portfolio(portfolio)
-    if experience_of(portfolio).rows.policy is None:
+    panel = as_portfolio(portfolio)
+    rows = experience_of(panel).rows
+    if rows.policy is None:
         raise DataError("A backtest needs a panel. Name the policy's id with --policy (in Python, policy=).")
-    if (when := periods(experience_of(portfolio).rows, period)) is None or when.min() == when.max():
+    when = periods(rows, period)
+    if when is None or when.min() == when.max():
         raise DataError("A backtest needs two or more periods. Name their column with --period (in Python, period=).")
-    last = last_period(experience_of(portfolio).rows, when)
-    earlier = Portfolio(Experience(experience_of(portfolio).rows.subset(~last), portfolio.name))
-    rows = [
-        {
-            "law": "a priori",
-            "status": "converged",
-            **_scores(fit(constant_rate(), earlier, factors=factors), portfolio, last),
-        }
-    ]
+    last = last_period(rows, when)
+    earlier = Portfolio(Experience(rows.subset(~last), panel.name))
+    tariff = fit(constant_rate(), earlier, factors=factors)
+    scored = [{"law": "a priori", "status": "converged", "message": "", **_scores(tariff, panel, last)}]
     for found in fit_all(earlier, _USUAL if laws is None else laws, factors=factors):
         try:
-            rows.append({"law": found.law.name, "status": found.status, **_scores(found, portfolio, last)})
+            outcome = {"status": found.status, "message": "", **_scores(found, panel, last)}
         except SymclaimsError as error:
-            rows.append({"law": found.law.name, "status": "failed", "message": str(error)})
-    table = pd.DataFrame(rows, columns=["law", "log_score", "deviance", "predicted", "status", "message"])
-    table["message"] = [row.get("message", "") for row in rows]
-    table.insert(4, "observed", experience_of(portfolio).rows.weight[last] @ experience_of(portfolio).rows.claims[last])
+            outcome = {"status": "failed", "message": str(error)}
+        scored.append({"law": found.law.name, **outcome})
+    table = pd.DataFrame(scored, columns=["law", "log_score", "deviance", "predicted", "status", "message"])
+    table.insert(4, "observed", rows.weight[last] @ rows.claims[last])
     return table.sort_values("log_score", ascending=False, ignore_index=True)

@@ -13,20 +13,25 @@ from ..errors import SymclaimsError, UndefinedError
 from ..fitting.api import fit_all, suitable_laws
 from ..fitting.inference.overdispersion import CLEAR_LEAD, doubt_if_near_poisson, has_fixed_shape, has_malus
 from ..fitting.results import Fit
+from ..laws.family import engine_of
+from ..laws.law import Law
 from ..laws.models.mixed_poisson import MixedCounts
 from ..moments.tilted import Moments
 from ..text import listed
-from .principles import Principle
+from .principles import Principle, new_policy_premium
+from .tables import moments_of
 
 PLAUSIBLE = 4.0  # in AIC: a law this near another is plausible too; one more parameter costs at most 2
+_MANY_CLAIMS = 200  # in one year: far past any real history, where only the law's upper end still matters
+_LEVEL = 1.05  # twice so many claims raise the premium by less than this only under a bounded rate; gamma doubles it
 
 
 def levels_off(moments: Moments) -> bool:
     """Whether the claim rate is bounded, so that premiums stop rising with claims."""
     mean = float(moments.rate_mean(0, 1))
-    claims = 200 + int(min(4 * mean, 1000))
+    claims = _MANY_CLAIMS + int(min(4 * mean, 1000))
     far, farther = moments.rate_mean(np.array([claims, 2 * claims]), 1 / max(1.0, mean))
-    return bool(farther < 1.05 * far)
+    return bool(farther < _LEVEL * far)
 
 
 def objection(found: Fit, principle: Principle) -> str | None:
@@ -37,21 +42,22 @@ def objection(found: Fit, principle: Principle) -> str | None:
         return "it has no posterior"
     if found._limits:
         return "it has no finite optimum"
-    moments = found._tariff_model._moments
+    moments = moments_of(found)
     try:
         if np.isinf(moments.log(2, 0)):
             return "its claim rate has an infinite variance"
         if found._law_parameters > 1 and levels_off(moments):
             return "its claim rate is bounded, so its premiums level off"
-        principle._premiums(moments, np.zeros(1), np.zeros(1))
+        new_policy_premium(principle, moments)
     except SymclaimsError:
         return "its premium does not exist under this principle"
     return None
 
 
 def choose(portfolio: Portfolio, principle: Principle, **options: Any) -> tuple[Fit, str]:
+    """Fit the catalogue's laws that suit the data, and return `best_of` them."""
     laws = suitable_laws(portfolio, options.get("method", "ml"), options.get("factors"))
-    quick = [law for law in laws if getattr(law, "_rate_is_variable", True)]  # the others have bounded rates
+    quick = [law for law in laws if not isinstance(law, Law) or engine_of(law).rate_is_variable]  # others are bounded
     return best_of(fit_all(portfolio, quick, **options), principle)
 
 

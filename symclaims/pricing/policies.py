@@ -1,12 +1,14 @@
 """Next year's premium for each policy of a portfolio."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..data.arguments import as_portfolio
-from ..data.portfolio import Portfolio, experience_of
+from ..data.arguments import PortfolioLike, as_portfolio
+from ..data.experience.experience import Experience
+from ..data.experience.rows import Rows
+from ..data.portfolio import Column, Portfolio, experience_of
 from ..doubts import collecting, doubt
 from ..errors import DataError, UndefinedError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
@@ -14,72 +16,56 @@ from ..fitting.results import Fit, model_of
 from ..fitting.severity import fit_severity
 from ..laws.models import arguments
 from ..laws.models.mixed_poisson import MixedCounts
+from ..laws.models.tilted import tilted_moments_of
 from ..moments.interpolated import BulkMoments
 from ..numeric.chebyshev import by_history
 from ..numeric.derivatives import Array
 from ..progress import report
-from .principles import Principle
-from .tables import NET, checked_principle, mean_size, moments_of, severity_of
+from .principles import Principle, premiums
+from .tables import NET, ModelLike, SeverityLike, checked_principle, mean_size, mixed_model, moments_of, severity_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_QUANTILE_ERROR = 1e-5  # relative; what interpolation may add to an interval's ends
 _NEARLY_FREE = 1e-6  # times the mean a priori rate; only a level without claims comes below it
 
 
-@dataclass(frozen=True)
-class Histories:
-    """By policy: its claims, its time as the model counts it, and the row whose rating factors apply next year."""
+def _latest_rows(experience: Experience, fit: Any, period: Any) -> tuple[Array, Array]:
+    """Each policy's latest row and each row's a priori multiplier, with a doubt on any price that lacks support."""
+    from ..data.reading.panel import latest_rows  # it imports pandas
 
-    policy: Array
-    claims: Array
-    time: Array
-    latest: Array
-
-    def total(self, by_row: Array) -> Array:
-        return np.bincount(self.policy, by_row, len(self.claims))
-
-
-def histories(portfolio: Portfolio, multipliers: Array, period: Any = None) -> Histories:
-    from ..data.reading.panel import latest_rows
-
-    rows = experience_of(portfolio).rows
+    rows = experience.rows
     if rows.is_open.any():
         raise DataError(
             "A policy in an open class has no exact number of claims, so it cannot be priced. Give the counts."
         )
-    policy = np.arange(len(rows.claims)) if rows.policy is None else rows.policy
+    multipliers = fit._multipliers(Portfolio(experience)) if isinstance(fit, Fit) else np.ones(len(rows.claims))
     latest = latest_rows(rows, multipliers, period)
-    return Histories(policy, np.bincount(policy, rows.claims), np.bincount(policy, rows.exposure * multipliers), latest)
-
-
-def _supported_histories(portfolio: Portfolio, fit: Any, period: Any) -> tuple[Histories, Array]:
-    """The histories and each row's a priori multiplier, with a doubt on every price that the fit does not support."""
-    rows = experience_of(portfolio).rows
-    multipliers = fit._multipliers(portfolio) if isinstance(fit, Fit) else np.ones(len(rows.claims))
-    past = histories(portfolio, multipliers, period)
-    free = past.latest[multipliers[past.latest] < _NEARLY_FREE * getattr(fit, "_mean_factor", 1.0)]
+    free = latest[multipliers[latest] < _NEARLY_FREE * getattr(fit, "_mean_factor", 1.0)]
     if len(free) and rows.sheet is not None:
         doubt(
             f"{rows.sheet.source}, row {rows.sheet.row_names(np.sort(free))} ({len(free):,} in all): the price is "
             "nearly 0, since the fit's data had no claim with such rating factors. Merge the level with another, or "
             "leave it out of the factors."
         )
-    return past, multipliers
+    return latest, multipliers
 
 
-def _doubts_in(portfolio: Portfolio, fit: Any, period: Any) -> list[str]:
+def _doubts_in(experience: Experience, fit: Any, period: Any) -> list[str]:
     with collecting() as doubts:
-        _supported_histories(portfolio, fit, period)
+        _latest_rows(experience, fit, period)
     return doubts
 
 
-def _identifiers(portfolio: Portfolio) -> dict[str, Any]:
+def _identifiers(rows: Rows) -> dict[str, Any]:
+    """The columns that name each policy: a panel's id, else any columns of ids, else the row's number."""
     from ..data.reading.panel import is_id_name
 
-    rows = experience_of(portfolio).rows
-    if rows.ids is not None or rows.sheet is None:
-        return {} if rows.ids is None else {str(rows.columns["policy"]): rows.ids}
+    if rows.ids is not None:
+        return {str(rows.columns["policy"]): rows.ids}
+    if rows.sheet is None:
+        return {}
     found: dict[str, Any] = {}
     for position, column in enumerate(rows.sheet.frame.columns):
         if is_id_name(column) and column not in rows.columns.values():
@@ -88,55 +74,95 @@ def _identifiers(portfolio: Portfolio) -> dict[str, Any]:
     return found or {"row": rows.sheet.frame.index.to_numpy()}
 
 
-def _sizes(severity: Any, portfolio: Portfolio, past: Histories) -> Array:
-    sizes = np.full(len(past.claims), mean_size(severity))
-    if (amounts := experience_of(portfolio).rows.amounts) is not None and not np.isscalar(severity):
-        counts, totals = map(past.total, amounts)
-        moments, known = BulkMoments.of(severity_of(severity)._moments), counts > 0
+def _next_claim_sizes(severity: Any, rows: Rows) -> Array:
+    """The mean size of each policy's next claim, which its own past amounts move unless the size is flat."""
+    sizes = np.full(len(rows.histories.claims), mean_size(severity))
+    if rows.amounts is not None and not np.isscalar(severity):
+        counts, totals = map(rows.histories.total, rows.amounts)
+        moments, known = BulkMoments.of(tilted_moments_of(severity)), counts > 0
         sizes[known] = 1 / moments.rate_mean(counts[known] - 1, totals[known])
     return sizes
 
 
-def price(
-    fit: Any,
-    portfolio: Any = None,
-    principle: Principle = NET,
-    severity: Any = None,
-    *,
-    level: float | None = 0.95,
-    period: Any = None,
-) -> "pd.DataFrame":
-    """A row for each policy, for one more year at its latest rating factors. `fit` may also be a model.
-
-    `a_priori` is the frequency without the history, and `factor` the posterior mean of what the history multiplies it
-    by, between the posterior quantiles `lower` and `upper` (left out if `level` is None). `premium` is in claims; with
-    a `severity` it is in money, and `claim_size` is the next claim's mean. Where the portfolio has amounts, the
-    severity is by default a Pareto law fitted to them; False turns that off. `period` names a panel's year column.
-    A file or a frame is read as the fit's data were. A Dask portfolio is priced by partition, and gives a Dask
-    DataFrame.
-    """
-    if portfolio is None and not isinstance(fit, Fit):
-        raise DataError("Pricing with a model needs a portfolio. Pass one.")
-    fitted_to = fit.portfolio if isinstance(fit, Fit) else None
-    portfolio = fit.portfolio if portfolio is None else as_portfolio(portfolio, fitted_to)
-    severity = getattr(fit, "_severity", None) if severity is None else severity
+def _chosen_severity(severity: Any, fit: Any, portfolio: Portfolio) -> Any:
+    """A Severity, a flat size, or None: as given, else as saved with the fit, else fitted to the amounts."""
+    if severity is None:
+        severity = getattr(fit, "_severity", None)
     if severity is None and experience_of(portfolio).has_amounts:
         severity = fit_severity("gamma", portfolio)
-    severity = (
-        None if severity is False else severity if severity is None or np.isscalar(severity) else severity_of(severity)
-    )
+    if severity is None or severity is False:
+        return None
+    return severity if np.isscalar(severity) else severity_of(severity)
+
+
+def price(
+    fit: ModelLike,
+    portfolio: "PortfolioLike | None" = None,
+    principle: Principle = NET,
+    severity: SeverityLike | float | Literal[False] | None = None,
+    *,
+    level: float | None = 0.95,
+    period: Column = None,
+) -> "pd.DataFrame":
+    """Next year's premium for each policy, at its latest rating factors.
+
+    Parameters
+    ----------
+    fit
+        A fit, or a model.
+    portfolio
+        The policies with their histories; by default those that were fitted. A file or a frame is read as the fit's
+        data were.
+    principle
+        The premium principle.
+    severity
+        A `Severity`, its fit, or a mean claim size, for premiums in money. By default it is the one saved with the
+        fit; or, where the portfolio has amounts, a Pareto law fitted to them. False leaves money out.
+    level
+        The level of each factor's posterior interval, or None for no intervals.
+    period
+        The column that orders a panel's rows, in place of the portfolio's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each policy; for a Dask portfolio, a Dask DataFrame. `a_priori` is the frequency without the history,
+        and `factor` the posterior mean of what the history multiplies it by, between `lower` and `upper`. `premium` is
+        in claims; or in money, with `claim_size` as the next claim's mean.
+
+    Raises
+    ------
+    DataError
+        For a level, or a combination of rating factors, that the fit has not seen.
+
+    Warns
+    -----
+    SymclaimsWarning
+        For a price that the data hardly support, such as one far outside a factor's fitted range.
+
+    Examples
+    --------
+    >>> policies = pd.DataFrame({"id": ["a", "b"], "exposure": [3, 1], "claims": [0, 1]})
+    >>> sc.price(sc.laws.gamma(alpha=1, beta=9), policies, severity=2000, level=None).round(2)
+      id  claims  exposure  a_priori  factor  claim_size  premium
+    0  a       0       3.0      0.11    0.75      2000.0   166.67
+    1  b       1       1.0      0.11    1.80      2000.0   400.00
+    """
+    fitted_to = fit.portfolio if isinstance(fit, Fit) else None
+    priced = fitted_to if portfolio is None else as_portfolio(portfolio, fitted_to)
+    if priced is None:
+        raise DataError("Pricing with a model needs a portfolio. Pass one.")
+    sizes, shards = _chosen_severity(severity, fit, priced), experience_of(priced).shards
     doubt_if_near_poisson(fit)
-    if not experience_of(portfolio).shards.remote:
-        return _priced(portfolio, fit, principle, severity, level, period)
+    if not shards.remote:
+        return _priced(experience_of(priced), fit, principle, sizes, level, period)
     import dask.dataframe
 
     light = fit._detached() if isinstance(fit, Fit) else fit
-    for message in next(filter(None, experience_of(portfolio).shards.gather(_doubts_in, light, period)), []):
+    for message in next(filter(None, shards.gather(_doubts_in, light, period)), []):
         doubt(message)  # a worker's own warnings would not reach the user
-    return dask.dataframe.from_delayed(
-        experience_of(portfolio).shards.delayed(_priced_quietly, light, principle, severity, level, period),
-        verify_meta=False,
-    )
+    parts = shards.delayed(_priced_quietly, light, principle, sizes, level, period)
+    return dask.dataframe.from_delayed(parts, verify_meta=False)
 
 
 def _priced_quietly(*arguments: Any) -> "pd.DataFrame":
@@ -144,41 +170,38 @@ def _priced_quietly(*arguments: Any) -> "pd.DataFrame":
         return _priced(*arguments)
 
 
+def _interval_ends(model: MixedCounts, claims: Array, times: Array, level: float, short_time: float) -> Array:
+    """The lower and the upper posterior quantile of each history's claim rate, interpolated in its time."""
+    tail = (1 - arguments.confidence(level)) / 2
+
+    def quantiles(count: float, at: Array) -> Array:
+        report(f"Intervals for policies with {count:g} claims")
+        return model.posterior(count, at[:, None]).ppf([tail, 1 - tail])
+
+    return np.maximum(by_history(quantiles, claims, times, 10 * short_time, _QUANTILE_ERROR, 10).T, 0)
+
+
 def _priced(
-    portfolio: Portfolio, fit: Any, principle: Principle, severity: Any, level: float | None, period: Any
+    experience: Experience, fit: Any, principle: Principle, severity: Any, level: float | None, period: Any
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    model = model_of(fit)
-    plain, principle = moments_of(model), checked_principle(principle)
-    past, multipliers = _supported_histories(portfolio, fit, period)
-    moments, mean = BulkMoments.of(plain), float(plain.rate_mean(0, 0))
+    model, principle, rows = mixed_model(model_of(fit)), checked_principle(principle), experience.rows
+    latest, multipliers = _latest_rows(experience, fit, period)
+    moments, mean = BulkMoments.of(moments_of(model)), float(model.mean())
     if not 0 < mean < np.inf:
         raise UndefinedError(f"The claim rate's mean is {mean:g}, so there is no a priori frequency. Use another law.")
-    report(f"Pricing {len(past.claims):,} policies")
-    premiums = principle._premiums(moments, past.claims, past.time, multipliers[past.latest])
-    columns = {
-        "claims": past.claims.astype(np.int64),
-        "exposure": past.total(experience_of(portfolio).rows.exposure),
-        **(
-            {"weight": experience_of(portfolio).rows.weight[past.latest]}
-            if "weight" in experience_of(portfolio).columns or (experience_of(portfolio).rows.weight != 1).any()
-            else {}
-        ),
-        "a_priori": mean * multipliers[past.latest],
-        "factor": moments.rate_mean(past.claims, past.time) / mean,
-    }
+    claims, times = rows.histories.claims, rows.histories.total(rows.exposure * multipliers)
+    report(f"Pricing {len(claims):,} policies")
+    in_claims = premiums(principle, moments, claims, times, multipliers[latest])
+    columns = {"claims": claims.astype(np.int64), "exposure": rows.histories.total(rows.exposure)}
+    if "weight" in rows.columns or (rows.weight != 1).any():
+        columns["weight"] = rows.weight[latest]
+    columns |= {"a_priori": mean * multipliers[latest], "factor": moments.rate_mean(claims, times) / mean}
     if level is not None:
-        tail = (1 - arguments.confidence(level)) / 2
-
-        def quantiles(claims: float, times: Array) -> Array:
-            report(f"Intervals for policies with {claims:g} claims")
-            return MixedCounts(plain).posterior(claims, times[:, None]).ppf([tail, 1 - tail])
-
-        ends = by_history(quantiles, past.claims, past.time, 10 * moments.scale, 1e-5, 10)
-        columns["lower"], columns["upper"] = np.maximum(ends.T, 0) / mean
+        columns["lower"], columns["upper"] = _interval_ends(model, claims, times, level, moments.scale) / mean
     if severity is not None:
-        columns["claim_size"] = _sizes(severity, portfolio, past)
-    columns["premium"] = premiums * columns.get("claim_size", 1.0)
-    ids = {name + "_id" * (name in columns): values for name, values in _identifiers(portfolio).items()}
+        columns["claim_size"] = _next_claim_sizes(severity, rows)
+    columns["premium"] = in_claims * columns.get("claim_size", 1.0)
+    ids = {f"{name}_id" if name in columns else name: values for name, values in _identifiers(rows).items()}
     return pd.DataFrame(ids | columns)

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..distributions.posterior import atoms
 from ..errors import ParameterError, UndefinedError
@@ -14,22 +15,31 @@ from ..laws.models import arguments
 from ..laws.models.counts import Parametric
 from ..laws.models.mixed_poisson import MixedCounts
 from ..laws.models.severity import Severity
+from ..laws.models.tilted import tilted_moments_of
 from ..moments.tilted import Moments
 from ..numeric.derivatives import Array
 from ..text import listed
-from .principles import Net, Principle
+from .principles import Net, Principle, new_policy_premium, premiums
 
 if TYPE_CHECKING:
     import pandas as pd
+
+ModelLike: TypeAlias = MixedCounts | Fit
+SeverityLike: TypeAlias = Severity | Estimate | MixedCounts  # a model is the law of the exponential rate
 
 NET = Net()
 
 
 def moments_of(model: Any) -> Moments:
     """The tilted moments of a model in its own time, or of a fit's model in years."""
+    return tilted_moments_of(mixed_model(model))
+
+
+def mixed_model(model: Any) -> MixedCounts:
+    """A model, or a fit's model in years. It must be a mixed Poisson model, since only those have premiums."""
     model = tariff_model(model) if isinstance(model, Fit) else model
     if isinstance(model, MixedCounts):
-        return model._moments
+        return model
     if isinstance(model, Parametric):
         raise UndefinedError(
             f"{model.law.name} has no time and no posterior, so it gives no premiums. Use a mixing law."
@@ -54,6 +64,7 @@ def checked_principle(principle: Any) -> Principle:
 
 
 def axes(years: Any, claims: Any) -> tuple[Array, Array]:
+    """A table's years and claims, checked. Each may be one number or several."""
     lists = [
         list(axis) if isinstance(axis, Iterable) and not isinstance(axis, str) else [axis] for axis in (years, claims)
     ]
@@ -67,10 +78,10 @@ def relative_premiums(moments: Moments, years: Array, claims: Array, principle: 
     """Premiums by year and claims, with 100 for a new policy. Claims in no time cannot happen, and are NaN."""
     t, k = np.meshgrid(years, claims, indexing="ij")
     possible, table = (t > 0) | (k == 0), np.full(t.shape, np.nan)
-    new = principle._premiums(moments, np.zeros(1), np.zeros(1))[0]
+    new = new_policy_premium(principle, moments)
     if new == 0:
         raise UndefinedError("Under this model no policy ever claims, so there is no premium to compare with.")
-    table[possible] = 100 * (principle._premiums(moments, k[possible], t[possible]) / new)
+    table[possible] = 100 * (premiums(principle, moments, k[possible], t[possible]) / new)
     return table
 
 
@@ -116,23 +127,53 @@ def money_premiums(
             raise ParameterError("claim_total cannot move a flat claim size. Give a severity from fit_severity.")
         totals = np.broadcast_to(totals, claims.shape)
         sizes[claims > 0] = severity_of(severity).next_claim_mean(claims[claims > 0], totals[claims > 0])
-    new = principle._premiums(moments, np.zeros(1), np.zeros(1))[0]
+    new = new_policy_premium(principle, moments)
     return relative_premiums(moments, years, claims, principle) / 100 * new * sizes
 
 
 def premium_table(
-    model: Any,
+    model: ModelLike,
     years: Iterable[float] = range(1, 8),
     claims: Iterable[int] = range(6),
     principle: Principle = NET,
-    severity: Any = None,
-    claim_total: Any = None,
+    severity: SeverityLike | float | None = None,
+    claim_total: ArrayLike | None = None,
 ) -> "pd.DataFrame":
-    """Next year's premium after so many years (down) with so many claims in all (across). A new policy pays 100.
+    """The bonus-malus table: next year's premium by years insured and claims so far.
 
-    With a `severity` (a Severity, its fit, or a mean claim size) the table is in money; the principle loads the
-    number of claims only. `claim_total`, one sum or one a column, is what the past claims came to, and moves the
-    next claim's mean. In a row for 0 years, only the cell for 0 claims has a value.
+    Parameters
+    ----------
+    model
+        A model or a fit. With rating factors, the table is for a policy of the portfolio's mean a priori frequency.
+    years
+        The rows: years insured.
+    claims
+        The columns: claims in all those years.
+    principle
+        The premium principle. It loads the number of claims only.
+    severity
+        A `Severity`, its fit, or a mean claim size, for a table in money.
+    claim_total
+        What the past claims came to: one sum, or one for each column. It moves the next claim's mean size.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Premiums, with 100 for a new policy unless they are in money. In a row for 0 years, only the cell for 0 claims
+        has a value.
+
+    Warns
+    -----
+    SymclaimsWarning
+        If the fit hardly beats the Poisson law, so that the data hardly support a bonus or a malus.
+
+    Examples
+    --------
+    >>> sc.premium_table(sc.laws.gamma(alpha=1, beta=9), years=[1, 3], claims=[0, 1]).round(1)
+    claims     0      1
+    years
+    1       90.0  180.0
+    3       75.0  150.0
     """
     t, k = axes(years, claims)
     moments, principle = tariff_moments(model), checked_principle(principle)

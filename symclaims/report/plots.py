@@ -1,21 +1,27 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..data.arguments import PortfolioLike
 from ..doubts import collecting
 from ..errors import ParameterError
 from ..fitting.inference.goodness import chi_square_test, expected_counts
 from ..fitting.inference.overdispersion import has_fixed_shape
 from ..fitting.results import Fit, tariff_model
+from ..laws.models.counts import ClaimCounts
 from ..pricing.analysis import premium_intervals
 from ..pricing.principles import Principle
-from ..pricing.scales.scale import as_scale
-from ..pricing.tables import NET, moments_of, premium_table
+from ..pricing.scales.population import RateLike
+from ..pricing.scales.scale import ScaleLike, as_scale
+from ..pricing.tables import NET, ModelLike, mixed_model, premium_table
+from ..text import counted
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 __all__ = [
@@ -60,14 +66,32 @@ def _table(fit: Any, portfolio: Any) -> Any:
     return table if table["observed"].iloc[-1] else table.iloc[:-1]
 
 
-def counts(fit: Any, portfolio: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """Observed and expected policies by claims, on a log scale. A long tail's classes are pooled."""
+def counts(fit: "Fit | ClaimCounts", portfolio: "PortfolioLike | None" = None, ax: "Axes | None" = None) -> "Axes":
+    """Plot observed and expected policies by claims, on a log scale. A long tail's classes are pooled.
+
+    Parameters
+    ----------
+    fit
+        A fit, or a model.
+    portfolio
+        The policies to count. A model needs them; for a fit they are by default its own.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sc.plots.counts(sc.fit("gamma", "zaire_1974")).get_ylabel()
+    'Policies'
+    """
     table, ax = _table(fit, portfolio), _axes(ax, "Claims", "Policies")
-    places = np.arange(len(table))
+    places, law = np.arange(len(table)), getattr(fit, "law", None)
     ax.bar(places, table["observed"], color=_PALE, label="observed")
-    ax.plot(
-        places, table["expected"], "o-", color=_COLOURS[0], markersize=4, label=f"expected under {_text(fit.law.name)}"
-    )
+    label = f"expected under {_text(law.name)}" if law else "expected"
+    ax.plot(places, table["expected"], "o-", color=_COLOURS[0], markersize=4, label=label)
     ax.set_yscale("log")
     ax.set_ylim(bottom=max(1e-3, min(0.5, table["expected"].min() / 2)))
     _class_ticks(ax, table.index)
@@ -75,8 +99,27 @@ def counts(fit: Any, portfolio: Any = None, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def rootogram(fit: Any, portfolio: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """A suspended rootogram: the root of each count less that of the expected. ±1 is about two standard errors."""
+def rootogram(fit: "Fit | ClaimCounts", portfolio: "PortfolioLike | None" = None, ax: "Axes | None" = None) -> "Axes":
+    """Plot a suspended rootogram: the root of each count less that of the expected. ±1 is about two standard errors.
+
+    Parameters
+    ----------
+    fit
+        A fit, or a model.
+    portfolio
+        The policies to count. A model needs them; for a fit they are by default its own.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sc.plots.rootogram(sc.fit("gamma", "zaire_1974")).get_xlabel()
+    'Claims'
+    """
     table, ax = _table(fit, portfolio), _axes(ax, "Claims", "√observed − √expected")
     ax.axhspan(-1, 1, color="#eef2f5", zorder=0, label="within sampling error")
     ax.bar(np.arange(len(table)), np.sqrt(table["observed"]) - np.sqrt(table["expected"]), color=_COLOURS[0], width=0.6)
@@ -89,18 +132,36 @@ def rootogram(fit: Any, portfolio: Any = None, ax: "Axes | None" = None) -> "Axe
 
 
 def densities(
-    model: Any, histories: Iterable[tuple[int, float]] = ((0, 5), (1, 5), (3, 5)), ax: "Axes | None" = None
+    model: ModelLike, histories: Iterable[tuple[int, float]] = ((0, 5), (1, 5), (3, 5)), ax: "Axes | None" = None
 ) -> "Axes":
-    """The claim rate's prior density, and its posterior after each (claims, years). A discrete law shows its cdf."""
-    moments_of(model)
-    model, cases = tariff_model(model), [(0, 0.0), *histories]
-    laws = [model.posterior(*case) for case in cases]
+    """Plot the claim rate's prior and posterior densities. For a law of point masses, plot their cdfs.
+
+    Parameters
+    ----------
+    model
+        A model or a fit.
+    histories
+        Pairs (claims, years), each of which gets a posterior.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sc.plots.densities(sc.laws.gamma(2, 15), [(1, 3)]).get_ylabel()
+    'Density'
+    """
+    in_years, cases = mixed_model(tariff_model(model)), [(0, 0.0), *histories]
+    laws = [in_years.posterior(*case) for case in cases]
     rates = np.linspace(0, 1.05 * max(float(law.ppf(0.97)) for law in laws), 201)[1:]
     discrete = not laws[0].pdf(rates[::10]).any()
     ax = _axes(ax, "Claim rate", "Probability of a rate up to this" if discrete else "Density")
     curves = [law.cdf(rates) if discrete else law.pdf(rates) for law in laws]
     for i, ((claims, years), curve) in enumerate(zip(cases, curves, strict=True)):
-        label = f"{claims} claim{'s' * (claims != 1)} in {years:g} years" if i else "prior"
+        label = f"{counted(claims, 'claim')} in {years:g} years" if i else "prior"
         style: dict[str, Any] = {"color": _COLOURS[(i - 1) % 6]} if i else {"color": _DARK, "linestyle": "--"}
         ax.plot(rates, curve, label=label, **style)
     ax.set(xlim=(0, rates[-1]), ylim=(0, 1.1 * min(np.max(curves), 2 * np.max(np.array(curves)[:, 8:]))))
@@ -109,21 +170,40 @@ def densities(
 
 
 def premium_paths(
-    model: Any,
+    model: ModelLike,
     years: Iterable[float] = range(1, 8),
     claims: Iterable[int] = range(4),
     principle: Principle = NET,
-    intervals: Any = None,
+    intervals: "tuple[pd.DataFrame, pd.DataFrame] | Literal[False] | None" = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The premium over time for each number of claims. A maximum-likelihood fit gets its 95% intervals.
+    """Plot the premium over time, with a line for each number of claims.
 
-    `intervals` may be False, or the pair of tables from `premium_intervals`.
+    Parameters
+    ----------
+    model
+        A model or a fit.
+    years, claims
+        The years along the axis, and the numbers of claims.
+    principle
+        The premium principle.
+    intervals
+        The pair of tables from `premium_intervals`, or False for none. By default a maximum-likelihood fit gets its
+        95% intervals.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sc.plots.premium_paths(sc.laws.gamma(1, 9)).get_xlabel()
+    'Years insured'
     """
-    table, ax = (
-        premium_table(model, years, claims, principle),
-        _axes(ax, "Years insured", "Premium (a new policy pays 100)"),
-    )
+    table = premium_table(model, years, claims, principle)
+    ax = _axes(ax, "Years insured", "Premium (a new policy pays 100)")
     if intervals is None and isinstance(model, Fit) and (model._objective or model.coefficients and model._has_data):
         with collecting():  # the table has raised its own doubts, and the legend tells of a fixed shape
             intervals = premium_intervals(model, table.index, table.columns, principle)
@@ -136,7 +216,7 @@ def premium_paths(
             "o-",
             markersize=3,
             color=_COLOURS[i % 6],
-            label=f"{count} claim{'s' * (count != 1)}",
+            label=counted(count, "claim"),
         )
         if intervals:
             ax.fill_between(
@@ -148,7 +228,24 @@ def premium_paths(
 
 
 def gradient_function(fit: Any, ax: "Axes | None" = None) -> "Axes":
-    """The NPMLE's gradient function, which touches 0 at the support points and is below it elsewhere."""
+    """Plot the NPMLE's gradient function, which touches 0 at the support points and is below it elsewhere.
+
+    Parameters
+    ----------
+    fit
+        A fit of the law npmle.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sc.plots.gradient_function(sc.fit("npmle", "zaire_1974")).get_ylabel()
+    'Gradient function'
+    """
     _needs(fit, "gradient_function", "a fit of npmle")
     support, ax = np.array(fit.params["support"]), _axes(ax, "Claim rate", "Gradient function")
     rates = np.union1d(np.linspace(0, 1, 600) ** 2 * 1.15 * (support[-1] or 1), support)
@@ -163,7 +260,24 @@ def gradient_function(fit: Any, ax: "Axes | None" = None) -> "Axes":
 
 
 def claim_sizes(fit: Any, ax: "Axes | None" = None) -> "Axes":
-    """The share of claims above each size, observed and fitted. Only policies with one claim show its size."""
+    """Plot the share of claims above each size, observed and fitted. Only policies with one claim show its size.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit_severity`.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sc.plots.claim_sizes(sc.fit_severity("gamma", "wangui_claims")).get_xlabel()
+    'Claim size'
+    """
     _needs(fit, "severity", "the result of fit_severity")
     amounts, ax = fit._amounts, _axes(ax, "Claim size", "Share of claims above")
     single = amounts.counts == 1 if (amounts.counts == 1).any() else amounts.counts > 0
@@ -180,7 +294,26 @@ def claim_sizes(fit: Any, ax: "Axes | None" = None) -> "Axes":
 
 
 def relativities(fit: Any, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
-    """Each rating coefficient as a factor on the claim rate, with its interval. One without an interval is left out."""
+    """Plot each rating coefficient as a factor on the claim rate, with its interval. One without any is left out.
+
+    Parameters
+    ----------
+    fit
+        A fit with rating factors.
+    level
+        The intervals' level.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sc.plots.relativities(sc.fit("poisson", "simulated_panel", factors="area")).get_yticklabels()[0].get_text()
+    'area[T.town]'
+    """
     _needs(fit, "relativities", "a fit with rating factors")
     table, ax = fit.relativities(level).dropna()[::-1], _axes(ax, "Relativity (for a number, of one more unit)", "")
     places = np.arange(len(table))
@@ -193,12 +326,31 @@ def relativities(fit: Any, level: float = 0.95, ax: "Axes | None" = None) -> "Ax
     return ax
 
 
-def scale_shares(scale: Any, model: Any, years: Iterable[int] = (5,), ax: "Axes | None" = None) -> "Axes":
-    """The percentage of policies at each level: stationary, and so many years after entry."""
-    on, ax = (
-        as_scale(scale).evaluate(model),
-        _axes(ax, "Level", "Policies (%)"),
-    )
+def scale_shares(scale: ScaleLike, model: RateLike, years: Iterable[int] = (5,), ax: "Axes | None" = None) -> "Axes":
+    """Plot the percentage of policies at each level of a scale: stationary, and some years after entry.
+
+    Parameters
+    ----------
+    scale
+        A scale, a bundled name or a scale file.
+    model
+        A model, a fit, or one Poisson rate.
+    years
+        The years after entry to show.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sc.plots.scale_shares("brazil", 0.1).get_ylabel()
+    'Policies (%)'
+    """
+    on = as_scale(scale).evaluate(model)
+    ax = _axes(ax, "Level", "Policies (%)")
     shares = on.stationary()
     ax.bar(np.arange(len(shares)), 100 * shares, color=_PALE, label="stationary")
     for i, year in enumerate(years):
@@ -215,8 +367,27 @@ def scale_shares(scale: Any, model: Any, years: Iterable[int] = (5,), ax: "Axes 
     return ax
 
 
-def scale_efficiency(scale: Any, rates: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """Loimaranta's efficiency against the claim rate; at 1, the premium is proportional to the risk."""
+def scale_efficiency(scale: ScaleLike, rates: ArrayLike | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Plot Loimaranta's efficiency against the claim rate. At 1, the premium is proportional to the risk.
+
+    Parameters
+    ----------
+    scale
+        A scale with premiums, a bundled name or a scale file.
+    rates
+        The Poisson rates; by default from 0 to 1.
+    ax
+        The axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sc.plots.scale_efficiency("brazil").get_ylabel()
+    'Efficiency'
+    """
     rates, ax = np.linspace(0, 1, 201) if rates is None else rates, _axes(ax, "Claim rate", "Efficiency")
     ax.axhline(1, color=_DARK, linewidth=0.8, linestyle="--")
     ax.plot(rates, as_scale(scale).efficiency(rates), color=_COLOURS[0])

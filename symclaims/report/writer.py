@@ -3,9 +3,8 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-from ..data.arguments import as_portfolio
+from ..data.arguments import PortfolioLike, as_portfolio
 from ..data.portfolio import experience_of
 from ..doubts import recording
 from ..errors import ParameterError
@@ -13,10 +12,11 @@ from ..files import check_destination, replacing, write_text
 from ..fitting.api import fit_all
 from ..fitting.results import Fit
 from ..fitting.severity import fit_severity
+from ..laws.family import LawLike
 from ..pricing.choice import best_of
 from ..pricing.principles import Principle
-from ..pricing.scales.scale import as_scale
-from ..pricing.tables import NET, checked_principle
+from ..pricing.scales.scale import ScaleLike, as_scale
+from ..pricing.tables import NET, SeverityLike, checked_principle
 from ..progress import report
 
 
@@ -27,20 +27,46 @@ def is_workbook(path: str | os.PathLike[str]) -> bool:
 
 
 def write_report(
-    portfolio: Any,
+    portfolio: PortfolioLike,
     path: str | os.PathLike[str],
-    laws: Iterable[Any] | None = None,
+    laws: Iterable[LawLike] | None = None,
     factors: str | None = None,
     *,
     principle: Principle = NET,
-    severity: Any = None,
-    scale: Any = None,
+    severity: SeverityLike | None = None,
+    scale: "ScaleLike | None" = None,
     command: str = "symclaims.write_report",
 ) -> Fit:
-    """Write the whole study as a self-contained page (.html) or a workbook (.xlsx), and return the recommended fit.
+    """Write the whole study of a portfolio, with every doubt. A failure leaves an existing file as it was.
 
-    A portfolio with amounts gets Pareto claim sizes unless `severity` is given. `command` is shown as the study's
-    origin. A failure leaves an existing file as it was.
+    Parameters
+    ----------
+    portfolio
+        The claim data.
+    path
+        A self-contained page (.html) or a workbook (.xlsx).
+    laws
+        The laws to compare; by default the catalogue's laws that suit the data.
+    factors
+        A rating formula, such as "area + age".
+    principle
+        The premium principle.
+    severity
+        The claim sizes. By default, a portfolio with amounts gets a Pareto law fitted to them.
+    scale
+        A bonus-malus scale to evaluate, a bundled name or a scale file.
+    command
+        What the report shows as its origin.
+
+    Returns
+    -------
+    Fit
+        The fit that the report recommends.
+
+    Examples
+    --------
+    >>> sc.write_report("zaire_1974", "study.xlsx", laws=["gamma", "poisson"]).law.name
+    'gamma'
     """
     from .study import study
 

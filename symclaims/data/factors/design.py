@@ -204,8 +204,8 @@ def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[st
                 parts.append([(name, values, None) for name, values in factors[text].items()])
             else:
                 (positions, levels), reduced = factors[text], len(texts) == 1 or texts - {text} in terms
-                kept = list(enumerate(levels))[reduced:]
-                parts.append([(f"{text}[{'T.' * reduced}{name}]", positions, j) for j, name in kept])
+                kept, mark = (list(enumerate(levels))[1:], "T.") if reduced else (list(enumerate(levels)), "")
+                parts.append([(f"{text}[{mark}{name}]", positions, j) for j, name in kept])
         if len(recipes) + math.prod(map(len, parts)) > LARGEST_DESIGN:
             raise DataError(
                 f"The formula has more than {LARGEST_DESIGN} columns. Group levels, or drop an interaction."

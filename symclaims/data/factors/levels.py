@@ -94,7 +94,7 @@ class Levels:
         return Levels(places[self.codes], labels, kind, self.name, self.reference, True)
 
     @cached_property
-    def _numbers(self) -> Array:
+    def numbers(self) -> Array:
         """What each label is as a number, or NaN."""
         if self.type == "boolean":
             return np.array([meaning(text, True) for text in self.labels], float)
@@ -108,7 +108,7 @@ class Levels:
 
     def as_numbers(self) -> Array:
         """A boolean counts as 0 or 1, a period as its time in years, and a code such as 01 as its number."""
-        return self._by_label(self._numbers, "not a number")
+        return self._by_label(self.numbers, "not a number")
 
     def as_truth(self) -> Array:
         if self.type == "text":
@@ -141,7 +141,7 @@ class Levels:
         if is_equality and (isinstance(other, str | bool) or place >= 0):
             return comparison(self.codes, place)
         if is_equality:
-            return comparison(self._numbers[self.codes], other)
+            return comparison(self.numbers[self.codes], other)
         if self.type == "ordered" and place >= 0:
             return comparison(self.codes, place)
         if not isinstance(other, str):
@@ -149,21 +149,21 @@ class Levels:
         if self.type == "ordered":
             raise ValueError(f"{other!r} is not one of {self.name}'s levels, which are {', '.join(self.labels[:30])}")
         self._doubt_alphabet([*self.labels, other])
-        return comparison(self._texts(), other)
+        return comparison(self.texts(), other)
 
     def _compared_with_column(self, comparison: Callable[[Any, Any], Any], other: Any, is_equality: bool) -> Array:
         if not isinstance(other, Levels):
-            return comparison(self._texts() if other.dtype.kind in "OU" else self.as_numbers(), other)
+            return comparison(self.texts() if other.dtype.kind in "OU" else self.as_numbers(), other)
         if is_equality or self.type == "ordered":
             places = positions_among(other.labels, self.labels)[other.codes]
             if is_equality or (places >= 0).all():
                 return comparison(self.codes, places)
-        if not (np.isnan(self._numbers).any() or np.isnan(other._numbers).any()):
+        if not (np.isnan(self.numbers).any() or np.isnan(other.numbers).any()):
             return comparison(self.as_numbers(), other.as_numbers())
         self._doubt_alphabet([*self.labels, *other.labels])
-        return comparison(self._texts(), other._texts())
+        return comparison(self.texts(), other.texts())
 
-    def _texts(self) -> Array:
+    def texts(self) -> Array:
         return np.array(self.labels, object)[self.codes]
 
     def _doubt_alphabet(self, texts: list[str]) -> None:
@@ -179,4 +179,4 @@ class Levels:
 
     def as_values(self) -> Array:
         """Numbers if the levels are booleans or periods, and otherwise their text."""
-        return self.as_numbers() if self.type in ("boolean", "period") else self._texts()
+        return self.as_numbers() if self.type in ("boolean", "period") else self.texts()

@@ -15,6 +15,7 @@ from .grid import Grid
 
 _SAMPLE = 200  # lines on which the delimiter is chosen
 _BLANKS = " "  # the delimiter that stands for any run of spaces
+_TRUST = {",": 0.9, _BLANKS: 0.4}  # these also stand inside numbers and names, so they count for less
 _NONE = "\x1f"  # the delimiter of a file with one column: a control character that no cell holds
 
 
@@ -51,11 +52,9 @@ def _delimiter(lines: list[str]) -> str:
         widths = _widths(lines, delimiter)
         width, count = Counter(widths[::-1]).most_common(1)[0] if widths else (1, 0)
         split = sum(width > 1 for width in widths) / max(1, len(widths))
-        return (
-            (split + count / len(widths) / 4) * {",": 0.9, _BLANKS: 0.4}.get(delimiter, 1)
-            if split > 0.3 and width > 1
-            else 0
-        )
+        if split <= 0.3 or width == 1:
+            return 0.0
+        return (split + count / len(widths) / 4) * _TRUST.get(delimiter, 1)
 
     best = max(["\t", ";", "|", ",", _BLANKS], key=merit)
     return best if merit(best) else next((d for d in "\t;," if max(_widths(lines, d), default=1) > 1), ",")

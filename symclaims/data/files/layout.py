@@ -65,7 +65,7 @@ def _across(frame: pd.DataFrame, source: str) -> pd.DataFrame | None:
     places = [i for i, cell in enumerate(top) if numerals.looks_numeric(cell)]
     named = all(not numerals.looks_numeric(rows[i][0]) for i in numeric) and numeric[0] == 0
     headed = numeric[0] > 0 and len(_filled(rows[numeric[0] - 1])) == len(_filled(top))
-    if headed or len(places) < 3 - named or not _class_labels(list(top[places])):
+    if headed or len(places) < (2 if named else 3) or not _class_labels(list(top[places])):
         return None
     if len(numeric) > 2:
         if len(places) < 4 and not named:
@@ -158,7 +158,7 @@ def _headed(sheet: Sheet, names: Collection[str], grid: Grid) -> Sheet:
     start, has_header = _header_position(frame.head(_HEAD).to_numpy(), names)
     if start:
         sheet.note(f"The table starts in row {frame.index[start]}; what stands above it is taken as a title.")
-    header, body = frame.iloc[start].to_numpy(), frame.iloc[start + has_header :]
+    header, body = frame.iloc[start].to_numpy(), frame.iloc[start + 1 if has_header else start :]
     titles = [" ".join(str(cell).split()) if has_header else "" for cell in header]
     if _has_row_names(titles, body, grid):
         sheet.note("Each row has one more cell than the header, so its first cell is taken as the row's name.")

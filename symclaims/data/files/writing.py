@@ -140,10 +140,30 @@ def _write_delimited(frame: "pd.DataFrame", path: Path, suffix: str) -> None:
 
 
 def write_table(frame: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
-    """Write the frame's columns; the suffix chooses the format. A failure leaves an existing file as it was.
+    """Write a frame's columns to a file. A failure leaves an existing file as it was.
 
-    A missing value is an empty cell. What the format cannot hold is written as text. In a workbook, that is a time with
-    a zone, a date before 1900, or a whole number of more than 15 digits. In Parquet, it is a column of mixed types.
+    Parameters
+    ----------
+    frame
+        The table, such as the result of `price`. Its index is not written.
+    path
+        Its suffix chooses the format: .csv, .csv.gz, .tsv, .xlsx or .parquet.
+
+    Returns
+    -------
+    None
+
+    Notes
+    -----
+    Text stays text, so no cell can run as a spreadsheet formula. A missing value is an empty cell. What the format
+    cannot hold is written as text. In a workbook, that is a time with a zone, a date before 1900, or a whole number of
+    more than 15 digits. In Parquet, it is a column of mixed types.
+
+    Examples
+    --------
+    >>> sc.write_table(pd.DataFrame({"policy": ["007"], "premium": [248.5]}), "prices.csv")
+    >>> open("prices.csv").read().split()
+    ['policy,premium', '007,248.5']
     """
     suffix = table_format(path)
     if suffix == ".xlsx" and len(frame) > _EXCEL_ROWS:

@@ -86,7 +86,7 @@ class Sheet:
 
     def listed(self) -> str:
         names = [str(name) for name in self.frame.columns]
-        return f"Its columns: {', '.join(names[:40])}{', ...' * (len(names) > 40)}."
+        return f"Its columns: {', '.join(names[:40])}{', ...' if len(names) > 40 else ''}."
 
     def find(self, name: Any) -> Any:
         """The column with this name, exactly or else apart from case and punctuation."""

@@ -27,7 +27,8 @@ def with_memory(table: Array, years: int, cap: int, worse: int) -> tuple[Array, 
     while not reached[moves[reached]].all():
         reached[moves[reached]] = True
     groups, size = levels, 0
-    while size < (size := len(np.unique(groups[reached]))):
+    while len(np.unique(groups[reached])) > size:  # split the groups until their members move alike
+        size = len(np.unique(groups[reached]))
         groups = np.unique(np.column_stack([groups, groups[moves]]), axis=0, return_inverse=True)[1].ravel()
     kept, first = np.unique(groups[reached], return_index=True)
     states = np.flatnonzero(reached)[first]
@@ -40,7 +41,10 @@ def with_memory(table: Array, years: int, cap: int, worse: int) -> tuple[Array, 
 
 
 class Chain:
-    """`moves[state, claims]` is the next state; the last column stands for that many claims or more."""
+    """`moves[state, claims]` is the next state; the last column stands for that many claims or more.
+
+    `level` is each state's level, and `fresh` each level's state for a policy with no claim-free years behind it.
+    """
 
     def __init__(self, moves: Array, level: Array, fresh: Array) -> None:
         self.moves, self.level, self.fresh = moves, level, fresh
@@ -90,7 +94,8 @@ class Chain:
         ]
         steps = []
         for last in range(len(position) - 1, 0, -1):
-            rows, columns = ([i for i in range(last) if (i, last)[::way] in entries] for way in (1, -1))
+            rows = [i for i in range(last) if (i, last) in entries]
+            columns = [j for j in range(last) if (last, j) in entries]
             changed = [entries.setdefault((i, j), len(entries)) for i in rows for j in columns]
             into, out = [entries[i, last] for i in rows], [entries[last, j] for j in columns]
             steps.append((np.array(rows), np.array(into), np.array(out), np.array(changed)))

@@ -7,11 +7,16 @@ import numpy as np
 
 from ...errors import AccuracyError
 from ...numeric.derivatives import Array
+from ...records import Record, reduced, restorer
 from .chain import Chain
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_ROUNDS = 500
+_UNDAMPED_ROUNDS = 30  # retentions that have not settled by then swing to and fro, so later steps are halved
+
+# A rule for the mean of a survival function over (0, 1), with ever finer panels towards 0, where it may be steep.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _EDGES = np.concatenate([[0.0], 2.0 ** np.arange(-30, -3), np.arange(1, 9) / 8])
 _POINTS = (_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * (_NODES + 1) / 2).ravel()
@@ -20,12 +25,36 @@ _SHARES = (np.diff(_EDGES)[:, None] * _WEIGHTS / 2).ravel()
 
 @dataclass(frozen=True, eq=False)
 class Retentions:
-    """`table` has, by level: the retention, the share of claims kept back, the reported frequency, the present value
-    of all future payments, and the stationary share. The other figures are stationary means."""
+    """Lemaire's optimal retentions, as `Scale.retentions` returns them.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        By level: the retention, the share of claims kept back, the reported frequency, the present value of all future
+        payments, and the stationary share.
+    reported_frequency : float
+        The stationary mean of the frequency that the insurer sees.
+    mean_premium : float
+        The stationary mean premium, in money.
+
+    Examples
+    --------
+    >>> found = sc.Scale.load("brazil").retentions(0.1, sc.laws.gamma(3, 4000), 0.06)
+    >>> found.reported_frequency < 0.1
+    True
+    """
 
     table: "pd.DataFrame"
     reported_frequency: float
     mean_premium: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("retentions", 1, dict(vars(self)))
+
+
+@restorer("retentions", 1)
+def _restored(record: Record) -> Retentions:
+    return Retentions(**record)
 
 
 def optimal_retentions(chain: Chain, premiums: Array, rate: float, sizes: Any, discount: float) -> Retentions:
@@ -36,7 +65,7 @@ def optimal_retentions(chain: Chain, premiums: Array, rate: float, sizes: Any, d
     import pandas as pd
 
     retention = np.zeros(chain.size)
-    for round_ in range(500):
+    for round_ in range(_MOST_ROUNDS):
         reported = sizes.sf(retention)
         kept_cost = retention * (sizes.sf(np.outer(retention, _POINTS)) @ _SHARES - reported)  # E[X; X <= retention]
         shares = chain.claim_shares(rate * reported)
@@ -45,7 +74,7 @@ def optimal_retentions(chain: Chain, premiums: Array, rate: float, sizes: Any, d
         better = np.maximum(discount * (shares[:-1].T * np.diff(values[chain.moves], axis=1)).sum(1), 0.0)
         if abs(better - retention).max() < 1e-10 * premiums.max() / (1 - discount):
             break
-        retention = better if round_ < 30 else (retention + better) / 2
+        retention = better if round_ < _UNDAMPED_ROUNDS else (retention + better) / 2
     else:
         raise AccuracyError("The retentions do not settle. Use a continuous claim-size law, or a higher discount rate.")
     law = chain.stationary(shares, by_state=True)[:, 0]

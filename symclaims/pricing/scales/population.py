@@ -1,8 +1,10 @@
 """The policies on which a scale is evaluated: a claim rate is ν Λ, with ν known a priori and Λ from a mixing law."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,43 +15,74 @@ from ...fitting.inference.overdispersion import doubt_if_near_poisson
 from ...fitting.rated import RatedFit
 from ...fitting.results import model_of
 from ...laws.models import arguments
+from ...laws.models.mixed_poisson import MixedCounts
+from ...moments.tilted import Moments
 from ...numeric.chebyshev import interpolated
 from ...numeric.derivatives import Array
-from ..tables import moments_of
+from ...records import Record
+from ..tables import ModelLike, mixed_model, moments_of
 
 _BINS = 5000  # in a unit of log ν; merging rates this close moves a share by less than 1e-8
 
 
+RateLike: TypeAlias = "ModelLike | float"  # a number is a Poisson rate
+
+
+def _model(given: Any, has_own_frequencies: bool) -> MixedCounts:
+    if isinstance(given, Real | np.ndarray):
+        rate = arguments.numbers(given, "A Poisson rate")
+        if rate.ndim or not 0 <= rate < np.inf:
+            raise ParameterError(f"A Poisson rate must be one number from 0 up, not {given!r:.60}.")
+        return constant_rate()(float(rate))
+    model = mixed_model(given if has_own_frequencies else model_of(given))  # the frequencies set the unit of time
+    if moments_of(model).seen != (0, 0):
+        raise ParameterError("A scale is evaluated on a model or a fit, not on a posterior. Pass the model.")
+    return model
+
+
+def _given_frequencies(a_priori: Any, weights: Any) -> tuple[Array, Array]:
+    given = arguments.numbers(a_priori, "a_priori"), arguments.numbers(1 if weights is None else weights, "weights")
+    frequencies, shares = arguments.flattened(*given)[1]
+    if not ((frequencies > 0) & (shares >= 0) & (frequencies + shares < np.inf)).all() or not shares.any():
+        raise ParameterError("a_priori must be positive frequencies, and their weights numbers from 0 up.")
+    return frequencies, shares
+
+
+@dataclass(frozen=True, eq=False)
 class Population:
-    def __init__(self, model: Any, a_priori: Any = None, weights: Any = None) -> None:
-        if isinstance(model, Real | np.ndarray):
-            rate = arguments.numbers(model, "A Poisson rate")
-            if rate.ndim or not 0 <= rate < np.inf:
-                raise ParameterError(f"A Poisson rate must be one number from 0 up, not {model!r:.60}.")
-            self.moments = constant_rate()._moments([float(rate)])
-        else:
-            self.moments = moments_of(model_of(model) if a_priori is None else model)  # a_priori sets the unit of time
-        doubt_if_near_poisson(model)
-        if self.moments.seen != (0, 0):
-            raise ParameterError("A scale is evaluated on a model or a fit, not on a posterior. Pass the model.")
-        nu, shares = np.ones(1), np.ones(1)
+    """`model` is the law of Λ, and the shares `shares` of the policies have the a priori multipliers `nu`."""
+
+    model: MixedCounts
+    nu: Array
+    shares: Array
+
+    @classmethod
+    def of(cls, given: RateLike, a_priori: Any = None, weights: Any = None) -> "Population":
+        """The policies of a fit, a model or a Poisson rate; or policies with these a priori frequencies."""
+        uniform = cls(_model(given, a_priori is not None), np.ones(1), np.ones(1))
+        doubt_if_near_poisson(given)
         if a_priori is not None:
-            given = [
-                arguments.numbers(a_priori, "a_priori"),
-                arguments.numbers(1 if weights is None else weights, "weights"),
-            ]
-            frequencies, shares = arguments.flattened(*given)[1]
-            if not ((frequencies > 0) & (shares >= 0) & (frequencies + shares < np.inf)).all() or not shares.any():
-                raise ParameterError("a_priori must be positive frequencies, and their weights numbers from 0 up.")
-            nu = frequencies / self.mean
-        elif weights is not None:
+            frequencies, shares = _given_frequencies(a_priori, weights)
+            return uniform._spread(frequencies / uniform.mean, shares)
+        if weights is not None:
             raise ParameterError("weights go with a_priori frequencies. Give those too.")
-        elif isinstance(model, RatedFit):
-            nu, shares = model._a_priori_rates()
+        if isinstance(given, RatedFit):
+            return uniform._spread(*given._a_priori_rates())
+        return uniform
+
+    def _spread(self, nu: Array, shares: Array) -> "Population":
+        """The same law under these multipliers, of which those that are very close are merged."""
         nu, shares = nu[shares > 0], shares[shares > 0]
         group = np.unique(np.rint(np.log(nu) * _BINS), return_inverse=True)[1]
         totals = np.bincount(group, shares)
-        self.nu, self.shares = np.bincount(group, shares * nu) / totals, totals / totals.sum()
+        return Population(self.model, np.bincount(group, shares * nu) / totals, totals / totals.sum())
+
+    def record(self) -> Record:
+        return {"model": self.model, "nu": self.nu, "shares": self.shares}
+
+    @cached_property
+    def moments(self) -> Moments:
+        return moments_of(self.model)
 
     @property
     def mean(self) -> float:
@@ -60,6 +93,7 @@ class Population:
 
     @property
     def frequency(self) -> float:
+        """The mean number of claims a year."""
         return self.mean * float(self.shares @ self.nu)
 
     def over_a_priori(self, g: Callable[[float], Array], power: int = 0) -> Array:
@@ -67,11 +101,8 @@ class Population:
         weights = self.shares * self.nu**power
         if len(self.nu) == 1:
             return g(self.nu[0])
-        return (
-            weights
-            / weights.sum()
-            @ interpolated(lambda x: np.array([g(nu) for nu in np.exp(x)]), np.log(self.nu), 1e-8)
-        )
+        values = interpolated(lambda logs: np.array([g(nu) for nu in np.exp(logs)]), np.log(self.nu), 1e-8)
+        return weights @ values / weights.sum()
 
     def average(self, f: Function, relative: bool = False, power: int = 0) -> Array:
         """The mean of f(claim rate), weighted by ν^power; if `relative`, times Λ/E[Λ]."""

@@ -1,297 +1,430 @@
 """A bonus-malus scale: its levels, its rules and its premiums."""
 
 import os
-import re
-from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol, TypeAlias, TypedDict, Unpack
 
-import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
-from sympy.polys.matrices import DomainMatrix
 
-from ...errors import DeclarationError, ParameterError, UndefinedError
 from ...laws.models import arguments
 from ...numeric.derivatives import Array
-from ...symbolic.document.printers import LatexFormula
+from ...records import Record, reduced, restorer
 from ...text import html_table
-from ..tables import severity_of
-from .bayes import bayes_error, relative_variance
-from .chain import Chain, with_memory
-from .evaluation import Evaluation, age_weights
+from ..tables import SeverityLike, severity_of
+from . import formulas
+from .evaluation import Ages, Evaluation, Years
+from .files import bundled, read_scale
 from .hunger import Retentions, optimal_retentions
-from .population import Population
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-MOST_LEVELS = 200
-_MOST_SYMBOLIC = 10  # states
-_RULE = re.compile(r"([+-]\d{1,3})/([+-]\d{1,3}|top|bottom)(?:/([+-]\d{1,3}|top|bottom))?")
-_RATE = sp.Symbol("lambda", positive=True)
+from .population import Population, RateLike
+from .rules import Rules, table_of_rule
 
 
-def _whole(value: Any, what: str, least: int, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float | np.number)
-        or not least <= value <= most
-        or float(value) % 1
-    ):
-        raise DeclarationError(f"{what} must be a whole number from {least} to {most}, not {value!r:.40}.")
-    return int(value)
+class HasSurvival(Protocol):
+    """A law of claim sizes with a survival function, as scipy's have."""
+
+    def sf(self, x: Any, /) -> Any: ...
 
 
-def _table(next_level: Any) -> Array:
-    try:
-        rows = [list(row) for row in (next_level.to_numpy() if hasattr(next_level, "to_numpy") else next_level)]
-    except TypeError:
-        rows = []
-    if not 2 <= len(rows) <= MOST_LEVELS or not all(2 <= len(row) <= MOST_LEVELS + 1 for row in rows):
-        raise DeclarationError(
-            f"next_level must have a row for each of 2 to {MOST_LEVELS} levels, with the next level after 0, 1, ... "
-            "claims."
-        )
-    for level, row in enumerate(rows):
-        for claims, target in enumerate(row):
-            _whole(
-                target,
-                f"The rule leaves the scale: the level after {claims} claims from level {level}",
-                0,
-                len(rows) - 1,
-            )
-    width = max(map(len, rows))
-    return np.array([row + row[-1:] * (width - len(row)) for row in rows], int)
+class ScaleOptions(TypedDict, total=False):
+    claim_free_cap: tuple[int, int] | None
+    name: str
+    source: str
+
+
+class RelativityOptions(TypedDict, total=False):
+    ages: Ages
+    linear: bool
+    a_priori: bool
+    frequency_weighted: bool
+    balanced: bool
+    monotone: bool
+    floor: float | None
+    cap: float | None
+    max_step: float | None
 
 
 class Scale:
-    """`next_level[l][k]` is the level after k claims in a year at level l; the last column is for that many or more.
+    """A finite bonus-malus scale. Levels count from 0, and either end may be the cheap one.
 
-    Levels count from 0, and either end may be the cheap one. With `claim_free_cap=(years, level)`, a policy with so
-    many claim-free years in a row is no worse off than that level. Wherever a model is expected, a fit works too, and
-    a number is a Poisson rate.
+    Parameters
+    ----------
+    next_level
+        `next_level[l][k]` is the level after k claims in a year at level l. The last column is for that many or more.
+    premiums
+        The premium at each level, if the scale has them.
+    entry
+        The level of a new policy.
+    claim_free_cap
+        A pair (years, level): after so many claim-free years in a row, a policy is no worse off than that level.
+    name
+        What tables and reports call the scale.
+    source
+        Where its rules come from.
+
+    Examples
+    --------
+    >>> scale = sc.Scale([[0, 2], [0, 2], [1, 2]], premiums=[70, 100, 150], entry=1)
+    >>> scale.stationary(0.1).round(3)
+    array([0.819, 0.086, 0.095])
     """
 
     def __init__(
         self,
-        next_level: Any,
-        premiums: Any = None,
+        next_level: ArrayLike,
+        premiums: ArrayLike | None = None,
         entry: int = 0,
         *,
         claim_free_cap: tuple[int, int] | None = None,
         name: str = "scale",
         source: str = "",
     ) -> None:
-        self._table, self.name, self.source = _table(next_level), name, source
-        levels = np.arange(len(self._table))
-        self._entry = _whole(entry, "The entry level", 0, levels[-1])
-        self._worse = 1 if (self._table[:, -1] - self._table[:, 0]).sum() >= 0 else -1
-        self._premiums = None if premiums is None else arguments.numbers(premiums, "premiums").copy()
-        if self._premiums is not None and (
-            self._premiums.shape != levels.shape or not ((self._premiums > 0) & (self._premiums < np.inf)).all()
-        ):
-            raise DeclarationError(f"premiums must be {len(levels)} positive numbers, one a level.")
-        if claim_free_cap is None:
-            self._chain = Chain(self._table, levels, levels)
-        elif isinstance(claim_free_cap, tuple | list) and len(claim_free_cap) == 2:
-            years, cap = (
-                _whole(claim_free_cap[0], "The cap's years", 1, 30),
-                _whole(claim_free_cap[1], "The cap's level", 0, levels[-1]),
-            )
-            self._chain = Chain(*with_memory(self._table, years, cap, self._worse))
-        else:
-            raise DeclarationError(f"claim_free_cap must be a pair (years, level), not {claim_free_cap!r:.40}.")
+        self._rules = Rules.checked(next_level, premiums, entry, claim_free_cap)
+        self.name, self.source = name, source
 
     @classmethod
     def from_rule(
-        cls, rule: str, levels: int | None = None, premiums: Any = None, entry: int = 0, **options: Any
+        cls,
+        rule: str,
+        levels: int | None = None,
+        premiums: ArrayLike | None = None,
+        entry: int = 0,
+        **options: Unpack[ScaleOptions],
     ) -> "Scale":
-        """A rule such as "-1/+3": the move after a claim-free year, and for each claim. Moves stop at the ends.
+        """Build a scale from its moves, which stop at its ends.
 
-        "-1/+4/+5" has one move for a year's first claim and another for each further one, and "-1/top" sends a policy
-        to the last level. Where the top is the cheap end, write "+1/-2" or "+1/bottom".
+        Parameters
+        ----------
+        rule
+            The move after a claim-free year and the move for each claim, as in "-1/+3". "-1/+4/+5" has one move for a
+            year's first claim and another for each further one, and "-1/top" sends a policy to the last level. Where
+            the top is the cheap end, write "+1/-2" or "+1/bottom".
+        levels
+            The number of levels. It may be left out if `premiums` are given.
+        premiums
+            The premium at each level.
+        entry
+            The level of a new policy.
+        **options
+            `claim_free_cap`, `name` and `source`, as for `Scale`.
+
+        Returns
+        -------
+        Scale
+
+        Examples
+        --------
+        >>> sc.Scale.from_rule("-1/+2", levels=4).next_level
+        [[0, 2, 3], [0, 3, 3], [1, 3, 3], [2, 3, 3]]
         """
-        if not (found := _RULE.fullmatch(re.sub(r"\s", "", str(rule).lower().replace("−", "-").replace("–", "-")))):
-            raise DeclarationError(f"A rule is written like -1/+3, -1/+4/+5, -1/top or +1/bottom, not {rule!r:.40}.")
-        size = _whole(
-            np.size(premiums) if levels is None and premiums is not None else levels,
-            "The number of levels",
-            2,
-            MOST_LEVELS,
-        )
-        free, first, further = (
-            int({"top": size, "bottom": -size}.get(move, move)) for move in (found[1], found[2], found[3] or found[2])
-        )
-        if free * first > 0 or first * further < 0:
-            raise DeclarationError(
-                f"Under the rule {rule}, claims do not all lead away from the bonus. Check the signs."
-            )
-        moves = [free, first]
-        while further and abs(moves[-1]) < size - 1:
-            moves.append(moves[-1] + further)
-        return cls((np.arange(size)[:, None] + moves).clip(0, size - 1), premiums, entry, **options)
+        return cls(table_of_rule(rule, levels, premiums), premiums, entry, **options)
 
     @staticmethod
     def load(name: str | os.PathLike[str]) -> "Scale":
-        """A bundled scale, or the one in a TOML scale file."""
-        from .files import load
+        """Load a bundled scale, or a scale file.
 
-        return load(name)
+        Parameters
+        ----------
+        name
+            One of `Scale.names()`, or the path of a TOML scale file.
+
+        Returns
+        -------
+        Scale
+
+        Examples
+        --------
+        >>> sc.Scale.load("belgium_1992")
+        <Scale belgium_1992: 23 levels, entry at 11>
+        """
+        return _scale_with(*read_scale(name))
 
     @staticmethod
     def names() -> list[str]:
-        """The bundled scales."""
-        from .files import bundled
+        """List the bundled scales.
 
+        Returns
+        -------
+        list of str
+
+        Examples
+        --------
+        >>> "walhin_paris" in sc.Scale.names()
+        True
+        """
         return list(bundled())
 
     @property
     def next_level(self) -> list[list[int]]:
-        return self._table.tolist()
+        """For each level, the next level after 0, 1, ... claims."""
+        return self._rules.table.tolist()
 
     @property
     def premiums(self) -> Array | None:
-        return None if self._premiums is None else self._premiums.copy()
+        """The premium at each level, or None if the scale has none."""
+        return None if self._rules.premiums is None else self._rules.premiums.copy()
 
     @property
     def entry(self) -> int:
-        return self._entry
+        """The level of a new policy."""
+        return self._rules.entry
 
     @property
     def states(self) -> list[int]:
         """The level of each state of the Markov chain. Only a rule with memory has several states a level."""
-        return self._chain.level.tolist()
+        return self._rules.chain.level.tolist()
 
-    @property
-    def _priced(self) -> Array:
-        if self._premiums is None:
-            raise UndefinedError("This scale has no premiums. Give it some, such as its relativities.")
-        return self._premiums
+    def evaluate(
+        self, model: RateLike, a_priori: ArrayLike | None = None, weights: ArrayLike | None = None
+    ) -> Evaluation:
+        """Put the scale on a portfolio.
 
-    def evaluate(self, model: Any, a_priori: ArrayLike | None = None, weights: ArrayLike | None = None) -> Evaluation:
-        """The scale on a portfolio. A fit with rating factors brings its own a priori rates, weighted by exposure.
+        Parameters
+        ----------
+        model
+            A model, a fit, or one Poisson rate. A fit with rating factors brings its own a priori frequencies,
+            weighted by exposure.
+        a_priori
+            Frequencies that replace those. The model then gives only the spread of the claim rate around them.
+        weights
+            The weight of each of `a_priori`.
 
-        `a_priori` frequencies, with `weights`, replace them; the model then gives only the rate's relative spread.
+        Returns
+        -------
+        Evaluation
+            It gives the shares at each level, the summary figures and the optimal relativities.
+
+        Examples
+        --------
+        >>> on = sc.Scale.load("brazil").evaluate(sc.laws.gamma(1, 10), a_priori=[0.05, 0.2], weights=[3, 1])
+        >>> print(f"{on.stationary().sum():.2f}")
+        1.00
         """
-        return Evaluation(self, Population(model, a_priori, weights))
+        return Evaluation(self._rules, Population.of(model, a_priori, weights))
 
-    def stationary(self, model: Any) -> Array:
-        """The long-run share of the policies at each level."""
+    def stationary(self, model: RateLike) -> Array:
+        """The long-run share of the policies at each level.
+
+        Parameters
+        ----------
+        model
+            A model, a fit, or one Poisson rate.
+
+        Returns
+        -------
+        numpy.ndarray
+            One share a level, from level 0 up.
+
+        Examples
+        --------
+        >>> sc.Scale.from_rule("-1/top", levels=3).stationary(sc.laws.exponential(9)).round(3)
+        array([0.818, 0.082, 0.1  ])
+        """
         return self.evaluate(model).stationary()
 
-    def transient(self, model: Any, years: Any, start: Any = None) -> Array:
-        """The shares after so many years, from the entry level or from the shares `start`."""
+    def transient(self, model: RateLike, years: Years, start: ArrayLike | None = None) -> Array:
+        """The share of the policies at each level after so many years.
+
+        Parameters
+        ----------
+        model
+            A model, a fit, or one Poisson rate.
+        years
+            A whole number of years, or a list of them.
+        start
+            The shares in year 0. By default, every policy is at the entry level.
+
+        Returns
+        -------
+        numpy.ndarray
+            One share a level; for a list of years, a row for each.
+
+        Examples
+        --------
+        >>> sc.Scale.from_rule("-1/top", levels=3, entry=2).transient(0.1, 1).round(3)
+        array([0.   , 0.905, 0.095])
+        """
         return self.evaluate(model).transient(years, start)
 
-    def relativities(self, model: Any, **options: Any) -> Array:
-        """The optimal premium at each level, where 1 is the portfolio's mean. See `evaluate(model).relativities`."""
+    def relativities(self, model: RateLike, **options: Unpack[RelativityOptions]) -> Array:
+        """The optimal premium at each level, where 1 is the portfolio's mean.
+
+        Parameters
+        ----------
+        model
+            A model, a fit, or one Poisson rate.
+        **options
+            Those of `evaluate(model).relativities`, such as `linear=True` or `cap=2`.
+
+        Returns
+        -------
+        numpy.ndarray
+            One relativity a level.
+
+        Examples
+        --------
+        >>> sc.Scale.from_rule("-1/top", levels=3).relativities(sc.laws.exponential(9)).round(2)
+        array([0.82, 1.72, 1.9 ])
+        """
         return self.evaluate(model).relativities(**options)
 
-    def efficiency(self, rate: ArrayLike) -> Any:
-        """Loimaranta's d log(mean stationary premium) / d log(rate), at each Poisson rate.
+    def efficiency(self, rate: ArrayLike) -> Array:
+        """Loimaranta's efficiency: d log(mean stationary premium) / d log(rate).
 
-        The derivative is carried through the solver as an imaginary part, so no difference is taken.
+        Parameters
+        ----------
+        rate
+            One Poisson rate, or several.
+
+        Returns
+        -------
+        numpy.ndarray
+            The efficiency at each rate. At 1, the premium is proportional to the risk.
+
+        Examples
+        --------
+        >>> print(f"{sc.Scale.from_rule('-1/top', premiums=[50, 100]).efficiency(0.1):.4f}")
+        0.0826
         """
-        rates, chain, tiny = arguments.times(rate, "rate"), self._chain, 1e-30
-        shares = chain.claim_shares(rates.ravel()) + 1j * tiny * chain.claim_shares(rates.ravel(), slope=True)
-        with np.errstate(under="ignore"):
-            mean = self._priced[chain.level] @ chain.stationary(shares)
-        return (mean.imag / tiny / mean.real).reshape(rates.shape)[()]
+        rates = arguments.times(rate, "rate")
+        return self._rules.efficiency(rates.ravel()).reshape(rates.shape)[()]
 
-    def _symbolic_shares(self, rate: sp.Expr, none: sp.Expr) -> Array:
-        exact = [none * rate**k / sp.factorial(k) for k in range(self._chain.columns - 1)]
-        return np.array([*exact, 1 - sum(exact)], object)[:, None]
+    def transition_matrix(self, model: "RateLike | sp.Expr" = formulas.RATE) -> "Array | sp.Matrix":
+        """The one-year transition matrix between the `states`.
 
-    def transition_matrix(self, model: Any = _RATE) -> Any:
-        """Between the `states`: a SymPy matrix for a symbol, and otherwise an array, averaged over the portfolio."""
+        Parameters
+        ----------
+        model
+            A SymPy symbol for the Poisson rate; or a model, a fit or a rate, over whose policies it is averaged.
+
+        Returns
+        -------
+        sympy.Matrix or numpy.ndarray
+            A SymPy matrix for a symbol, and otherwise an array.
+
+        Examples
+        --------
+        >>> sc.Scale.from_rule("-1/top", levels=2).transition_matrix().tolist()
+        [[exp(-lambda), 1 - exp(-lambda)], [exp(-lambda), 1 - exp(-lambda)]]
+        """
+        chain = self._rules.chain
         if isinstance(model, sp.Expr) and not model.is_number:
-            return sp.Matrix(self._chain.matrix(self._symbolic_shares(model, sp.exp(-model))))
-        return self._chain.matrix(Population(model).average(self._chain.claim_shares)[:, None])
+            return formulas.symbolic_matrix(chain, model, sp.exp(-model))
+        return chain.matrix(Population.of(model).average(chain.claim_shares)[:, None])
 
     @cached_property
-    def _stationary_formula(self) -> list[sp.Expr]:
-        chain, none = self._chain, sp.Dummy(positive=True)
-        if chain.size > _MOST_SYMBOLIC:
-            raise UndefinedError(
-                f"A formula is offered for up to {_MOST_SYMBOLIC} states, not {chain.size}. Use stationary."
-            )
-        self.stationary(1.0)
-        system = sp.Matrix(chain.matrix(self._symbolic_shares(_RATE, none))).T - sp.eye(chain.size)
-        weights = DomainMatrix.from_Matrix(system).convert_to(sp.QQ[_RATE, none]).nullspace().to_Matrix()
-        by_level = [
-            sum(w for w, own in zip(weights, chain.level, strict=True) if own == level)
-            for level in range(len(chain.fresh))
-        ]
-        return [sp.factor(sp.cancel(weight / sum(weights))).xreplace({none: sp.exp(-_RATE)}) for weight in by_level]
+    def _stationary_shares(self) -> list[sp.Expr]:
+        return formulas.stationary_shares(self._rules.chain)
 
-    def stationary_formula(self, rate: sp.Expr = _RATE) -> list[sp.Expr]:
-        """Each level's stationary share as a SymPy expression in the Poisson rate; for up to 10 states."""
-        return [share.xreplace({_RATE: rate}) for share in self._stationary_formula]
+    def stationary_formula(self, rate: sp.Expr = formulas.RATE) -> list[sp.Expr]:
+        """Each level's stationary share as a formula, for a scale of up to 10 states.
+
+        Parameters
+        ----------
+        rate
+            The symbol, or the expression, for the Poisson rate.
+
+        Returns
+        -------
+        list of sympy.Expr
+
+        Examples
+        --------
+        >>> sc.Scale.from_rule("-1/top", levels=3).stationary_formula()[0]
+        exp(-2*lambda)
+        """
+        return [share.xreplace({formulas.RATE: rate}) for share in self._stationary_shares]
 
     def stationary_latex(self) -> str:
-        """`stationary_formula` as an align* environment. The shares' common denominator is written once, as D."""
-        none = sp.Symbol("q")
-        shares = [sp.factor(share.subs(sp.exp(-_RATE), none)) for share in self._stationary_formula]
-        common, printer = sp.lcm([sp.denom(share) for share in shares]), LatexFormula()
-        common *= sp.sign(common.subs({none: sp.exp(-1), _RATE: 1}))
-        named = sp.Symbol("D") if common.free_symbols else common
-        lines = [
-            rf"\pi_{{{i}}} &= {printer.doprint(sp.collect(sp.cancel(share * common), none) / named)}"
-            for i, share in enumerate(shares)
-        ]
-        lines += [f"D &= {printer.doprint(common)}"] * (named != common) + [r"q &= e^{-\lambda}"]
-        return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
+        r"""`stationary_formula` in LaTeX. The shares' common denominator is written once, as D.
 
-    def retentions(self, rate: float, severity: Any, discount_rate: float, base_premium: float = 100.0) -> Retentions:
-        """Lemaire's optimal retentions for a policyholder with this true claim frequency.
+        Returns
+        -------
+        str
+            An align* environment.
 
-        `severity` is a Severity, its fit, or any law with an `sf` method, such as scipy's. `base_premium` is the money
-        that a premium of 100 stands for, in the claims' currency.
+        Examples
+        --------
+        >>> print(sc.Scale.from_rule("-1/top", levels=2).stationary_latex())
+        \begin{align*}
+        \pi_{0} &= q \\
+        ...
         """
-        sizes = severity if hasattr(severity, "sf") and not hasattr(severity, "pmf") else severity_of(severity)
-        premiums = self._priced * arguments.positive(base_premium, "base_premium") / 100
+        return formulas.stationary_latex(self._stationary_shares)
+
+    def retentions(
+        self, rate: float, severity: "SeverityLike | HasSurvival", discount_rate: float, base_premium: float = 100.0
+    ) -> Retentions:
+        """Lemaire's optimal retentions: the claim size, by level, below which it pays not to report.
+
+        Parameters
+        ----------
+        rate
+            The policyholder's true claim frequency.
+        severity
+            A `Severity`, its fit, or any law with an `sf` method, such as scipy's.
+        discount_rate
+            The yearly rate at which future payments are discounted, such as 0.06.
+        base_premium
+            The money that a premium of 100 stands for, in the claims' currency.
+
+        Returns
+        -------
+        Retentions
+
+        Examples
+        --------
+        >>> scale, sizes = sc.Scale.from_rule("-1/top", premiums=[50, 100]), sc.Severity(sc.laws.gamma(3, 4000))
+        >>> scale.retentions(0.1, sizes, discount_rate=0.06).table["retention"].round(1).tolist()
+        [42.8, 42.8]
+        """
+        given: Any = severity
+        sizes = given if hasattr(given, "sf") and not hasattr(given, "pmf") else severity_of(given)
+        premiums = self._rules.required_premiums() * arguments.positive(base_premium, "base_premium") / 100
         discount = 1 / (1 + arguments.positive(discount_rate, "discount_rate"))
-        return optimal_retentions(self._chain, premiums, arguments.positive(rate, "rate"), sizes, discount)
+        return optimal_retentions(self._rules.chain, premiums, arguments.positive(rate, "rate"), sizes, discount)
 
     def _repr_html_(self) -> str:
-        last = self._table.shape[1] - 1
-        header = ["level", "premium", *(f"after {k}{'+' * (k == last)}" for k in range(last + 1))]
-        premiums = [""] * len(self._table) if self._premiums is None else [f"{premium:g}" for premium in self._premiums]
+        table, premiums, states = self.next_level, self.premiums, len(self.states)
+        header = ["level", "premium", *(f"after {k}" for k in range(len(table[0])))]
+        header[-1] += "+"
         rows = [
-            [str(level), premium, *map(str, row)]
-            for level, (premium, row) in enumerate(zip(premiums, self._table, strict=True))
+            [str(level), "" if premiums is None else f"{premiums[level]:g}", *map(str, row)]
+            for level, row in enumerate(table)
         ]
-        memory = [f"A cap after claim-free years makes it a chain of {self._chain.size} states."] * (
-            self._chain.size > len(rows)
-        )
+        memory = [f"A cap after claim-free years makes it a chain of {states} states."] if states > len(rows) else []
         return html_table([repr(self)[1:-1], self.source], [header, *rows], memory)
 
     def __repr__(self) -> str:
-        return f"<Scale {self.name}: {len(self._table)} levels, entry at {self._entry}>"
+        return f"<Scale {self.name}: {len(self._rules.table)} levels, entry at {self.entry}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("scale", 1, self._rules.record() | {"name": self.name, "source": self.source})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only pickles of release 0.1 come here."""
+        self._rules = Rules(state["_table"], state["_premiums"], state["_entry"], state["_chain"])
+        self.name, self.source = state["name"], state["source"]
 
 
-def as_scale(scale: Any) -> Scale:
+ScaleLike: TypeAlias = "Scale | str | os.PathLike[str]"
+
+
+def _scale_with(rules: Rules, name: str, source: str) -> Scale:
+    scale = Scale.__new__(Scale)
+    scale._rules, scale.name, scale.source = rules, name, source
+    return scale
+
+
+@restorer("scale", 1)
+def _restored(record: Record) -> Scale:
+    return _scale_with(Rules.from_record(record), record["name"], record["source"])
+
+
+def as_scale(scale: ScaleLike) -> Scale:
     return scale if isinstance(scale, Scale) else Scale.load(scale)
 
 
-def compare_scales(scales: Iterable[Any] | Mapping[str, Any], model: Any, ages: Any = range(1, 21)) -> "pd.DataFrame":
-    """Each scale's mean squared error against the true relative rate, over policies of these ages; least first.
-
-    `as_priced` is for the scale's own premiums over their mean (NaN if it has none), and `optimal` for the best ones.
-    Two more rows give the range: the unrestricted Bayes premium, and no experience rating. `explained` is the share
-    of the latter's error that the best premiums remove.
-    """
-    import pandas as pd
-
-    if not isinstance(scales, Iterable) or isinstance(scales, str):
-        raise ParameterError("compare_scales needs a list of scales or their names, or a dict of them by name.")
-    population, rows = Population(model), []
-    for name, item in scales.items() if isinstance(scales, Mapping) else [(None, item) for item in scales]:
-        scale = as_scale(item)
-        rows.append({"scale": name or scale.name, **Evaluation(scale, population)._errors(ages)})
-    flat = relative_variance(population)
-    for name, error in (("Bayes premium", bayes_error(population, *age_weights(ages))), ("no experience rating", flat)):
-        rows.append({"scale": name, "as_priced": error, "optimal": error})
-    table = pd.DataFrame(rows).set_index("scale").sort_values("optimal", kind="stable")
-    return table.assign(explained=1 - table["optimal"] / flat if flat else 0.0)
+def rules_of(scale: Scale) -> Rules:
+    """What lies behind a scale, for the rest of the package."""
+    return scale._rules

@@ -10,7 +10,7 @@ from symclaims.pricing.scales.population import Population
 
 
 def error(model, age):
-    return bayes_error(Population(model), np.array([age]), np.ones(1))
+    return bayes_error(Population.of(model), np.array([age]), np.ones(1))
 
 
 @pytest.mark.parametrize(("alpha", "beta"), [(2, 1e-3), (0.3, 1e-5), (1e4, 1)])
