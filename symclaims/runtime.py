@@ -1,5 +1,28 @@
 """The one module that generated code and pickles name. A name that was ever here stays here."""
 
+from .codegen.namespace import ARRAYS, Formula
+from .goncharov.probabilities import Crossing
+from .moments.evaluators.closed_form import ClosedForm, ConstantRate
+from .moments.evaluators.combinations import Alternative, Convolution, Fallbacks, WeightedSum
+from .moments.evaluators.panjer import Panjer
+from .moments.evaluators.quadrature import Quadrature
+from .moments.evaluators.taylor import TaylorSeries
 from .records import restore
 
-__all__ = ["restore"]
+globals().update(ARRAYS)  # exp, log_gamma and the other functions in which formulas are written
+
+__all__ = [
+    "Alternative",
+    "ClosedForm",
+    "ConstantRate",
+    "Convolution",
+    "Crossing",
+    "Fallbacks",
+    "Formula",
+    "Panjer",
+    "Quadrature",
+    "TaylorSeries",
+    "WeightedSum",
+    "restore",
+    *ARRAYS,
+]

@@ -11,8 +11,7 @@ import scipy.special
 from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
 from ..errors import DeclarationError
-from ..numeric import primitives
-from ..numeric import special as integrals
+from ..numeric import primitives, special
 from ..numeric.derivatives import Array, Jet
 from ..numeric.precision import NO_VALUE, context, mp
 from ..symbolic.deadline import within
@@ -98,12 +97,14 @@ def _special(name: str, *arguments: Any) -> Array:
 
 
 def _public(module: types.ModuleType) -> dict[str, Any]:
+    """The public functions that a module defines."""
     members = vars(module).items()
     return {n: f for n, f in members if getattr(f, "__module__", "") == module.__name__ and not n.startswith("_")}
 
 
+# What each name means for arrays. `symclaims.runtime` exports these, so none can ever be removed.
 ARRAYS: dict[str, Any] = {name: getattr(np, target) for name, target in _NUMPY.items()}
-ARRAYS |= _public(primitives) | _public(integrals)
+ARRAYS |= _public(primitives) | _public(special)
 ARRAYS |= {
     "ratio": operator.truediv,
     "special": _special,
@@ -112,13 +113,13 @@ ARRAYS |= {
     "least": lambda *values: reduce(np.minimum, values),
     "greatest": lambda *values: reduce(np.maximum, values),
 }
-globals().update(ARRAYS)
 
 
 def _softplus(x: Any) -> Any:
     return max(x, 0) + mp.log1p(mp.exp(-abs(x)))
 
 
+# What the names mean for mpmath numbers, where mpmath has no function of that name.
 _NUMBERS: dict[str, Any] = {
     "absolute": abs,
     "least": min,
@@ -174,6 +175,7 @@ class Formula:
         return [as_jet(result, shape, len(parameters), order, dtype) for result in found]
 
     def exact(self, arguments: Sequence[Any], parameters: Sequence[float]) -> tuple[Any, ...]:
+        """The results and checks at one point, in mpmath's working precision."""
         return in_mpmath(self.values)(*map(mp.mpmathify, (*arguments, *map(float, parameters))))
 
 

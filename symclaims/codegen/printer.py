@@ -13,9 +13,10 @@ from sympy.printing.str import StrPrinter
 
 from ..errors import DeclarationError
 from ..symbolic.exclusive import derived
-from . import namespace as runtime
+from .namespace import ARRAYS, Formula, mpmath_function, upper_triangle
 
-_TAKEN = {*runtime.ARRAYS, "k", "s", "y", "n", "i", "t", "order", "numpy", "law", "moment"}
+# The names that generated code uses itself, and that a parameter must not hide.
+_TAKEN = {*ARRAYS, *"k s y n i t order numpy float law moment tilted_moment Crossing Formula".split()}
 
 
 def identifiers(parameters: Sequence[sp.Symbol]) -> list[str]:
@@ -41,6 +42,8 @@ def derivative(expr: sp.Expr, symbol: sp.Symbol, step: sp.Expr) -> sp.Expr:
 
 
 class _Printer(StrPrinter):
+    """Prints an expression in the names of `namespace`, so that the same text runs on arrays and in mpmath."""
+
     def __init__(self, names: dict[sp.Symbol, str]) -> None:
         super().__init__({"order": "none"})
         self.names = names
@@ -68,13 +71,13 @@ class _Printer(StrPrinter):
 
     def _print_Function(self, expr: sp.Function) -> str:
         name = {"Abs": "absolute", "Min": "least", "Max": "greatest"}.get(type(expr).__name__, type(expr).__name__)
-        if name in runtime.ARRAYS:
+        if name in ARRAYS:
             return self._call(name, expr.args)
         return self._special(name, expr.args)
 
     def _special(self, name: str, arguments: Sequence[sp.Basic]) -> str:
         try:
-            runtime.mpmath_function(name)
+            mpmath_function(name)
         except AttributeError:
             raise DeclarationError(f"{name} has no numeric code. Write the law with other functions.") from None
         return f"special({name!r}, {', '.join(map(self._print, arguments))})"
@@ -131,8 +134,11 @@ def _refuse_unevaluated(exprs: Sequence[sp.Expr]) -> None:
         )
 
 
-class Generated(runtime.Formula):
-    """A formula whose two functions are each printed and compiled when first called."""
+class Generated(Formula):
+    """A formula whose two functions are each printed and compiled when first called.
+
+    `about` becomes the docstring. `checks` are returned after the `results`, and are not differentiated.
+    """
 
     def __init__(
         self,
@@ -164,13 +170,16 @@ class Generated(runtime.Formula):
 
     @derived
     def _derivatives_source(self) -> str:
-        step, pairs, exprs = sp.Rational(1, 2**16), runtime.upper_triangle(len(self.parameters)), []
+        step = sp.Rational(1, 2**16)
+        pairs = upper_triangle(len(self.parameters))
+        exprs = []
         for result in self.results:
             gradient = [derivative(result, symbol, step) for symbol in self.parameters]
             exprs += [result, *gradient, *(derivative(gradient[i], self.parameters[j], step) for i, j in pairs)]
 
         def layout(texts: list[str]) -> list[str]:
-            rest, rows = iter(texts), []
+            rest = iter(texts)
+            rows = []
             for _ in self.results:
                 rows += ["(", f"    {next(rest)},"]
                 for count in (len(self.parameters), len(pairs)):
@@ -182,9 +191,9 @@ class Generated(runtime.Formula):
         return self._function(f"{self.name}_derivatives", about, exprs, layout)
 
     def _compiled(self, name: str, source: str) -> Callable[..., Any]:
-        namespace = dict(runtime.ARRAYS)
+        namespace = dict(ARRAYS)
         exec(compile(source, f"<symclaims {name}>", "exec"), namespace)
-        if unknown := [word for word in namespace[name].__code__.co_names if word not in runtime.ARRAYS]:
+        if unknown := [word for word in namespace[name].__code__.co_names if word not in ARRAYS]:
             raise DeclarationError(f"{unknown[0]} has no numeric code. Write the law with other functions.")
         return namespace[name]
 

@@ -6,10 +6,11 @@ from scipy.special import gammaln, xlogy
 from ..errors import AccuracyError
 from ..moments.tilted import Moments
 from ..numeric import integrate
-from ..numeric.derivatives import Array, Jet, log_sum, log_total
+from ..numeric.derivatives import Array, Jet, log_sum
 
 _LONGEST_SUM = 20_000  # beyond it, a law that can jump to any k has its tail integrated instead
-_CELLS = 1_000_000
+_CELLS = 1_000_000  # of a work array
+_SMALL_TAIL = 0.02  # below it, 1 - cdf would lose more than two digits
 
 
 def log_pmf(moments: Moments, k: Array, t: Array, order: int = 0) -> Jet:
@@ -28,20 +29,23 @@ def _table(moments: Moments, counts: Array, times: Array, order: int = 0) -> Jet
 
 
 def _tail_rule(moments: Moments, k: float, t: float, quick: bool) -> integrate.Rule:
+    """The rule for `log_tail`, in v = log(t/u). A `quick` one has fewer panels, and may miss a second peak."""
+
     def log_f(v: Array) -> Array:
         return log_pmf(moments, np.full(len(v), k + 1), t * np.exp(-v)).value[None]
 
     edges = np.append(0.0, np.geomspace(4 / (k + 1), 64, 2 + int(np.log(16 * (k + 1)) / np.log(2 if quick else 3))))
-    while (heights := log_f(edges)[0])[-1] > heights.max() - np.log(k + 1) - integrate.NEGLIGIBLE:
-        if edges[-1] > 650 + np.log(t):
-            raise AccuracyError(
-                f"P(N > {k:g}) is too small to be found by subtraction, and the law's tail is too heavy to be "
-                "integrated. Sum the pmf over the counts that matter."
-            )
-        edges = np.append(edges, min(2 * edges[-1], 690 + np.log(t)))
-    if quick and heights.max() > -np.inf:
-        edges = edges[: np.flatnonzero(heights > heights.max() - np.log(k + 1) - integrate.NEGLIGIBLE)[-1] + 2]
-        edges = np.append(edges[:-1][np.arange(len(edges) - 1) % 3 == 0], edges[-1])
+    earliest = 690 + np.log(t)  # u is then near the smallest double
+    span = integrate.find_range(log_f, edges, 1 / (k + 1), (0.0, earliest), negligible=34)
+    if span.is_open[1, 0]:
+        raise AccuracyError(
+            f"P(N > {k:g}) is too small to be found by subtraction, and the law's tail is too heavy to be "
+            "integrated. Sum the pmf over the counts that matter."
+        )
+    edges = span.edges
+    if quick:
+        edges = span.trimmed()
+        edges = np.append(edges[:-1:3], edges[-1])
     rule = integrate.integrate(log_f, edges, lambda totals: 2e-15 * (abs(totals) + k * (10 + abs(np.log(t)))))
     if not rule.converged:
         raise AccuracyError(f"The integral for P(N > {k:g}) did not settle. Sum the pmf over the counts that matter.")
@@ -59,7 +63,7 @@ def log_tail(moments: Moments, k: float, t: float, order: int = 0, complement: f
     with np.errstate(all="ignore"):
         quick = moments.sequential and k > 100 and complement is not None
         rule = _tail_rule(moments, k, t, quick)
-        value = log_total(rule.log_integrals)[0] + np.log(k + 1)
+        value = rule.log_totals[0] + np.log(k + 1)
         if quick and complement is not None and abs(np.exp(value) - complement) > 1e-10:
             return log_tail(moments, k, t, order)
         if order == 0:
@@ -83,10 +87,10 @@ def _tails_at(moments: Moments, k: Array, t: float, pmf: Array, precise: bool) -
     rows = k.astype(int)
     cdf = np.minimum(np.logaddexp.accumulate(pmf[: rows.max() + 1]), 0.0)
     sf = np.log(-np.expm1(cdf))
-    if precise and t > 0 and not sf[-1] > np.log(0.02):
+    if precise and t > 0 and not sf[-1] > np.log(_SMALL_TAIL):
         last = log_tail(moments, float(rows.max()), t, 0, float(np.exp(sf[-1]))).value
         summed = np.logaddexp.accumulate(np.append(last, pmf[rows.max() : 0 : -1]))[::-1]
-        far = ~(sf > np.log(0.02))
+        far = ~(sf > np.log(_SMALL_TAIL))
         sf[far], cdf[far] = summed[far], np.log1p(-np.exp(summed[far]))
     return cdf[rows], sf[rows]
 
@@ -117,26 +121,32 @@ def quantile(moments: Moments, q: Array, t: Array) -> Array:
     """The least k with P(N(t) <= k) >= q, for flat arrays with 0 < q < 1."""
     result = np.zeros(len(q))
     times, index = np.unique(t, return_inverse=True)
-    target, passed = q * (1 - 1e-13), np.zeros(len(times))  # the slack makes ppf undo cdf in spite of rounding
-    pending, start = np.flatnonzero(q <= 1 - 1e-10), 0
+    target = q * (1 - 1e-13)  # the slack makes ppf undo cdf in spite of rounding
+    passed = np.zeros(len(times))  # the probability of fewer than `start` claims
+    pending = np.flatnonzero(q <= 1 - 1e-10)
+    start = 0
     while len(pending) and (start < _LONGEST_SUM or moments.sequential):
         live, position = np.unique(index[pending], return_inverse=True)
         width = max(2, min(max(start, 8), _CELLS // len(live)))
         with np.errstate(all="ignore"):
             pmf = np.exp(_table(moments, np.arange(start, start + width, dtype=float), times[live]).value)
         cdf = passed[live, None] + pmf.cumsum(1)
-        below, step = np.zeros(len(pending), int), 1 << width.bit_length()
-        while step := step // 2:  # a binary search in every row at once
-            trial = np.minimum(below + step, width)
+        below = np.zeros(len(pending), int)
+        for bit in reversed(range(width.bit_length())):  # a binary search in every row at once
+            trial = np.minimum(below + 2**bit, width)
             below = np.where(cdf[position, trial - 1] < target[pending], trial, below)
-        result[pending], passed[live] = start + below, cdf[:, -1]
-        pending, start = pending[below == width], start + width
+        result[pending] = start + below
+        passed[live] = cdf[:, -1]
+        pending = pending[below == width]
+        start += width
     for i in (*pending, *np.flatnonzero(q > 1 - 1e-10)):
         result[i] = _far_quantile(moments, np.log1p(-q[i]), t[i], result[i])
     return result
 
 
 def _far_quantile(moments: Moments, log_sf: float, t: float, start: float) -> float:
+    """The least k from `start` on whose log tail is at most `log_sf`, by bisection."""
+
     def beyond(k: float) -> bool:
         return bool(log_cdf_and_sf(moments, np.array([k]), np.array([t]), True)[1][0] <= log_sf + 1e-12)
 
@@ -154,7 +164,7 @@ def _far_quantile(moments: Moments, log_sf: float, t: float, start: float) -> fl
 
 
 class MixedPoisson:
-    """The functions above, bound to one law at given values."""
+    """The claim count of a mixing law at given values. `Crossing` has the same methods for a boundary law."""
 
     def __init__(self, moments: Moments) -> None:
         self.moments = moments

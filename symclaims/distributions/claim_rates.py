@@ -1,139 +1,43 @@
-"""Distributions of a claim rate, and their mixtures and sums."""
-
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+"""The law of the claim rate: its distribution after a history, its atoms, and averages over it."""
 
 import numpy as np
-from scipy.integrate import tanhsinh
-from scipy.optimize import elementwise
 
 from ..errors import AccuracyError
+from ..moments.evaluators.base import RateFunction
+from ..moments.rates.distribution import Distribution
+from ..moments.tilted import Moments
 from ..numeric.derivatives import Array
 
 
-class Distribution(ABC):
-    """Methods take flat arrays. `pdf` is the density of the continuous part."""
-
-    @abstractmethod
-    def pdf(self, x: Array) -> Array: ...
-
-    @abstractmethod
-    def cdf(self, x: Array) -> Array: ...
-
-    @property
-    def atoms(self) -> list[tuple[float, float]]:
-        """(location, probability) pairs."""
-        return []
-
-    @property
-    @abstractmethod
-    def ends(self) -> tuple[float, float]: ...
-
-    def ppf(self, q: Array, typical: float) -> Array:
-        """For 0 < q < 1. The search starts around `typical`."""
-        result = np.full(len(q), np.nan)
-        for location, probability in self.atoms:
-            top = self.cdf(np.array([location]))[0]
-            result[(q > top - probability) & (q <= top + 1e-14)] = location
-        lower, todo = self.ends[0], np.isnan(result)
-
-        def gap(u: Array, q: Array) -> Array:
-            return self.cdf(lower + np.exp(u).ravel()).reshape(u.shape) - q
-
-        if todo.any():
-            start = np.log(max(typical - lower, 1e-300))
-            bracket = elementwise.bracket_root(gap, start - 0.5, start + 0.5, args=(q[todo],), maxiter=12)
-            found = elementwise.find_root(gap, bracket.bracket, args=(q[todo],), tolerances={"xatol": 1e-13})
-            result[todo] = lower + np.where(bracket.success, np.exp(found.x), np.where(q[todo] < 0.5, 0.0, np.nan))
-        if np.isnan(result).any():
-            raise AccuracyError("A quantile of the claim rate lies too far in its tail. Use a level further from 1.")
-        return result
+def posterior(moments: Moments) -> Distribution:
+    """The distribution of the claim rate, after the history that `moments` has seen."""
+    with np.errstate(all="ignore"):
+        for values in (moments.values, moments.inside):
+            found = moments.evaluator.posterior(*moments.seen, values)
+            if found is not None:
+                return found
+    raise AccuracyError("The posterior density could not be computed here. Use its mean() and var().")
 
 
-@dataclass(frozen=True)
-class Atom(Distribution):
-    location: float
-
-    def pdf(self, x: Array) -> Array:
-        return np.zeros(len(x))
-
-    def cdf(self, x: Array) -> Array:
-        return (x >= self.location).astype(float)
-
-    @property
-    def atoms(self) -> list[tuple[float, float]]:
-        return [(self.location, 1.0)]
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        return self.location, self.location
+def atoms(moments: Moments) -> list[float] | None:
+    """The claim rates of a finite mixture of constants; None for any other law."""
+    if not moments.evaluator.is_finite_mixture:
+        return None
+    with np.errstate(all="ignore"):
+        law = moments.evaluator.posterior(0, 0.0, moments.values)
+    return None if law is None else [location for location, _ in law.atoms]
 
 
-@dataclass(frozen=True)
-class Mixed(Distribution):
-    parts: Sequence[tuple[float, Distribution]]
+def expectation(moments: Moments, f: RateFunction, k: int = 0, unit: float = 1.0) -> Array:
+    """E[Λ^k f(Λ)], for functions that have no formula.
 
-    def pdf(self, x: Array) -> Array:
-        return np.sum([weight * part.pdf(x) for weight, part in self.parts], axis=0)
-
-    def cdf(self, x: Array) -> Array:
-        return np.sum([weight * part.cdf(x) for weight, part in self.parts], axis=0)
-
-    @property
-    def atoms(self) -> list[tuple[float, float]]:
-        found: dict[float, float] = {}
-        for weight, part in self.parts:
-            for location, probability in part.atoms:
-                found[location] = found.get(location, 0.0) + weight * probability
-        return sorted(found.items())
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        return min(part.ends[0] for _, part in self.parts), max(part.ends[1] for _, part in self.parts)
-
-
-@dataclass(frozen=True)
-class Sum(Distribution):
-    first: Distribution
-    second: Distribution
-
-    def _averaged(self, name: str, x: Array) -> Array:
-        """The first part's pdf or cdf at x - Y, averaged over the second part Y."""
-        function = getattr(self.first, name)
-        total = sum((p * function(x - location) for location, p in self.second.atoms), np.zeros(len(x)))
-        if name == "pdf":
-            total += sum(p * self.second.pdf(x - location) for location, p in self.first.atoms)
-        if sum(p for _, p in self.second.atoms) > 1 - 1e-15:
-            return total
-
-        def integrand(y: Array, x: Array) -> Array:
-            y, x = np.broadcast_arrays(y, x)
-            return (self.second.pdf(y.ravel()) * function((x - y).ravel())).reshape(y.shape)
-
-        kinks = [*self.first.ends, *(location for location, _ in self.first.atoms)]
-        lower, most = self.second.ends
-        upper = np.clip(x - self.first.ends[0], lower, most)
-        cuts = np.sort(
-            [np.clip(cut, lower, upper) for cut in (np.full_like(upper, lower), *(x - kink for kink in kinks))], axis=0
-        )
-        found = tanhsinh(integrand, cuts[:-1], cuts[1:], args=(x,), atol=1e-11, rtol=1e-9, minlevel=4, maxlevel=8)
-        if (np.where(cuts[1:] > cuts[:-1], found.error, 0) > 1e-5 * (1 + abs(found.integral))).any():
-            raise AccuracyError(
-                "The convolution of the two parts' densities did not settle. Declare the sum's density."
-            )
-        return total + np.where(cuts[1:] > cuts[:-1], found.integral, 0.0).sum(0)
-
-    def pdf(self, x: Array) -> Array:
-        return self._averaged("pdf", x)
-
-    def cdf(self, x: Array) -> Array:
-        return self._averaged("cdf", x)
-
-    @property
-    def atoms(self) -> list[tuple[float, float]]:
-        return [(a + b, p * q) for a, p in self.first.atoms for b, q in self.second.atoms]
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        return self.first.ends[0] + self.second.ends[0], self.first.ends[1] + self.second.ends[1]
+    `k` is 0 or 1, and the moment of that order must be finite. `f` varies at rates of about `unit`.
+    """
+    with np.errstate(all="ignore"):
+        for values in (moments.values, moments.inside):
+            found = moments.evaluator.expectation(f, k, unit, tuple(values))
+            if found is not None and np.isfinite(found).all():
+                return found
+    raise AccuracyError(
+        "An average over this law did not settle. Declare the law by its density, or use a lighter tail."
+    )

@@ -9,31 +9,56 @@ from typing import Any
 import numpy as np
 
 from ..codegen.namespace import Formula, in_mpmath
-from ..errors import AccuracyError, UndefinedError
+from ..errors import AccuracyError, ParameterError, UndefinedError
 from ..numeric.derivatives import Array, Jet, log_sum
 from ..numeric.precision import extended, mp
 from . import polynomials
 
-LARGEST_LEVEL = 2048
+LARGEST_LEVEL = 2048  # the time of stepping grows with the cube of the level
+_LEAST_LOG_OPEN_CLASS = -25  # its derivatives are those of 1 - cdf, which have about five digits left there
 _LARGEST_CLOSED = 2**22  # where the pmf has a closed form
 _DIGITS = 50  # for differences of the boundary's values
 _PROBES = np.unique(np.concatenate([np.arange(200.0), np.geomspace(200, 1e6, 60).round()]))
 
 
+def require_one_period(t: Array) -> None:
+    """Refuse any time but 1."""
+    if (t != 1).any():
+        raise UndefinedError("A Poisson-Goncharov law has no time: it describes one period. Leave out t.")
+
+
+def _stepping_types(order: int) -> list[Any]:
+    """The types in which the process is stepped, in turn, before Denuit's recursion takes over.
+
+    A score alone goes straight to the recursion, for its digits. A fit asks for the Hessian too, and needs speed.
+    """
+    if order == 0:
+        return [extended()]
+    if order == 1:
+        return []
+    return [np.float64] if extended() is np.float64 else [np.float64, extended()]
+
+
 @dataclass(frozen=True)
 class Crossing:
-    """`time` gives -u_i. `closed` gives log P(k) where the boundary is a line, and the polynomials are Abel's."""
+    """The law of the level N at which a Poisson process of rate 1 first meets a boundary.
+
+    `time` gives -u_i, the time at which the boundary is at level i. `closed` gives log P(k) where the boundary is a
+    line, and the polynomials are Abel's.
+    """
 
     time: Formula
     closed: Formula | None
     values: Sequence[np.float64]
 
     def times(self, levels: Array, order: int = 0, dtype: Any = None) -> Jet:
+        """-u at these levels, by default in the extended type."""
         dtype = dtype or extended()
         with np.errstate(all="ignore"):
             return self.time.jets((levels.astype(dtype),), [dtype(value) for value in self.values], order)[0]
 
     def flaw(self) -> str | None:
+        """Why these values give no law, or None."""
         times = self.times(_PROBES).value
         if not times[0] > 0:
             return f"its boundary must be negative, but u(0) = {-float(times[0]):g}"
@@ -103,23 +128,26 @@ class Crossing:
         return np.array([float(mp.log(tail)) for tail in polynomials.settled(work, 17, 15 + top + lost)])
 
     def log_pmf(self, k: Array, t: Array, order: int) -> Jet:
-        if (t != 1).any():
-            raise UndefinedError("A Poisson-Goncharov law has no time: it describes one period. Leave out t.")
+        """log P(N = k), by the fastest method that keeps its digits."""
+        require_one_period(t)
+        not_counts = (k < 0) | (k != np.floor(k))
+        if not_counts.any():
+            raise ParameterError(
+                f"A Poisson-Goncharov law has probabilities only for k = 0, 1, 2, ..., not for {k[not_counts][0]}. "
+                "Use a whole number of claims."
+            )
         with np.errstate(all="ignore"):
             if self.closed:
-                return Jet(
-                    *(
-                        part.astype(float)
-                        for part in self.closed.jets((k.astype(extended()),), self.values, order)[0].parts
-                    )
-                )
+                jet = self.closed.jets((k.astype(extended()),), self.values, order)[0]
+                return Jet(*(part.astype(float) for part in jet.parts))
             top, rows = int(k.max(initial=0)), k.astype(int)
             found = Jet.full(k.shape, np.nan, len(self.values), order)
-            for dtype in {0: [extended()], 1: [], 2: dict.fromkeys([np.float64, extended()])}[order]:
+            for dtype in _stepping_types(order):
                 found = polynomials.stepped(self.times(self._levels(top), order, dtype))[rows]
                 if not found.undefined().any():
                     return found
-        if (lost := found.undefined()).any():
+        lost = found.undefined()
+        if lost.any():
             found[lost] = self.by_recursion(int(rows[lost].max()), order)[rows[lost]]
         return found
 
@@ -128,43 +156,48 @@ class Crossing:
         return self.log_pmf(levels, np.ones(len(levels)), order)
 
     def _log_tails(self, top: int) -> Array:
+        """log P(N > 0) to log P(N > top), by the fastest method that keeps their digits."""
         with np.errstate(all="ignore"):
-            if self.closed and top > 64 and self._is_proper:
+            if self.closed and top > 64 and self.is_proper:
                 far = self._table(min(self._largest, 8 * top + 4000)).value
                 if far[-1] < far[top + 1] - 50:
                     return np.logaddexp.accumulate(far[:0:-1])[::-1][: top + 1]
-            if self.closed and (rest := -np.expm1(np.logaddexp.accumulate(self._table(top).value)))[-1] > 1e-3:
-                return np.log(rest)
+            if self.closed:
+                rest = -np.expm1(np.logaddexp.accumulate(self._table(top).value))
+                if rest[-1] > 1e-3:
+                    return np.log(rest)
             tails = np.log(polynomials.stepped_tails(self.times(self._levels(top)).value)).astype(float)
         return tails if tails[-1] > polynomials.least_log(extended()) else self._log_tails_by_recursion(top)
 
     def log_sf(self, k: int, t: float, order: int) -> Jet:
         below, log_above = log_sum(self._table(k, order)), self._log_tails(k)[-1]
-        if log_above < -25:
-            raise AccuracyError("The open class is too improbable for its derivatives to be computed.")
+        if log_above < _LEAST_LOG_OPEN_CLASS:
+            raise AccuracyError(
+                "The open class is too improbable for its derivatives to be computed. Open a lower one."
+            )
         above = np.exp(np.asarray(log_above))
         return below.chain(np.asarray(log_above), 1 - 1 / above, (above - 1) / above**2)
 
     def log_cdf_and_sf(self, k: Array, t: Array, precise: bool) -> tuple[Array, Array]:
-        self.log_pmf(k[:0], t, 0)
+        require_one_period(t)
         rows = k.astype(int)
         cdf = np.minimum(np.logaddexp.accumulate(self._table(k.max()).value), 0.0)[rows]
         return cdf, np.minimum(self._log_tails(rows.max())[rows], 0.0) if precise else np.full(len(k), np.nan)
 
     def quantile(self, q: Array, t: Array) -> Array:
         """Infinite at the levels that fall in the missing mass."""
-        self.log_pmf(q[:0], t, 0)
-        top, target = 16, q * (1 - 1e-13)
-        while (cdf := np.exp(self._table(top).value).cumsum())[-1] < target[target < 1 - self.missing_mass].max(
-            initial=0
-        ):
+        require_one_period(t)
+        target = q * (1 - 1e-13)  # the slack makes ppf undo cdf in spite of rounding
+        highest = target[target < 1 - self.missing_mass].max(initial=0)
+        top = 16
+        while (cdf := np.exp(self._table(top).value).cumsum())[-1] < highest:
             top *= 2
         found = np.searchsorted(cdf, target).astype(float)
         return np.where(found > top, np.inf, found)
 
     @cached_property
-    def _is_proper(self) -> bool:
-        """A boundary that keeps up with the process, which rises by 1 in a unit of time, is sure to be met."""
+    def is_proper(self) -> bool:
+        """Whether the boundary is sure to be met: far out, it rises at least as fast as the process does."""
         with mp.workdps(_DIGITS):
             near, far = self._exact_times([1e10, 1e14])
             return bool(far - 1e14 <= max(near - 1e10, 0) + 1e-3)
@@ -172,13 +205,16 @@ class Crossing:
     def _settled_table(self, order: int) -> Jet:
         """The log pmf, as far as it matters to the first moments."""
         top = 32
-        while not (table := self._table(top, order)).value[-1] + 5 * np.log(top) < table.value[1:].max() - 36:
+        while True:
+            table = self._table(top, order)
+            if table.value[-1] + 5 * np.log(top) < table.value[1:].max() - 36:
+                return table
             top *= 2
-        return table
 
     @cached_property
     def missing_mass(self) -> float:
-        if self._is_proper:
+        """The probability that the process never meets the boundary."""
+        if self.is_proper:
             return 0.0
         if self.closed:  # the extinction probability of a branching process
             with mp.workdps(_DIGITS):
@@ -197,7 +233,7 @@ class Crossing:
 
     def log_factorial_moments(self, count: int, order: int, given_finite: bool = False) -> Jet:
         """log E[N(N - 1)...(N - j + 1)] for j from 1 to `count`."""
-        if not (given_finite or self._is_proper):
+        if not (given_finite or self.is_proper):
             return Jet.full((count,), np.inf, len(self.values), order)
         with np.errstate(all="ignore"):
             table = self._settled_table(order)

@@ -77,7 +77,7 @@ class BoundaryModel(Parametric):
         engine = self._engine
         engine.log_pmf(np.empty(0), arguments.times(t), 0)
         start, slope = engine.line()
-        if not (given_finite or engine._is_proper) or engine.closed and slope == 1:
+        if not (given_finite or engine.is_proper) or engine.closed and slope == 1:
             return np.inf, np.inf
         if engine.closed and slope < 1:
             return start / (1 - slope), start / (1 - slope) ** 3

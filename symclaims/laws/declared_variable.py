@@ -7,8 +7,9 @@ import numpy as np
 import sympy as sp
 
 from ..errors import UndefinedError
-from ..moments.assemble import Builder
-from ..moments.quadrature import Quadrature, tilt
+from ..moments.assemble import EvaluatorBuilder
+from ..moments.evaluators.quadrature import Quadrature
+from ..moments.evaluators.tilted_integrals import tilt
 from ..moments.tilted import Moments
 from ..symbolic.declarations.kinds import Density
 from ..symbolic.declarations.parameters import Parameter
@@ -49,7 +50,7 @@ def variable_moments(law: MixingEngine, values: dict[str, float], k: float, t: f
 
 def _quadrature(law: MixingEngine, rate: sp.Expr | None = None) -> Quadrature:
     declared = law.natural_solution.declared  # type: ignore[attr-defined]
-    return Builder(law.symbols, law.may_vanish).quadrature(replace(declared, rate=rate or declared.rate), True)
+    return EvaluatorBuilder(law.symbols, law.may_vanish).quadrature(replace(declared, rate=rate or declared.rate), True)
 
 
 def log_normaliser(law: MixingEngine, values: dict[str, float]) -> float:
@@ -59,7 +60,7 @@ def log_normaliser(law: MixingEngine, values: dict[str, float]) -> float:
         found = node.integrals(np.empty(0), np.empty(0), at)
         assert found is not None and node.constant is not None
         return float(
-            np.logaddexp.reduce(found.rule.log_integrals[-1]) + found.prior.peak + node.constant.values(*at)[0]
+            np.logaddexp.reduce(found.rule.log_integrals[-1]) + found.density.peak + node.constant.values(*at)[0]
         )
 
 
@@ -72,6 +73,6 @@ def elasticity(law: MixingEngine, values: dict[str, float]) -> float:
     with np.errstate(all="ignore"):
         found = _quadrature(law, law.natural_solution.declared.variable).integrals(np.ones(1), np.zeros(1), at)  # type: ignore[attr-defined]
         assert found is not None
-        log_density, log_variable = found.prior(found.rule.nodes)
+        log_density, log_variable = found.density(found.rule.nodes)
         weights = np.exp(tilt(log_density + found.rule.log_weights, log_variable, np.zeros(1), np.zeros(1))[0])
         return float(np.sum(weights * function(np.exp(log_variable), *at), where=weights > 0) / weights.sum())

@@ -1,1 +1,1 @@
-"""Evaluators of log M(k, s), the tilted moment, by each route."""
+"""The tilted moment M(k, s): its evaluators, their assembly from a declaration, and their checks."""

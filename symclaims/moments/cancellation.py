@@ -49,7 +49,7 @@ def sharpened(moments: Moments, room: Array, jet: Jet, k: Array, s: Array, order
     def precise(claims: float, time: float) -> Array | None:
         if moments.sequential and claims > _LONGEST_RECURSION:
             return None
-        return _by_differences(moments, units, int(claims), time, order)
+        return _by_differences(moments, units, claims, time, order)
 
     def stands(row: int) -> bool:
         other = precise(k[row], s[row])
@@ -98,7 +98,7 @@ def _term_sizes(moments: Moments, units: Array, jet: Jet, k: Array, order: int) 
         return np.multiply.outer(k + abs(jet.value), 1 / units if order == 1 else np.outer(1 / units, 1 / units))
 
 
-def _by_differences(moments: Moments, units: Array, k: int, s: float, order: int) -> Array | None:
+def _by_differences(moments: Moments, units: Array, k: float, s: float, order: int) -> Array | None:
     """The gradient or Hessian by central differences in mpmath; None if two lengths of step disagree."""
     centre = np.array([_BESIDE_ZERO if i in moments.vanishing else value for i, value in enumerate(moments.values)])
     units = np.array([_BESIDE_ZERO if i in moments.vanishing else unit for i, unit in enumerate(units)])

@@ -6,24 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from ..distributions.claim_sizes import typical_size
 from ..numeric.chebyshev import by_history
 from ..numeric.derivatives import Array
 from .tilted import Moments
 
 
 @dataclass(frozen=True)
-class BulkMoments(Moments):
-    """`scale` is a time below which the law has hardly begun to learn."""
+class InterpolatedMoments(Moments):
+    """`Moments` that are computed at a few times for each count, and interpolated between them.
+
+    The interpolation is in asinh(time / scale): even in the time below `scale`, and in its log above. `scale` is a
+    small share of the usual wait for a claim, so that the moments are nearly linear in the time below it.
+    """
 
     scale: float = 1.0
 
     @classmethod
-    def of(cls, moments: Moments) -> "BulkMoments":
-        return cls(moments.node, moments.values, moments.vanishing, moments.seen, 0.05 * typical_size(moments))
+    def of(cls, moments: Moments) -> "InterpolatedMoments":
+        return cls(moments.evaluator, moments.values, moments.vanishing, moments.seen, 0.05 * moments.typical_size())
 
     def _each(self, method: Callable[[Moments, float, Array], Array], k: Any, s: Any, tolerance: float) -> Array:
-        plain = Moments(self.node, self.values, self.vanishing, self.seen)
+        plain = Moments(self.evaluator, self.values, self.vanishing, self.seen)
         k, s = np.broadcast_arrays(np.asarray(k, float), np.asarray(s, float))
         if k.size < 200:
             return method(plain, k, s)

@@ -16,7 +16,7 @@ from ..numeric.derivatives import Array
 from ..numeric.precision import NO_VALUE, mp
 from ..symbolic.declarations.kinds import Density
 from ..symbolic.integrals.pieces import linear_parts, switches
-from .evaluators import Values
+from .evaluators.base import Values
 
 _STEPS = np.exp(np.linspace(-21, 21, 1682))  # distances from an end, from 1e-9 to 1e9, each 2.5% beyond the last
 _ZOOM = np.linspace(0, 1, 33)
@@ -121,8 +121,8 @@ class _Part:
         return point if least < 1e-24 * beside else None
 
 
-class Interior:
-    """The checks of one declared density."""
+class InteriorChecks:
+    """Searches one declared density for poles and negative stretches."""
 
     def __init__(self, declared: Density, parameters: Sequence[sp.Symbol], may_be_negative: bool) -> None:
         x, density = declared.variable, declared.density

@@ -9,9 +9,9 @@ import numpy as np
 from ..errors import AccuracyError
 from ..numeric.derivatives import Array, Jet
 from ..numeric.precision import mp
-from .evaluators import Node
+from .evaluators.base import Evaluator
 
-_NUDGE = 1e-100
+_NUDGE = 1e-100  # stands for a parameter that is on its bound 0
 
 
 @dataclass(frozen=True)
@@ -20,41 +20,47 @@ class Moments:
 
     `vanishing` are the positions of parameters that sit on their lower bound, 0. Log-space code has no derivative
     there, so it is taken just inside.
+
+    k need not be whole. Only a law that is computed count by count refuses such a k, with a ParameterError.
     """
 
-    node: Node
+    evaluator: Evaluator
     values: tuple[np.float64, ...]
     vanishing: tuple[int, ...] = ()
     seen: tuple[float, float] = (0.0, 0.0)
 
     @property
     def sequential(self) -> bool:
-        return self.node.sequential
+        """Whether the law is computed count by count, so that the cost of one value grows with k."""
+        return self.evaluator.sequential
 
     def after(self, claims: float, time: float) -> "Moments":
+        """The same for the posterior after this further history."""
         return replace(self, seen=(self.seen[0] + claims, self.seen[1] + time))
 
     def _moved(self, steps: dict[int, float]) -> Sequence[np.float64]:
+        """The values, with each vanishing one set to its entry in `steps`, or else just above 0."""
         return [np.float64(steps.get(i, _NUDGE) if i in self.vanishing else v) for i, v in enumerate(self.values)]
 
     @property
     def inside(self) -> Sequence[np.float64]:
+        """The values, with each vanishing one just above 0."""
         return self._moved({})
 
     def _evaluate(self, k: Array, s: Array, order: int) -> Jet:
         if not self.vanishing:
-            return self.node(k, s, self.values, order)
-        value = self.node(k, s, self.values, 0).value
+            return self.evaluator(k, s, self.values, order)
+        value = self.evaluator(k, s, self.values, 0).value
         if order == 0 and not np.isnan(value).any():
             return Jet.full(k.shape, 0.0, len(self.values), 0) + value
-        jet = self.node(k, s, self.inside, min(order, 1))
+        jet = self.evaluator(k, s, self.inside, min(order, 1))
         result = Jet.full(k.shape, 0.0, len(self.values), order) + np.where(np.isnan(value), jet.value, value)
         result.gradient[:] = jet.gradient
         if order == 2:
-            result.hessian[:] = self.node(k, s, self.inside, 2).hessian
+            result.hessian[:] = self.evaluator(k, s, self.inside, 2).hessian
             step = 1e-6 * min([1.0, *(abs(value) for value in self.values if value)])
             for i in self.vanishing:  # just inside, this row of the Hessian is lost to cancellation
-                near, far = (self.node(k, s, self._moved({i: h}), 1).gradient for h in (step, 2 * step))
+                near, far = (self.evaluator(k, s, self._moved({i: h}), 1).gradient for h in (step, 2 * step))
                 result.hessian[:, i] = result.hessian[:, :, i] = (4 * near - far - 3 * jet.gradient) / (2 * step)
         return result
 
@@ -72,8 +78,10 @@ class Moments:
             return jet[:-1] - jet[-1]
 
     def __call__(self, k: Any, s: Any, order: int = 0) -> Jet:
+        """Like `attempt`, but a value that cannot be computed is an AccuracyError."""
         jet = self.attempt(k, s, order)
-        if (unknown := np.isnan(jet.value)).any():
+        unknown = np.isnan(jet.value)
+        if unknown.any():
             k, s = (np.ravel(x)[unknown.argmax()] for x in np.broadcast_arrays(k, s))
             raise AccuracyError(
                 f"The law could not be evaluated for {k:g} claims in time {s:g} at these parameter values. "
@@ -85,12 +93,12 @@ class Moments:
         """log M in the shape to which k and s broadcast."""
         return self(k, s).value.reshape(np.broadcast_shapes(np.shape(k), np.shape(s)))
 
-    def exact(self, k: int, s: float) -> Any:
+    def exact(self, k: float, s: float) -> Any:
         """M(k, s) in mpmath's working precision."""
         with np.errstate(all="ignore"):
-            claims, time = int(self.seen[0]), mp.mpf(self.seen[1])
-            value = self.node.exact(claims + k, time + s, self.inside)
-            return value if self.seen == (0, 0) else value / self.node.exact(claims, time, self.inside)
+            claims, time = map(mp.mpf, self.seen)
+            value = self.evaluator.exact(claims + k, time + s, self.inside)
+            return value if self.seen == (0, 0) else value / self.evaluator.exact(claims, time, self.inside)
 
     def rate_mean(self, k: Any, s: Any) -> Array:
         """The mean claim rate after k claims in time s."""
@@ -108,7 +116,21 @@ class Moments:
         variance[first == -np.inf] = 0.0
         for index in map(tuple, np.argwhere(spread < 1e-7 * (1 + abs(zero)))):
             with mp.workdps(60):
-                m0, m1, m2 = (self.exact(int(k[index]) + j, float(s[index])) for j in range(3))
+                m0, m1, m2 = (self.exact(mp.mpf(float(k[index])) + j, float(s[index])) for j in range(3))
                 difference = m2 / m0 - (m1 / m0) ** 2
                 variance[index] = difference if abs(difference) > 1e-45 * m2 / m0 else 0.0
         return variance
+
+    def typical_size(self) -> float:
+        """The mode of log X to within 1, as a value of X, where X is exponential with this law's rate.
+
+        X is a claim's size under a law of sizes, and the wait for the first claim under a law of counts.
+        """
+        for reach in (60.0, 25.0, 10.0, 3.0):  # one size beyond the quadrature's reach spoils its whole block
+            sizes = np.exp(np.arange(-reach, reach + 1))
+            logs = self.attempt(1, sizes).value + np.log(sizes)
+            if not np.isnan(logs).all():
+                return float(sizes[np.nanargmax(logs)])
+        raise AccuracyError(
+            "The law could not be evaluated at these parameter values. Check that they give a proper law."
+        )

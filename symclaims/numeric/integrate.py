@@ -1,5 +1,7 @@
 """Adaptive integration of many positive functions at once, in log space, on nodes that they share.
 
+`find_range` finds how far the functions reach, and `integrate` refines the panels in between.
+
 Each panel has a 33-point Clenshaw-Curtis rule, and its 17-point subset estimates the error. The rule includes the
 panel's ends, so a narrow peak cannot hide between two panels.
 """
@@ -30,6 +32,7 @@ _DIFFERENCE[::2] -= _clenshaw_curtis(16)
 
 
 def nodes(left: Array, right: Array) -> Array:
+    """The rule's nodes, with a row for each panel."""
     return left[:, None] * _NODES[::-1] + right[:, None] * _NODES
 
 
@@ -47,8 +50,58 @@ class Rule:
         return nodes(self.left, self.right).ravel()
 
     @property
+    def log_totals(self) -> Array:
+        """The log of each function's integral."""
+        return log_total(self.log_integrals)
+
+    @property
     def log_weights(self) -> Array:
         return np.log((self.right - self.left)[:, None] * _WEIGHTS).ravel()
+
+
+@dataclass(frozen=True)
+class Range:
+    """Panel edges, and what the functions showed there."""
+
+    edges: Array
+    heights: Array  # the logs of the functions, by function and edge
+    matters: Array  # by edge: whether some function has more than a negligible share near it
+    is_open: Array  # by end (left, right) and function: whether the function still matters there, or rises
+
+    def trimmed(self) -> Array:
+        """The edges, without the outer panels in which nothing matters."""
+        inner = np.flatnonzero(self.matters)
+        return self.edges[max(inner[0] - 1, 0) : inner[-1] + 2] if len(inner) else self.edges
+
+
+def find_range(
+    log_f: Callable[[Array], Array],
+    edges: Array,
+    width: float,
+    limits: tuple[float, float] = (0.0, 0.0),
+    negligible: float = NEGLIGIBLE,
+) -> Range:
+    """Double the outer `edges` until every function is negligible at both ends, or an end has reached its limit.
+
+    The edges widen away from 0, and `width` is that of the narrowest peak. A function matters at an edge if its height
+    times the distance from 0 is more than exp(-negligible) of its peak's area. By default no end moves.
+    """
+    doublings = 1
+    while True:
+        heights = log_f(edges)
+        with np.errstate(invalid="ignore"):  # a function that is 0 everywhere matters nowhere
+            matters = heights - heights.max(1, keepdims=True) + np.log1p(abs(edges) / width) > -negligible
+        left = matters[:, 0] | (heights[:, 0] > heights[:, 1])
+        right = matters[:, -1] | (heights[:, -1] > heights[:, -2])
+        grow_left, grow_right = edges[0] > limits[0] and left.any(), edges[-1] < limits[1] and right.any()
+        if not (grow_left or grow_right):
+            return Range(edges, heights, matters.any(0), np.array([left, right]))
+        factors = 2.0 ** np.arange(1, doublings + 1)
+        if grow_left:
+            edges = np.union1d(edges, np.maximum(edges[0] * factors, limits[0]))
+        if grow_right:
+            edges = np.union1d(edges, np.minimum(edges[-1] * factors, limits[1]))
+        doublings *= 2
 
 
 def _panel_estimates(log_f: Callable[[Array], Array], left: Array, right: Array) -> tuple[Array, Array]:
@@ -76,6 +129,7 @@ def integrate(
     """Integrate exp(log_f) between the outer `edges`. `log_f` maps nodes to an array of functions by nodes.
 
     `noise` maps the functions' log-integrals to the rounding error of their values, below which nothing is refined.
+    Refinement stops, unconverged, once there are more than `most` panels.
     """
     left, right = edges[:-1], edges[1:]
     integrals, errors = _panel_estimates(log_f, left, right)

@@ -14,7 +14,7 @@ from ..fitting.api import fit, fit_all
 from ..fitting.estimators.maximum import constant_rate
 from ..fitting.results import Fit
 from ..laws.family import LawLike
-from ..moments.interpolated import BulkMoments
+from ..moments.interpolated import InterpolatedMoments
 from ..numeric.derivatives import Array
 from .tables import moments_of
 
@@ -26,7 +26,7 @@ _USUAL = ("gamma", "inverse_gaussian", "lognormal", "hofmann", "gig")
 
 def _scores(found: Fit, portfolio: Portfolio, last: Array) -> dict[str, float]:
     """A policy's rows in the last period are predicted together, from all its earlier ones."""
-    rows, moments = experience_of(portfolio).rows, BulkMoments.of(moments_of(found.model))
+    rows, moments = experience_of(portfolio).rows, InterpolatedMoments.of(moments_of(found.model))
     assert rows.policy is not None
     policy, times, claims, weight = rows.policy, rows.exposure * found._multipliers(portfolio), rows.claims, rows.weight
     k, t = (rows.histories.total(np.where(last, 0.0, column)) for column in (claims, times))

@@ -17,7 +17,7 @@ from ..fitting.severity import fit_severity
 from ..laws.models import arguments
 from ..laws.models.mixed_poisson import MixedCounts
 from ..laws.models.tilted import tilted_moments_of
-from ..moments.interpolated import BulkMoments
+from ..moments.interpolated import InterpolatedMoments
 from ..numeric.chebyshev import by_history
 from ..numeric.derivatives import Array
 from ..progress import report
@@ -79,7 +79,7 @@ def _next_claim_sizes(severity: Any, rows: Rows) -> Array:
     sizes = np.full(len(rows.histories.claims), mean_size(severity))
     if rows.amounts is not None and not np.isscalar(severity):
         counts, totals = map(rows.histories.total, rows.amounts)
-        moments, known = BulkMoments.of(tilted_moments_of(severity)), counts > 0
+        moments, known = InterpolatedMoments.of(tilted_moments_of(severity)), counts > 0
         sizes[known] = 1 / moments.rate_mean(counts[known] - 1, totals[known])
     return sizes
 
@@ -188,7 +188,7 @@ def _priced(
 
     model, principle, rows = mixed_model(model_of(fit)), checked_principle(principle), experience.rows
     latest, multipliers = _latest_rows(experience, fit, period)
-    moments, mean = BulkMoments.of(moments_of(model)), float(model.mean())
+    moments, mean = InterpolatedMoments.of(moments_of(model)), float(model.mean())
     if not 0 < mean < np.inf:
         raise UndefinedError(f"The claim rate's mean is {mean:g}, so there is no a priori frequency. Use another law.")
     claims, times = rows.histories.claims, rows.histories.total(rows.exposure * multipliers)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..distributions.posterior import atoms
+from ..distributions.claim_rates import atoms
 from ..errors import ParameterError, UndefinedError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
 from ..fitting.results import Estimate, Fit, tariff_model

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import symclaims as sc
-from symclaims.moments import quadrature
+from symclaims.moments.evaluators import quadrature
 from symclaims.numeric import precision
 from tests.support import declared, oracle
 
@@ -18,9 +18,9 @@ from tests.support import declared, oracle
 def plain_doubles(monkeypatch):
     monkeypatch.setattr(np, "longdouble", np.float64)
     assert precision.extended() is np.float64
-    quadrature._prior.cache_clear()
+    quadrature.centred_density.cache_clear()
     yield
-    quadrature._prior.cache_clear()
+    quadrature.centred_density.cache_clear()
 
 
 def test_a_boundary_that_starts_beyond_a_doubles_range():

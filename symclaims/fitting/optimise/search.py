@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from ...moments.quadrature import screening
+from ...moments.evaluators.quadrature import screening
 from ...numeric.derivatives import Array, Jet
 from ...numeric.unconstrained import Coordinates, composed
 from ...symbolic.declarations.parameters import Parameter

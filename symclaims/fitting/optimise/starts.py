@@ -8,7 +8,7 @@ from ...data.experience.cells import Cells
 from ...errors import AccuracyError
 from ...laws.family import Family
 from ...laws.law import Law
-from ...moments.quadrature import screening
+from ...moments.evaluators.quadrature import screening
 from ...numeric.derivatives import Array
 from ...numeric.unconstrained import Coordinates
 

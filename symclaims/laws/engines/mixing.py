@@ -8,7 +8,7 @@ import numpy as np
 from ...distributions.claim_counts import MixedPoisson
 from ...moments.assemble import Code
 from ...moments.tilted import Moments
-from ...moments.validate import Check, agrees_with_quadrature, check_of
+from ...moments.validate import agrees_with_quadrature
 from ...symbolic.declarations.kinds import Declaration
 from ...symbolic.declarations.parameters import Parameter
 from ...symbolic.exclusive import derived
@@ -66,20 +66,16 @@ class MixingEngine(LawEngine):
         """The generated evaluator of log M, and its source."""
         return Code(self.solution, self.symbols, self.may_vanish)
 
-    @derived
-    def _check(self) -> Check:
-        return check_of(self.solution, self.code.node, self.symbols)
-
     def moments(self, values: Sequence[float]) -> Moments:
         """The tilted moment at these values, which are not checked."""
         vanishing = tuple(i for i, value in enumerate(values) if value == 0 and self.symbols[i] in self.may_vanish)
-        return Moments(self.code.node, tuple(map(np.float64, values)), vanishing)
+        return Moments(self.code.evaluator, tuple(map(np.float64, values)), vanishing)
 
     def flaw(self, values: Sequence[float], thorough: bool = False) -> str | None:
         moments = self.moments(values)
         with np.errstate(all="ignore"):
-            flaw = self._check(moments.values, thorough)
-            if flaw and moments.vanishing and not self._check(moments.inside, thorough):
+            flaw = self.code.flaw(moments.values, thorough)
+            if flaw and moments.vanishing and not self.code.flaw(moments.inside, thorough):
                 return None  # the formula fails at a parameter of exactly 0, but the law is its limit from inside
         return flaw
 

@@ -8,11 +8,11 @@ import sympy as sp
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
-from ...distributions import posterior as rates
+from ...distributions import claim_rates
 from ...distributions.claim_counts import MixedPoisson
-from ...distributions.claim_rates import Distribution
-from ...errors import AccuracyError, ParameterError, UndefinedError
+from ...errors import ParameterError, UndefinedError
 from ...moments.cancellation import sharpened
+from ...moments.rates.distribution import Distribution
 from ...moments.tilted import Moments
 from ...numeric.derivatives import Array, Jet
 from ...symbolic.exclusive import exclusive
@@ -143,11 +143,7 @@ class Posterior:
 
     def _law(self, history: complex) -> Distribution:
         if history not in self._laws:
-            moments = self._moments.after(history.real, history.imag)
-            for values in (moments.values, moments.inside):
-                if found := rates.posterior(moments.node, int(moments.seen[0]), moments.seen[1], values):
-                    return self._laws.setdefault(history, found)
-            raise AccuracyError("The posterior density could not be computed here. Use its mean() and var().")
+            self._laws[history] = claim_rates.posterior(self._moments.after(history.real, history.imag))
         return self._laws[history]
 
     def _each(self, x: Array, method: Callable[[Distribution, Array, complex], Array]) -> Any:

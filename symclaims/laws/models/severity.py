@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
-from ...distributions.claim_sizes import log_size_moment, typical_size
+from ...distributions.claim_sizes import log_size_moment
 from ...errors import ParameterError
 from ...numeric.derivatives import Array
 from . import arguments
@@ -59,7 +59,7 @@ class Severity(BuiltOnMoments):
 
     def ppf(self, q: ArrayLike) -> Any:
         """Infinite beyond 1e100 times a typical size, as in the share of a law that has mass at Θ = 0."""
-        levels, typical = arguments.levels(q), typical_size(self._moments)
+        levels, typical = arguments.levels(q), self._moments.typical_size()
         result, inside = np.where(levels == 0, 0.0, np.inf), (levels > 0) & (levels < 1)
 
         def gap(y: Array, target: Array) -> Array:

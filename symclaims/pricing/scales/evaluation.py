@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...distributions.expectations import Function
 from ...doubts import doubt
 from ...errors import ParameterError
 from ...laws.models import arguments
+from ...moments.evaluators.base import RateFunction
 from ...numeric.derivatives import Array
 from ...records import Record, reduced, restorer
 from .constraints import Constraints, nearest
@@ -47,7 +47,7 @@ def age_weights(ages: Any) -> tuple[Array, Array]:
     return years, weights / weights.sum()
 
 
-def level_shares(rules: Rules, years: Array, start: Any = None, weights: Array | None = None) -> Function:
+def level_shares(rules: Rules, years: Array, start: Any = None, weights: Array | None = None) -> RateFunction:
     """A function from claim rates to the levels' shares: for each year in turn, or their mean with `weights`."""
     chain, levels = rules.chain, len(rules.table)
     first = np.eye(levels)[rules.entry] if start is None else arguments.numbers(start, "start")

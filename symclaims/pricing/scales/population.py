@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...distributions.expectations import Function, expectation
+from ...distributions.claim_rates import expectation
 from ...errors import ParameterError, UndefinedError
 from ...fitting.estimators.maximum import constant_rate
 from ...fitting.inference.overdispersion import doubt_if_near_poisson
@@ -16,6 +16,7 @@ from ...fitting.rated import RatedFit
 from ...fitting.results import model_of
 from ...laws.models import arguments
 from ...laws.models.mixed_poisson import MixedCounts
+from ...moments.evaluators.base import RateFunction
 from ...moments.tilted import Moments
 from ...numeric.chebyshev import interpolated
 from ...numeric.derivatives import Array
@@ -104,7 +105,7 @@ class Population:
         values = interpolated(lambda logs: np.array([g(nu) for nu in np.exp(logs)]), np.log(self.nu), 1e-8)
         return weights @ values / weights.sum()
 
-    def average(self, f: Function, relative: bool = False, power: int = 0) -> Array:
+    def average(self, f: RateFunction, relative: bool = False, power: int = 0) -> Array:
         """The mean of f(claim rate), weighted by ν^power; if `relative`, times Λ/E[Λ]."""
         found = self.over_a_priori(
             lambda nu: expectation(self.moments, lambda rates: f(nu * rates), int(relative), 1 / nu), power

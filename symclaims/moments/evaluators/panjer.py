@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..codegen.namespace import Formula
-from ..numeric.derivatives import Array, Jet, log_sum, log_total
-from ..numeric.precision import mp
-from .evaluators import Sequential, Values, convolution_cells, lagged
+from ...codegen.namespace import Formula
+from ...numeric.derivatives import Array, Jet, log_sum, log_total
+from ...numeric.precision import mp
+from .base import Values
+from .count_by_count import convolution_cells, lagged, whole
+from .transform import TransformEvaluator
 
 _ZERO = -(2**29)  # the binary exponent that stands for 0
 
@@ -38,7 +40,7 @@ def _recursion(log_w: Array) -> Array:
 
 
 @dataclass(eq=False)
-class Panjer(Sequential):
+class Panjer(TransformEvaluator):
     """`exponent` is θ(s), and `slopes` gives log w_n(s) for each of θ's terms."""
 
     exponent: Formula
@@ -104,7 +106,8 @@ class Panjer(Sequential):
             )
         return np.log(ratios[:, k]) + self.exponent.values(s, *values)[0] - self.exponent.values(s + z, *values)[0]
 
-    def exact(self, k: int, s: Any, values: Values) -> Any:
+    def exact(self, k: float, s: Any, values: Values) -> Any:
+        k = whole(k)
         w = [mp.fsum(map(mp.exp, self.slopes.exact((j, s), values))) for j in range(k)]
         m = [mp.exp(-self.exponent.exact((s,), values)[0])]
         for n in range(1, k + 1):

@@ -6,7 +6,7 @@ mpmath takes over with ever more digits until they agree.
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import count, takewhile
 from typing import Any
 
@@ -15,15 +15,18 @@ import sympy as sp
 from mpmath.libmp import NoConvergence
 from scipy.special import gammaln
 
-from ..codegen.namespace import as_jet, upper_triangle
-from ..codegen.printer import derivative, identifiers
-from ..errors import AccuracyError
-from ..numeric.derivatives import Array, Jet
-from ..numeric.precision import extended, first_found, mp, settled, to_extended
-from ..numeric.taylor_series import Program
-from ..symbolic.exclusive import exclusive
-from ..symbolic.symbols import s as S
-from .evaluators import Sequential, Values
+from ...codegen.namespace import as_jet, upper_triangle
+from ...codegen.printer import derivative, identifiers
+from ...errors import AccuracyError, SymclaimsError
+from ...numeric.derivatives import Array, Jet
+from ...numeric.precision import extended, first_found, mp, settled, to_extended
+from ...numeric.taylor_series import Program
+from ...symbolic.exclusive import exclusive
+from ...symbolic.multiprecision import precise_function
+from ...symbolic.symbols import s as S
+from .base import Values
+from .count_by_count import whole
+from .transform import TransformEvaluator
 
 _SCALES = np.array([[1.0], [1.0 + 2**-9 + 2**-17]])
 _BUDGET = 4e7  # mpmath multiplications for one call, counted at 50 digits: about a minute
@@ -46,7 +49,9 @@ def _real_log(x: Any) -> float:
     return float(mp.log(mp.re(x))) if mp.re(x) >= 0 and not mp.im(x) else math.nan
 
 
-class TaylorSeries(Sequential):
+class TaylorSeries(TransformEvaluator):
+    """Differentiates the transform by arithmetic on its Taylor series, so that it needs no rule for the law."""
+
     def __init__(self, transform: sp.Expr | str, parameters: Sequence[sp.Symbol] | Sequence[str]) -> None:
         """The generated source gives the transform and the parameters as text."""
         if isinstance(transform, str):
@@ -71,7 +76,8 @@ class TaylorSeries(Sequential):
         if expr.has(sp.Piecewise):
             at = {symbol: sp.Rational(float(value)) for symbol, value in zip(self.parameters, values, strict=True)}
             expr = expr.replace(sp.Piecewise, lambda *pairs: sp.Piecewise(*((e, c.xreplace(at)) for e, c in pairs)))
-        if (program := self._programs.get((expr, top, order))) is None:
+        program = self._programs.get((expr, top, order))
+        if program is None:
             if len(self._programs) > 32:
                 self._programs.clear()
             program = self._programs[expr, top, order] = self._new_program(expr, top, order)
@@ -79,7 +85,8 @@ class TaylorSeries(Sequential):
 
     @exclusive
     def _new_program(self, expr: sp.Expr, top: int, order: int) -> Program:
-        step, exprs = sp.Rational(1, 10**10), [expr]
+        step = sp.Rational(1, 10**10)
+        exprs = [expr]
         exprs += [derivative(expr, symbol, step) for symbol in self.parameters if order]
         pairs = upper_triangle(len(self.parameters)) if order == 2 else []
         exprs += [derivative(exprs[1 + i], self.parameters[j], step) for i, j in pairs]
@@ -87,7 +94,7 @@ class TaylorSeries(Sequential):
 
     @staticmethod
     def _digits(s: Sequence[Any], values: Values) -> int:
-        """Enough for the leading values, in which tiny and huge numbers may cancel."""
+        """The digits for the leading values, in which tiny and huge numbers may cancel."""
         return 50 + int(max((abs(mp.log10(abs(x))) for x in (*s, *map(float, values)) if x), default=0) * 2)
 
     @staticmethod
@@ -138,6 +145,7 @@ class TaylorSeries(Sequential):
         return runs[:, 0].astype(float), agree
 
     def _precise(self, program: Program, s: Any, values: Values, radius: Array) -> Array:
+        """What `_attempt` gives for one s, in mpmath with as many digits as it takes."""
         digits = self._digits([s], values) + int(program.top * max(0, -mp.log10(abs(s) or 1)))
         work = sum(
             min(op.needed, op.degree) * min(op.needed, *(a.degree for a in op.operands or [op]))
@@ -151,7 +159,8 @@ class TaylorSeries(Sequential):
             found, agree = self._attempt(program, [s], values, radius, _objects)
             return found[:, 0] if agree.all() or mp.dps > 400 + 10 * program.top else None
 
-        if (found := first_found(attempt, takewhile(affordable, (digits * 3**i for i in count())))) is not None:
+        found = first_found(attempt, takewhile(affordable, (digits * 3**i for i in count())))
+        if found is not None:
             return found
         raise AccuracyError(
             f"The transform's derivatives cancel, and order {program.top} is beyond what more digits can give in "
@@ -159,6 +168,7 @@ class TaylorSeries(Sequential):
         )
 
     def _table(self, s: Sequence[Any], values: Values, top: int, order: int) -> Array:
+        """What `_attempt` gives, with each s whose two runs disagree done again in mpmath."""
         program = self._program(values, top, order)
         with mp.workdps(self._digits(s, values)):
             radius = self._radius(s, values, top)
@@ -168,7 +178,7 @@ class TaylorSeries(Sequential):
         return found
 
     def _at_zero(self, values: Values, top: int, order: int) -> Array:
-        """Moments: the series at 0 if there is one, and otherwise its limit, which is infinite unless it stands."""
+        """The table at s = 0. If the transform has no series there, it is the limit: infinite if it still grows."""
         try:
             with mp.workdps(30):
                 program = self._program(values, top, order)
@@ -192,7 +202,8 @@ class TaylorSeries(Sequential):
         return bool(np.isfinite(moments).all() and np.isfinite(path).all() and (np.diff(path, axis=0) > -1e-9).all())
 
     def _block(self, k: Array, index: Array, s: Array, values: Values, order: int) -> Jet:
-        top, size = int(k.max()), len(values)
+        top = int(k.max())
+        size = len(values)
         table = np.full((len(self._program(values, top, order).outputs), len(s), top + 1), np.inf)
         try:
             regular = [i for i, x in enumerate(s) if x > 0 or (x < 0 and self._continues_to(x, values))]
@@ -200,9 +211,9 @@ class TaylorSeries(Sequential):
                 table[:, regular] = self._table([float(x) for x in s[regular]], values, top, order)
             if (s == 0).any():
                 table[:, s == 0] = self._at_zero(values, top, order)[:, None]
-        except _FAILURES as error:
-            if isinstance(error, AccuracyError) or type(error).__module__.startswith("symclaims"):
-                raise
+        except SymclaimsError:
+            raise
+        except _FAILURES:
             table[:] = np.nan
         found = table[:, index, k]
         jet = as_jet((found[0], found[1 : 1 + size], found[1 + size :]), k.shape, size, order, float)
@@ -210,7 +221,8 @@ class TaylorSeries(Sequential):
 
     def log_ratio(self, k: int, s: float, z: Array, values: Values) -> Array:
         """log[M(k, s + z) / M(k, s)] for complex z."""
-        program, points = self._program(values, k, 0), [complex(s + x) for x in z]
+        program = self._program(values, k, 0)
+        points = [complex(s + x) for x in z]
         with mp.workdps(30):
             radius = np.broadcast_to(self._radius([s or 1.0], values, k), (1, len(z)))
             scales, series = program.run(self._leading(program, points, values), radius, _extended_complexes)[0]
@@ -219,8 +231,13 @@ class TaylorSeries(Sequential):
             )
         return (logs + gammaln(k + 1) - self(np.array([float(k)]), np.array([s]), values, 0).value).astype(complex)
 
-    def exact(self, k: int, s: Any, values: Values) -> Any:
-        program, wanted = self._program(values, k, 0), mp.dps
+    def meets_a_cut(self, values: Values) -> bool:
+        return _meets_a_cut(self, tuple(values))
+
+    def exact(self, k: float, s: Any, values: Values) -> Any:
+        k = whole(k)
+        program = self._program(values, k, 0)
+        wanted = mp.dps
         point = s or mp.mpf(10) ** (-2 * wanted)
         spare = self._digits([point], values) + int(k * max(0, -mp.log10(abs(point))))
 
@@ -231,3 +248,23 @@ class TaylorSeries(Sequential):
 
         failure = f"Derivative {k} of the transform does not settle as digits are added. Declare the density."
         return +settled(work, wanted, spare, failure, 48 * (wanted + spare))[0]
+
+
+@lru_cache(maxsize=64)
+def _meets_a_cut(series: TaylorSeries, values: tuple[np.float64, ...]) -> bool:
+    """Whether the base of a power or a logarithm crosses the negative axis as s runs up the imaginary one.
+
+    Its principal value, as in cosh(sqrt(s))^-a, is then not the transform.
+    """
+    calls = [*series.transform.atoms(sp.log), *(p for p in series.transform.atoms(sp.Pow) if not p.exp.is_integer)]
+    for base in {call.args[0] for call in calls if call.args[0].has(S)}:
+        if base.free_symbols - {S, *series.parameters} or base.has(sp.Integral):
+            continue
+        function = precise_function([S, *series.parameters], base)
+        try:
+            angles = [float(mp.arg(function(y * (1e-9 + 1j), *values))) for y in np.geomspace(1e-9, 1e9, 400)]
+        except (ArithmeticError, NameError, ValueError):
+            return True
+        if (abs(np.diff(angles)) > np.pi).any():
+            return True
+    return False

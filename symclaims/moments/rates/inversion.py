@@ -1,29 +1,37 @@
 """The posterior distribution of a claim rate that is known only by its Laplace transform."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-import sympy as sp
 from scipy.special import binom
 
-from ..errors import AccuracyError
-from ..moments.evaluators import Node, Values
-from ..moments.panjer import Panjer
-from ..moments.taylor import TaylorSeries
-from ..numeric.derivatives import Array, log_total
-from ..numeric.precision import first_found, mp
-from ..symbolic.multiprecision import precise_function
-from ..symbolic.symbols import s as S
-from .claim_rates import Atom, Distribution, Mixed
-from .expectations import gauss_rule
+from ...errors import AccuracyError
+from ...numeric.derivatives import Array, Jet, log_total
+from ...numeric.precision import first_found, mp
+from ..evaluators.base import Values
+from .distribution import Atom, Distribution, Mixed
+from .gauss_rule import gauss_rule
 
 _UNRESOLVED = (
     "The transform could not be inverted here: the claim rate's law has a jump or a kink, or is too narrow. Declare "
     "it by its density, or do without its quantiles (in price, level=None or --no-intervals)."
 )
+
+
+class Transform(Hashable, Protocol):
+    """What inversion asks of an evaluator."""
+
+    def __call__(self, k: Array, s: Array, values: Values, order: int) -> Jet: ...
+
+    def exact(self, k: float, s: Any, values: Values) -> Any: ...
+
+    def log_ratio(self, k: int, s: float, z: Array, values: Values) -> Array: ...
+
+    def meets_a_cut(self, values: Values) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class Inverted(Distribution):
     The absolute error of the cdf is about 1e-9. A jump or a kink inside the support stops the sum from settling.
     """
 
-    node: Panjer | TaylorSeries
+    transform: Transform
     k: int
     t: float
     values: Values
@@ -42,24 +50,29 @@ class Inverted(Distribution):
     def ends(self) -> tuple[float, float]:
         """The lower end is the slope that -log L(s) keeps as s grows."""
         with np.errstate(all="ignore"):
-            far = -self.node(np.zeros(2), np.array([1e100, 2e100]), self.values, 0).value
+            far = -self.transform(np.zeros(2), np.array([1e100, 2e100]), self.values, 0).value
         slope = (far[1] - far[0]) / 1e100
         return (float(f"{slope:.13g}") if slope > 1e-20 else 0.0), np.inf
 
     def _invert(self, x: Array, power: int) -> Array:
-        result, damping, order = np.zeros(len(x)), 23.0, 14
-        todo, terms = np.flatnonzero((x > 0) & np.isfinite(x)), 24
+        """The density (power 0) or the cdf (power 1) at x above the lower end."""
+        damping = 23.0  # the trapezoid rule's error is exp(-damping)
+        order = 14  # of Euler's average of the partial sums
+        terms = 24
+        result = np.zeros(len(x))
+        todo = np.flatnonzero((x > 0) & np.isfinite(x))
         euler = binom(order, np.arange(order + 1)) / 2**order
         while len(todo):
             if terms > 4000:
                 raise AccuracyError(_UNRESOLVED)
             j = np.arange(terms + order + 1)
             z = (damping / 2 + 1j * np.pi * j) / x[todo, None]
-            logs = self.node.log_ratio(self.k, self.t, z.ravel(), self.values).reshape(z.shape) + self.ends[0] * z
+            logs = self.transform.log_ratio(self.k, self.t, z.ravel(), self.values).reshape(z.shape) + self.ends[0] * z
             series = (np.exp(logs) / z**power).real * np.where(j == 0, 0.5, (-1.0) ** j)
             sums = series.cumsum(1) * np.exp(damping / 2) / x[todo, None]
             result[todo], earlier = sums[:, terms:] @ euler, sums[:, terms - 7 : -7] @ euler
-            todo, terms = todo[~(abs(result[todo] - earlier) < 1e-9 * x[todo] ** (power - 1))], 2 * terms
+            todo = todo[~(abs(result[todo] - earlier) < 1e-9 * x[todo] ** (power - 1))]
+            terms *= 2
         return np.maximum(result, 0.0)  # below 0 only by the method's error
 
     def pdf(self, x: Array) -> Array:
@@ -85,7 +98,7 @@ class InvertedOnTheRealLine(Inverted):
     """By Gaver and Stehfest's method in mpmath, which is slower but meets no branch cut."""
 
     def _invert(self, x: Array, power: int) -> Array:
-        total = self.node.exact(self.k, mp.mpf(self.t), self.values)
+        total = self.transform.exact(self.k, mp.mpf(self.t), self.values)
 
         def summed(point: float) -> float | None:
             """With as many terms as the working precision allows; None if the sums do not settle."""
@@ -94,7 +107,7 @@ class InvertedOnTheRealLine(Inverted):
             for half in range(12, (mp.dps - 20) // 3 + 1, 4):
                 for j in range(len(transforms) + 1, 2 * half + 1):
                     z = j * mp.ln2 / point
-                    moment = self.node.exact(self.k, self.t + z, self.values)
+                    moment = self.transform.exact(self.k, self.t + z, self.values)
                     transforms.append(moment / total * mp.exp(self.ends[0] * z) / z**power)
                 found = float(mp.fdot(_stehfest(half), transforms) / math.factorial(half))
                 if abs(found - previous) * math.log(2) < 1e-9 * point**power:
@@ -121,38 +134,24 @@ def _stehfest(half: int) -> list[int]:
     return [(-1) ** (half + j) * total for j, total in enumerate(sums, 1)]
 
 
-@lru_cache(maxsize=64)
-def _meets_a_cut(node: TaylorSeries, values: tuple[np.float64, ...]) -> bool:
-    """Whether the base of a power or a logarithm crosses the negative axis as s runs up the imaginary one.
-
-    Its principal value, as in cosh(sqrt(s))^-a, is then not the transform.
-    """
-    calls = [*node.transform.atoms(sp.log), *(p for p in node.transform.atoms(sp.Pow) if not p.exp.is_integer)]
-    for base in {call.args[0] for call in calls if call.args[0].has(S)}:
-        if base.free_symbols - {S, *node.parameters} or base.has(sp.Integral):
-            continue
-        function = precise_function([S, *node.parameters], base)
-        try:
-            angles = [float(mp.arg(function(y * (1e-9 + 1j), *values))) for y in np.geomspace(1e-9, 1e9, 400)]
-        except (ArithmeticError, NameError, ValueError):
-            return True
-        if (abs(np.diff(angles)) > np.pi).any():
-            return True
-    return False
-
-
-def _rule(node: Node, values: Values, k: int, t: float, size: int) -> tuple[Array, Array]:
-    logs = node(np.array([k, k + 1.0, k + 2.0]), np.full(3, t or 1e-3), values, 0).value
-    rates, weights = gauss_rule(node, tuple(values), k, float(np.exp(logs[1] - logs[2])) / 4, size, t)
+def _rule(transform: Transform, values: Values, k: int, t: float, size: int) -> tuple[Array, Array]:
+    """Gauss's rule of this size for the posterior, with a rate that is 0 but for rounding set to 0."""
+    logs = transform(np.array([k, k + 1.0, k + 2.0]), np.full(3, t or 1e-3), values, 0).value
+    rates, weights = gauss_rule(transform.exact, tuple(values), k, float(np.exp(logs[1] - logs[2])) / 4, size, t)
     return np.where(rates > 1e-11 * rates.max(), rates, 0.0), weights
 
 
 @lru_cache(maxsize=256)
-def _lattice(node: Node, values: tuple[np.float64, ...], k: int, t: float, most: int) -> tuple[Array, Array] | None:
+def _lattice(
+    transform: Transform, values: tuple[np.float64, ...], k: int, t: float, most: int
+) -> tuple[Array, Array] | None:
     """The atoms of a discrete posterior, on which the nodes of Gauss's rule come to rest; None if they keep moving."""
-    rates, weights = _rule(node, values, k, t, size := 20)
-    while (size := 2 * size) <= most:
-        coarse, (rates, weights) = rates, _rule(node, values, k, t, size)
+    size = 20
+    rates, weights = _rule(transform, values, k, t, size)
+    while 2 * size <= most:
+        size *= 2
+        coarse = rates
+        rates, weights = _rule(transform, values, k, t, size)
         moved = abs(rates[:, None] - coarse).min(1) > 1e-8 * rates[weights > 1e-3].max()
         if weights[moved].sum() < 1e-9:
             kept = weights > 1e-15
@@ -161,18 +160,18 @@ def _lattice(node: Node, values: tuple[np.float64, ...], k: int, t: float, most:
 
 
 @lru_cache(maxsize=64)
-def _is_discrete(node: Node, values: tuple[np.float64, ...]) -> bool:
-    """Judged after one claim in a long time, when only the lowest atoms would be left."""
-    logs = node(np.array([0.0, 1.0]), np.full(2, 1e-3), values, 0).value
+def _is_discrete(transform: Transform, values: tuple[np.float64, ...]) -> bool:
+    """Whether the law has only atoms. It is judged after one claim in a long time, when only the lowest are left."""
+    logs = transform(np.array([0.0, 1.0]), np.full(2, 1e-3), values, 0).value
     time = float(300 * np.exp(logs[0] - logs[1]))
-    return 0 < time < np.inf and _lattice(node, values, 1, time, 40) is not None
+    return 0 < time < np.inf and _lattice(transform, values, 1, time, 40) is not None
 
 
-def _discrete(node: Node, k: int, t: float, values: tuple[np.float64, ...]) -> Distribution:
-    """The atoms at a round time serve the times near it, if they then give the right mean."""
-    mean = np.exp(np.diff(node(np.array([k, k + 1.0]), np.full(2, t), values, 0).value)[0])
+def _discrete(transform: Transform, k: int, t: float, values: tuple[np.float64, ...]) -> Distribution:
+    """A discrete posterior. Finding atoms is dear, so those at a power of 2 near t are reweighted where they can be."""
+    mean = np.exp(np.diff(transform(np.array([k, k + 1.0]), np.full(2, t), values, 0).value)[0])
     for time in (2.0 ** math.floor(math.log2(t)) if t else t, t):
-        if found := _lattice(node, values, k, time, 160):
+        if found := _lattice(transform, values, k, time, 160):
             logs = np.log(found[1]) - (t - time) * found[0]
             rates, weights = found[0], np.exp(logs - log_total(logs))
             if time == t or abs(weights @ rates / mean - 1) < 1e-8:
@@ -180,8 +179,10 @@ def _discrete(node: Node, k: int, t: float, values: tuple[np.float64, ...]) -> D
     raise AccuracyError(_UNRESOLVED)
 
 
-def from_transform(node: Panjer | TaylorSeries, k: int, t: float, values: Values) -> Distribution:
-    if _is_discrete(node, at := tuple(values)):
-        return _discrete(node, k, t, at)
-    kind = InvertedOnTheRealLine if isinstance(node, TaylorSeries) and _meets_a_cut(node, at) else Inverted
-    return kind(node, k, t, values)
+def from_transform(transform: Transform, k: int, t: float, values: Values) -> Distribution:
+    """The law of the claim rate after k claims in time t: its atoms if it is discrete, and else by inversion."""
+    values = tuple(values)
+    if _is_discrete(transform, values):
+        return _discrete(transform, k, t, values)
+    kind = InvertedOnTheRealLine if transform.meets_a_cut(values) else Inverted
+    return kind(transform, k, t, values)

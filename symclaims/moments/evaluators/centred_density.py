@@ -10,17 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from ..codegen.namespace import Formula, as_jet, in_mpmath
-from ..numeric.derivatives import Array, Jet
-from ..numeric.precision import NO_VALUE, extended, mp
-from .evaluators import Values
+from ...codegen.namespace import Formula, as_jet, in_mpmath
+from ...numeric.derivatives import Array, Jet
+from ...numeric.precision import NO_VALUE, extended, mp
+from .base import Values
 
 _SCAN = np.sinh(np.linspace(-7.3, 7.3, 147))  # out to e^±740
 _ZOOM = np.linspace(0, 1, 33)
 
 
-class Prior:
-    """`integrand` gives the log density and the log rate, then a sign, its terms' size and the log rate's slope.
+class CentredDensity:
+    """A density in the variable y of integration, with y measured from the mode and the log density from its peak.
+
+    `integrand` gives the log density and the log rate, then a sign, its terms' size and the log rate's slope.
+    `digits` is mpmath's precision, or 0 for NumPy's extended type. If the mode is `found`, it lies at `centre`, the log
+    density there is `peak`, it falls off over about `width`, and its rounding error is about `noise`.
 
     Instances are cached and shared between threads, so nothing changes once the mode is found.
     """
@@ -35,6 +39,7 @@ class Prior:
         self.found = self._find_mode()
 
     def _run(self, function: Callable[..., Any], offsets: Array, count: int) -> Any:
+        """A generated function with `count` results, at these distances from the mode."""
         if not self.digits:
             return function(self.centre + offsets, *self.values)
 
@@ -57,12 +62,14 @@ class Prior:
         return np.broadcast_arrays(*self._run(self.integrand.values, offsets, 5), offsets)[:-1]
 
     def _rounded(self, exact: Array, origin: Any) -> Array:
+        """`exact - origin` as doubles, subtracted before any digits are dropped."""
         if not self.digits:
             return np.asarray(exact - origin).astype(float)
         with mp.workdps(self.digits):
             return np.asarray(exact - origin).astype(float)
 
     def _find_mode(self) -> bool:
+        """Scan the line, then zoom in on the highest point until its neighbours are nearly as high."""
         offsets = _SCAN
         for _ in range(60):
             log_density, log_rate, _, size, _ = self._values(offsets)
@@ -86,7 +93,7 @@ class Prior:
         return True
 
     def sample(self, offsets: Array) -> tuple[Array, Array, bool]:
-        """What a call gives, and whether the density or the rate is negative at any of the points."""
+        """The log density and the log rate, and whether the density or the rate is negative at any of the points."""
         log_density, log_rate, sign, *_ = self._values(offsets)
         log_density = self._rounded(log_density, self.peak)
         negative = bool(((sign.astype(float) < 0) & (log_density > -700)).any())
@@ -105,7 +112,8 @@ class Prior:
         The first is measured from the third, and the log rate's value from its value at the mode.
         """
         assert self.integrand.derivatives is not None
-        size, points = len(self.values), np.append(offsets, 0.0)
+        size = len(self.values)
+        points = np.append(offsets, 0.0)
         count = 1 + size + size * (size + 1) // 2
         found = self._run(self.integrand.derivatives, points, 2 * count)
         if self.digits:

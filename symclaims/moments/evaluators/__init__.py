@@ -1,0 +1,1 @@
+"""The evaluators of log M(k, s): one for each route, and the ways in which they combine."""
