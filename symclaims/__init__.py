@@ -11,8 +11,8 @@ from .fitting.api import compare, fit
 from .fitting.estimators.boundary import fitted_boundary
 from .fitting.inference.goodness import chi_square_test, expected_counts
 from .fitting.inference.nested import likelihood_ratio_test
+from .fitting.results import load_fit
 from .fitting.severity import fit_severity
-from .fitting.storage import load_fit
 from .laws.boundary import abel_goncharov
 from .laws.law import Law
 from .laws.models.severity import Severity

@@ -10,7 +10,7 @@ from ..errors import ParameterError
 from ..files import check_destination
 from ..fitting.api import fit as fit_one
 from ..fitting.api import fit_all
-from ..fitting.results import Estimate
+from ..fitting.results import Fit, record_of
 from ..text import assignments
 from . import inputs, options, output
 
@@ -42,13 +42,13 @@ def fit(
         output.note(f"Saved the fit of {fits[0].law.name} to {save}.")
     if as_json:
         totals = {"policies": portfolio.policies, "claims": portfolio.claims, "exposure": portfolio.exposure}
-        extra = {"severity": record(severity)} if isinstance(severity, Estimate) else {}
+        extra = {"severity": record(severity)} if isinstance(severity, Fit) else {}
         output.as_json({"data": totals, "fits": [record(found, ends) for found in fits]} | extra)
     else:
         show(fits, ends, level)
 
 
-def record(found: Estimate, ends: Any = None) -> dict[str, Any]:
+def record(found: Fit, ends: Any = None) -> dict[str, Any]:
     keys = ("params", "stderr", "coefficients", "loglik", "aic", "bic", "status", "message", "method", "max_gradient")
     extra = {} if ends is None else {"intervals": {name: [row.lower, row.upper] for name, row in ends.iterrows()}}
     return {"law": found.law.name} | {key: getattr(found, key) for key in keys if hasattr(found, key)} | extra
@@ -63,14 +63,14 @@ def show(fits: list[Any], ends: Any = None, level: float = 0.95) -> None:
         if fits[0].status != "failed" and hasattr(fits[0].model, "missing_mass"):
             output.line(f"Missing mass {fits[0].model.missing_mass():.3g}")
         return
-    output.line(f"{fits[0]._data}\n")
+    output.line(f"{record_of(fits[0]).data}\n")
     output.table(["law", "loglik", "AIC", "BIC", "status", "estimates"], map(_row, fits), left=(0, 4, 5))
     for found in fits:
-        if found.status != "converged" or "infinite" in found.message:
+        if found.status != "converged" or record_of(found).heavy_tail:
             output.note(f"{found.law.name}: {found.message}")
 
 
-def _row(found: Estimate) -> list[str]:
+def _row(found: Fit) -> list[str]:
     if found.status == "failed":
         return [found.law.name, "", "", "", found.status, ""]
     figures = [f"{found.loglik:.3f}", f"{found.aic:.2f}", f"{found.bic:.2f}"]

@@ -17,9 +17,8 @@ from ..data.table.options import ROLES, ReadOptions
 from ..doubts import recording
 from ..errors import DataError, ParameterError
 from ..fitting.api import METHODS, fit
-from ..fitting.results import Fit, model_of
+from ..fitting.results import Fit, load_fit, model_of, record_of
 from ..fitting.severity import fit_severity
-from ..fitting.storage import load_fit
 from ..laws.models.severity import Severity
 from ..pricing.choice import choose
 from ..pricing.principles import Principle
@@ -185,7 +184,11 @@ class Modelling:
             if data is None and reading.keywords():
                 raise ParameterError("The options for reading a file need DATA. Leave them out.")
             known = experience_of(found.portfolio).reading if self.saved else {}
-            unwanted = ("weight", "amount") if reading.amounts or not getattr(found, "_severity", None) else ("weight",)
+            unwanted = (
+                ("weight", "amount")
+                if reading.amounts or not (self.saved and record_of(found).saved_severity)
+                else ("weight",)
+            )
             return found, reading.portfolio(
                 data, {r: c for r, c in known.items() if r not in unwanted}
             ) if data else None
@@ -196,7 +199,7 @@ class Modelling:
         else:
             found, reason = choose(portfolio, principle, **keywords)
             output.note(reason)
-        if found.model and (found.status == "boundary" or found._fixed.keys() - keywords["fixed"].keys()):
+        if found.model and (found.status == "boundary" or record_of(found).fixed.keys() - keywords["fixed"].keys()):
             output.note(found.message)
         return found, portfolio
 
@@ -226,7 +229,7 @@ class Sizing:
         """A severity or its fit; None if there are no amounts and no values."""
         if self.size_values:
             return Severity(laws.get(self.size_law)(**options.assignments(self.size_values, "--severity-param")))
-        if (saved := getattr(found, "_severity", None)) and self == Sizing():
+        if isinstance(found, Fit) and (saved := record_of(found).saved_severity) and self == Sizing():
             return saved
         if (sizes := reading.claim_sizes(portfolio)) is None:
             if self != Sizing():

@@ -6,7 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from ..data.portfolio import experience_of
 from ..errors import ParameterError
+from ..fitting.results import Fit, record_of
 from ..pricing.principles import Net
 from ..pricing.scales.comparison import compare_scales
 from ..pricing.scales.population import Population
@@ -101,7 +103,7 @@ def _model(data: str | None, reading: inputs.Reading, fitting: inputs.Fitting, m
     if modelling.saved and portfolio is not None:
         if not found.coefficients:
             raise ParameterError("This fit has no rating factors, so the scale needs no DATA. Leave it out.")
-        found = replace(found, portfolio=portfolio)
+        found = Fit(replace(record_of(found), data=experience_of(portfolio)))
     return found, portfolio
 
 

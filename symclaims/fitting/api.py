@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import laws as catalogue
 from ..data.arguments import as_portfolio
+from ..data.experience.experience import Experience
 from ..data.portfolio import Portfolio, experience_of
 from ..errors import ParameterError, SymclaimsError, UndefinedError
 from ..laws.family import Family
@@ -20,7 +21,9 @@ from .estimators.boundary import least_squares
 from .estimators.matching import checked_divisor, match_counts
 from .estimators.maximum import maximum_likelihood, verdict
 from .estimators.nonparametric import can_estimate, fit_nonparametric
-from .likelihood.counts import Likelihood, cells_for, is_one_period
+from .likelihood.counts import Likelihood
+from .likelihood.observations import counts_for, is_one_period
+from .record import FitRecord
 from .regression import fit_rated
 from .results import Fit
 
@@ -42,8 +45,8 @@ def _check_rated_method(method: str) -> None:
         raise ParameterError(f"Rating factors are fitted by maximum likelihood only, not by {method}. Use method 'ml'.")
 
 
-def _by_equations(law: Family, portfolio: Portfolio, method: str, fixed: dict[str, float], divisor: str) -> Fit:
-    cells = cells_for(law, portfolio)
+def _by_equations(law: Family, experience: Experience, method: str, fixed: dict[str, float], divisor: str) -> FitRecord:
+    cells = counts_for(law, experience).cells
     found = (
         least_squares(law, cells, fixed)
         if method == "least-squares"
@@ -52,17 +55,17 @@ def _by_equations(law: Family, portfolio: Portfolio, method: str, fixed: dict[st
     model, (status, message) = law(**found.values), verdict(found, None, method)
     with np.errstate(all="ignore"):
         loglik = float(Likelihood(law, cells).of(model._engine, 0).value)
-    return Fit(
+    return FitRecord(
         law=law,
-        portfolio=portfolio,
+        data=experience,
         method=method,
         status=status,
         message=message,
         loglik=loglik,
         n_parameters=len(law.parameters) - len(fixed),
-        _model=model,
-        _covariance=found.covariance,
-        _fixed=fixed,
+        last_model=model,
+        covariance=found.covariance,
+        fixed=fixed,
     )
 
 
@@ -91,14 +94,14 @@ def fit(
             raise UndefinedError(
                 f"{law.name} takes no other method, fixed values or rating factors. Use 3_point or the like."
             )
-        return fit_nonparametric(law, portfolio)
+        return Fit(fit_nonparametric(law, experience_of(portfolio)), portfolio)
     held = law._fixed(fixed)
     if factors is not None:
         _check_rated_method(method)
-        return fit_rated(law, portfolio, factors, held)
+        return Fit(fit_rated(law, experience_of(portfolio), factors, held), portfolio)
     if method == "ml" or len(held) == len(law.parameters):
-        return maximum_likelihood(law, portfolio, held)
-    return _by_equations(law, portfolio, method, held, divisor)
+        return Fit(maximum_likelihood(law, experience_of(portfolio), held), portfolio)
+    return Fit(_by_equations(law, experience_of(portfolio), method, held, divisor), portfolio)
 
 
 def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None = None) -> list[Family]:
@@ -107,7 +110,7 @@ def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None 
     A law whose claim rate is not its declared variable is slow to search, and suits only a short count table.
     """
     cells, found = experience_of(portfolio).cells, []
-    short = is_one_period(portfolio) and cells.claims.max() <= 10 and not cells.zero_truncated
+    short = is_one_period(experience_of(portfolio)) and cells.claims.max() <= 10 and not cells.zero_truncated
     for law in map(catalogue.get, catalogue.names()):
         if isinstance(law, Nonparametric):
             suits = method == "ml" and not factors and can_estimate(cells)
@@ -115,7 +118,9 @@ def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None 
             suits = method != "least-squares" and (law._rate_is_variable or method == "ml" and short and not factors)
         else:
             suits = (
-                not factors and is_one_period(portfolio) and (law.route == "closed form" or cells.claims.max() <= 100)
+                not factors
+                and is_one_period(experience_of(portfolio))
+                and (law.route == "closed form" or cells.claims.max() <= 100)
             )
         if suits:
             found.append(law)
@@ -128,7 +133,17 @@ def _attempt(portfolio: Portfolio, options: dict[str, Any], law: Family) -> Fit:
         return fit(law, portfolio, **options)
     except (SymclaimsError, np.linalg.LinAlgError) as error:
         method, count = options.get("method", "ml"), len(law.parameters)
-        return Fit(law=law, portfolio=portfolio, method=method, status="failed", message=str(error), n_parameters=count)
+        return Fit(
+            FitRecord(
+                law=law,
+                data=experience_of(portfolio),
+                method=method,
+                status="failed",
+                message=str(error),
+                n_parameters=count,
+            ),
+            portfolio,
+        )
 
 
 def fit_all(

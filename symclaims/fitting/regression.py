@@ -10,8 +10,8 @@ import sympy as sp
 from scipy.linalg import block_diag
 
 from ..data.experience.cells import Cells
+from ..data.experience.experience import Experience
 from ..data.experience.shards import Shards
-from ..data.portfolio import Portfolio, experience_of
 from ..errors import DataError, ParameterError, UndefinedError
 from ..laws.family import Family, engine_of
 from ..laws.law import Law
@@ -37,7 +37,8 @@ from .likelihood.counts import Likelihood
 from .likelihood.rated import RatedPortfolio
 from .optimise.search import Optimum, Search
 from .optimise.starts import start_count, starts
-from .rated import RatedFit
+from .rating.tariff import Rating
+from .record import FitRecord
 
 _ROUGH_NODES = 4  # a panel, for the search among starts; the joint search is exact
 _FAR_ABOVE_POISSON = 20.0  # in log-likelihood: so much that no verdict needs the exact Poisson fit
@@ -193,7 +194,7 @@ def _poisson_covariance(poisson: Optimum, level: Array, basis: Basis, fixed: lis
     return covariance
 
 
-def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, float]) -> RatedFit:
+def fit_rated(law: Family, experience: Experience, formula: str, fixed: dict[str, float]) -> FitRecord:
     from ..data.factors import design as designs
     from .support import record_support
 
@@ -201,10 +202,10 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
         raise UndefinedError(
             f"{law.name} takes no rating factors, since it is not a declared mixing law. Use one like gamma."
         )
-    coding, shards = designs.parse(formula), experience_of(portfolio).shards
+    coding, shards = designs.parse(formula), experience.shards
     if shards.remote:
         designs.learn(coding, shards)
-    parts = shards.map(Part.of, coding) if shards.remote else Shards[Part](Part.of(portfolio, coding).blocks())
+    parts = shards.map(Part.of, coding) if shards.remote else Shards[Part](Part.of(experience, coding).blocks())
     columns = parts.gather(lambda part: part.design.names)[0]
     if clash := [name for name in columns if name in law.parameters or name == "Intercept"]:
         raise DataError(f"The column {clash[0]} has the name of a parameter. Write it as I({clash[0]}) in the formula.")
@@ -215,11 +216,13 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     carrier, anchor = carrier_of(law, redundant | fixed)
     law_count = len(carrier.parameters) - len(fixed | redundant | anchor)
     count = law_count + len(columns) - len(basis.aliased)
-    failed = partial(RatedFit, law=law, portfolio=portfolio, status="failed", n_parameters=count, _coding=coding)
+    failed = partial(
+        FitRecord, law=law, data=experience, status="failed", n_parameters=count, rating=Rating(coding, {})
+    )
     report(f"Fitting {law.name} with {len(columns)} coefficients")
     found, spare = _maximum(carrier, problem, fixed, redundant | anchor, bool(anchor))
     if found is None:
-        return failed(message=why_no_start(law, experience_of(portfolio).cells))
+        return failed(message=why_no_start(law, experience.cells))
     held = {name: spare[name] for name in redundant} | fixed
     found, gain, poisson = _against_poisson(carrier, problem, fixed | spare, found)
     if poisson:
@@ -261,19 +264,17 @@ def fit_rated(law: Family, portfolio: Portfolio, formula: str, fixed: dict[str, 
     rated, exposure = parts.sum(
         lambda p: (p.exposure @ np.exp(p.design.matrix @ coefficients[1:] + coefficients[0]), p.exposure.sum())
     )
-    return RatedFit(
+    return FitRecord(
         law=law,
-        portfolio=portfolio,
+        data=experience,
         status=status,
         message=" ".join([*excess, *coding.lookalikes(), *basis.sentences, message]),
         loglik=loglik,
         n_parameters=count,
-        _model=model,
-        _covariance=covariance,
-        _fixed=held | anchored | {columns[j]: 0.0 for j in basis.aliased},
-        _limits=told.limits,
-        _lead_over_poisson=2 * gain - 2 * (law_count - 1),
-        _coding=coding,
-        _coefficients=dict(zip(names, coefficients.tolist(), strict=True)),
-        _mean_factor=float(rated / exposure),
+        last_model=model,
+        covariance=covariance,
+        fixed=held | anchored | {columns[j]: 0.0 for j in basis.aliased},
+        limits=told.limits,
+        lead_over_poisson=2 * gain - 2 * (law_count - 1),
+        rating=Rating(coding, dict(zip(names, coefficients.tolist(), strict=True)), float(rated / exposure)),
     )

@@ -1,218 +1,317 @@
-"""What a fit found."""
+"""The public result of every fit, and the way from it to its record."""
 
-import math
 import os
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..data.experience.cells import Cells
-from ..data.portfolio import Portfolio, experience_of
+from ..data.portfolio import Portfolio
 from ..doubts import doubt
 from ..errors import UndefinedError
+from ..laws.boundary import BoundaryLaw
+from ..laws.law import Law
 from ..laws.models.mixed_poisson import Model
+from ..laws.models.severity import Severity
+from ..laws.nonparametric import Nonparametric
 from ..numeric.derivatives import Array
-from ..text import html_table, shown
-from .inference.intervals import Region, parameter_intervals
-from .likelihood.counts import cells_for
-from .optimise.search import Objective, Search
+from ..records import Record, reduced, restorer
+from . import pickling, storage, summary
+from .estimators.nonparametric import gradient_function
+from .inference.intervals import interval_table
+from .rating.tariff import RatedModel, Rating, in_years
+from .record import FitRecord, NotApplicableError, Status
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Status = Literal["converged", "boundary", "failed"]
+IntervalMethod: TypeAlias = Literal["profile", "wald"]
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimate:
-    """A law's parameters, estimated from some data.
+class Fit:
+    """A law fitted to claim counts, with or without rating factors, or to claim sizes.
 
-    `status` is "converged", "boundary" (on a bound, or reached only in a limit) or "failed", and `message` says more.
-    A standard error is 0 for a fixed parameter, and NaN where there is none; `message` then says so.
+    `fit`, `fit_severity` and `load_fit` return it. What belongs to another kind of fit, such as `factors` where there
+    are none, raises an error that says so; `hasattr` is then False.
+
+    Examples
+    --------
+    >>> fit = sc.fit("gamma", "switzerland_1961")
+    >>> fit.status, round(fit.params["alpha"], 3), round(fit.stderr["alpha"], 3)
+    ('converged', 1.033, 0.044)
     """
 
-    law: Any
-    status: Status
-    message: str
-    n_parameters: int
-    method: str = "ml"
-    loglik: float = -math.inf
-    _model: Any = None
-    _covariance: Array = field(default_factory=lambda: np.empty((0, 0)))
-    _fixed: dict[str, float] = field(default_factory=dict)
-    _limits: dict[str, str] = field(default_factory=dict)
-    _objective: Callable[[], Objective] | None = None  # the log-likelihood, if that is what was maximised
+    def __init__(self, record: FitRecord, portfolio: Portfolio | None = None) -> None:
+        self._record = record
+        if portfolio is None and not record.is_of_sizes:
+            portfolio = Portfolio(record.experience)
+        self._portfolio = portfolio
 
     @property
-    def model(self) -> Any:
-        """The law at the estimates. For a limit, it is a point so near that the difference does not matter."""
-        if self.status == "failed":
-            raise UndefinedError(f"The fit of {self.law.name} failed, so it has no model. {self.message}")
-        return self._model
+    def law(self) -> Law | BoundaryLaw | Nonparametric:
+        """The law that was fitted."""
+        return cast(Law | BoundaryLaw | Nonparametric, self._record.law)
 
     @property
-    def params(self) -> dict[str, Any]:
-        return {} if self._model is None else self._model.params
+    def method(self) -> str:
+        """The estimator's name, such as "ml" or "moments"."""
+        return self._record.method
 
     @property
-    def coefficients(self) -> dict[str, float]:
-        """The rating factors' coefficients."""
-        return {}
+    def status(self) -> Status:
+        """One of "converged", "boundary" (on a bound, or reached only in a limit) and "failed"."""
+        return self._record.status
 
     @property
-    def _estimates(self) -> dict[str, Any]:
-        return self.params | self.coefficients
+    def message(self) -> str:
+        """The reason for the status, and for each missing standard error."""
+        return self._record.message
 
     @property
-    def stderr(self) -> dict[str, Any]:
-        """Standard errors by name; for maximum likelihood, from the observed information."""
-        return dict(zip(self._estimates, np.sqrt(np.diag(self._covariance)).tolist(), strict=False))
+    def n_parameters(self) -> int:
+        """The number of values that were estimated, rating coefficients included."""
+        return self._record.n_parameters
 
     @property
-    def covariance(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(self._covariance, list(self._estimates), list(self._estimates), copy=True)
-
-    @property
-    def _observations(self) -> float:
-        raise NotImplementedError
-
-    @property
-    def _data(self) -> str:
-        raise NotImplementedError
+    def loglik(self) -> float:
+        """The log-likelihood, factorials included. For a limit, it is the supremum."""
+        return self._record.loglik
 
     @property
     def aic(self) -> float:
-        return 2 * self.n_parameters - 2 * self.loglik
+        """Akaike's criterion, 2 n_parameters - 2 loglik."""
+        return self._record.aic
 
     @property
     def bic(self) -> float:
-        """With the number of policies, or of claim amounts, as the sample size."""
-        return math.log(self._observations) * self.n_parameters - 2 * self.loglik
+        """Schwarz's criterion, with the number of policies, or of claim amounts, as the sample size."""
+        return self._record.bic
 
-    def _search(self) -> tuple[Search, Array]:
-        """The likelihood's search space, and the estimates in it."""
-        self.model  # noqa: B018
-        if self._objective is None:
-            raise UndefinedError(
-                "This needs a maximum-likelihood fit of a law with a fixed number of parameters, and its data. Fit one."
-            )
-        search = Search(self._objective(), self.law._ranges, self._fixed, self._observations)
-        search.best = self.loglik
-        return search, np.array(list(self.params.values()))
+    @property
+    def model(self) -> Model:
+        """The law at the estimates. For a limit, it is a point so near that the difference does not matter.
 
-    def intervals(self, level: float = 0.95) -> "pd.DataFrame":
-        """Profile-likelihood intervals. One that the data leave open runs to the end of the parameter's range."""
+        With rating factors it is the law of Λ, and its time is counted in a priori claims. For claim sizes it is the
+        law of the exponential rate. A Poisson-Goncharov law's model has no time and no posterior.
+        """
+        return self._record.model
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The law's parameters by name. For npmle they are two lists, `support` and `weights`."""
+        return self._record.params
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """The rating factors' coefficients by name, the intercept first. Without factors there are none."""
+        return self._record.coefficients
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """Standard errors by name: 0 for a value that was held, and NaN where there is none."""
+        return self._record.stderr
+
+    @property
+    def covariance(self) -> "pd.DataFrame":
+        """The estimates' covariance; for maximum likelihood, the inverse of the observed information."""
         import pandas as pd
 
-        ends = parameter_intervals(*self._search(), self.loglik, level, self._limits)
-        rows = {name: (value, *ends.get(name, (value, value))) for name, value in self.params.items()}
-        return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"]).rename_axis("parameter")
+        if isinstance(self.law, Nonparametric):
+            raise UndefinedError(
+                "npmle has no covariance, since its number of points is estimated. Fit 3_point or the like."
+            )
+        names = list(self._record.estimates)
+        return pd.DataFrame(self._record.covariance, names, names, copy=True)
 
-    def _table(self) -> list[str]:
-        width, errors = max(9, *map(len, self._estimates)), self.stderr
-        lines = [f"{'parameter':<{width}}  {'estimate':>13}  {'std. error':>13}"]
-        for name, value in self._estimates.items():
-            error = "fixed" if name in self._fixed else "none" if math.isnan(errors[name]) else shown(errors[name])
-            lines.append(f"{name:<{width}}  {value:>13.7g}  {error:>13}")
-        return lines
+    @property
+    def portfolio(self) -> Portfolio:
+        """The portfolio whose claim counts were fitted. That of a loaded fit has only its totals."""
+        return self._portfolio or Portfolio(self._record.experience)
+
+    @property
+    def factors(self) -> str:
+        """The formula of a fit with rating factors."""
+        return self._rating().coding.formula
+
+    @property
+    def severity(self) -> Severity:
+        """The law of a claim's size, under a fit of claim sizes."""
+        if not self._record.is_of_sizes:
+            raise NotApplicableError("This is a fit of claim counts, which has no severity. Use fit_severity.")
+        return Severity(self.model)
+
+    @property
+    def max_gradient(self) -> float:
+        """For npmle, a bound on how far any mixing law's log-likelihood is above this one's."""
+        if self._record.max_gradient is None:
+            raise NotApplicableError(f"Only an estimate by npmle has a max_gradient, and this is {self!r}.")
+        return self._record.max_gradient
+
+    def _rating(self) -> Rating:
+        if self._record.rating is None:
+            raise NotApplicableError("This fit has no rating factors. Give them to fit, as in factors='area'.")
+        return self._record.rating
+
+    def intervals(self, level: float = 0.95, method: IntervalMethod | None = None) -> "pd.DataFrame":
+        """Confidence intervals for the parameters and the rating coefficients.
+
+        Parameters
+        ----------
+        level
+            The confidence level, between 0 and 1.
+        method
+            "profile", which needs a maximum-likelihood fit with its data, or "wald", which needs only the standard
+            errors. The default is "wald" with rating factors, and "profile" without.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each estimate, with `estimate`, `lower` and `upper`. A profile interval that the data leave open
+            runs to the end of the parameter's range. A Wald interval is NaN where the standard error is.
+
+        Notes
+        -----
+        A profile interval holds the values at which the log-likelihood, maximised over everything else, is within
+        z²/2 of its maximum. Wald's is symmetric on a log or logit scale that keeps the parameter in its range.
+
+        Examples
+        --------
+        >>> sc.fit("gamma", "switzerland_1961").intervals().round(2)
+                   estimate  lower  upper
+        parameter
+        alpha          1.03   0.95   1.12
+        beta           6.66   6.13   7.26
+        """
+        return interval_table(self._record, level, method, list(self._record.estimates))
+
+    def relativities(self, level: float = 0.95, method: IntervalMethod | None = None) -> "pd.DataFrame":
+        """exp(coefficient): the factor for a level against its reference, or for one more unit of a covariate.
+
+        Parameters
+        ----------
+        level
+            The confidence level, between 0 and 1.
+        method
+            "wald" (the default) or "profile", as for `intervals`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient but the intercept, with `relativity`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> sc.fit("gamma", "simulated_panel", factors="area").relativities()["relativity"].round(1).tolist()
+        [0.7, 0.9]
+        """
+        table = interval_table(self._record, level, method, list(self._rating().coefficients)[1:])
+        return np.exp(table).rename(columns={"estimate": "relativity"})
+
+    def gradient_function(self, rates: ArrayLike) -> Array:
+        """For npmle, the log-likelihood's derivative in the direction of a point mass at each claim rate.
+
+        Parameters
+        ----------
+        rates
+            Claim rates, from 0 up.
+
+        Returns
+        -------
+        numpy.ndarray
+            D(λ) = Σ P(history | λ) / P(history) - n, which is 0 at the support points and below 0 elsewhere.
+
+        Examples
+        --------
+        >>> bool(sc.fit("npmle", "zaire_1974").gradient_function(0.2) < 0)
+        True
+        """
+        if not isinstance(self.law, Nonparametric):
+            raise NotApplicableError(f"Only an estimate by npmle has a gradient function, and this is {self!r}.")
+        return gradient_function(self._record, rates)
 
     def summary(self) -> str:
-        """The fit as readable text."""
-        method = "" if self.method == "ml" else f" by the {self.method} method"
-        lines = [f"{self.law.name} fitted{method} to {self._data}", f"Status: {self.status}. {self.message}"]
-        if self._estimates:
-            lines += ["", *self._table()]
-        if math.isfinite(self.loglik):
-            lines += ["", f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"]
-        return "\n".join(lines)
+        """The fit as readable text.
+
+        Returns
+        -------
+        str
+            The data, the status, the estimates with their standard errors, and the criteria.
+
+        Examples
+        --------
+        >>> print(sc.fit("poisson", "zaire_1974").summary())
+        poisson fitted to zaire_1974: 4,000 policies, 346 claims, 4,000 years of exposure
+        Status: converged. ...
+        """
+        return summary.as_text(self._record)
+
+    def save(self, path: str | os.PathLike[str], severity: "Fit | Severity | Model | None" = None) -> None:
+        """Write the fit as JSON, with the totals of its data and none of the rows. `load_fit` reads it.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        severity
+            Claim sizes to keep with a fit of claim counts, so that the loaded fit prices in money.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> sc.fit("gamma", "zaire_1974").save("fit.json")
+        """
+        if isinstance(severity, Fit):
+            severity = severity.severity
+        storage.save(self._record, path, None if severity is None else Severity(severity))
 
     def _repr_html_(self) -> str:
-        """In a notebook: the summary, with its estimates as a table."""
-        heading, *rest = self.summary().split("\n\n")
-        rows = [re.split(r"\s{2,}", line.strip()) for line in self._table()] if self._estimates else []
-        return html_table(heading.splitlines(), rows, rest[1:])
+        return summary.as_html(self._record)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self._model or self.law.name}, {self.status}, loglik {self.loglik:.4f}>"
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Estimate):
-    """A law fitted to a portfolio's claim counts."""
-
-    portfolio: Portfolio
-    _severity: Any = None  # one that was saved with the fit
-    _lead_over_poisson: float | None = None  # in AIC, where it is known; see overdispersion.py
-
-    def save(self, path: str | os.PathLike[str], severity: Any = None) -> None:
-        """Write the fit as JSON, with a severity if one is given. `symclaims.load_fit` reads it."""
-        from .storage import save
-
-        save(self, path, severity)
-
-    @property
-    def _has_data(self) -> bool:
-        """A saved fit has only its portfolio's totals."""
-        return self.portfolio is not None and experience_of(self.portfolio).holds_policies
-
-    def _detached(self) -> Any:
-        """This fit without its data, light enough to send to a worker."""
-        return replace(self, portfolio=None, _objective=None)  # type: ignore[arg-type]
-
-    def _multipliers(self, portfolio: Portfolio) -> Array:
-        """What the rating factors multiply each row's claim rate by."""
-        return np.ones(len(experience_of(portfolio).rows.claims))
-
-    @property
-    def _tariff_model(self) -> Any:
-        """The model, in years, of a policy whose a priori rate is the portfolio's average."""
-        return self.model
-
-    def _region(self) -> Region:
-        """The likelihood of the law's parameters, with any relativities taken as known."""
-        search, values = self._search()
-        return Region(self.law, self._cells(), search, values, self.loglik, self._limits, self.status == "boundary")
-
-    def _cells(self, portfolio: Portfolio | None = None) -> Cells:
-        """The histories as the model sees them."""
-        return cells_for(self.law, portfolio or self.portfolio)
-
-    @property
-    def _law_parameters(self) -> int:
-        """How many estimates shape the law of the counts."""
-        return self.n_parameters
-
-    @property
-    def _observations(self) -> float:
-        return self.portfolio.policies
-
-    @property
-    def _data(self) -> str:
-        return str(self.portfolio)
-
-
-class RatedModel(Model):
-    """The model of a fit with rating factors. Its time is counted in a priori claims, and not in years.
-
-    It remembers how many units of that time an average policy's year has, for the functions that count in years.
-    """
-
-    def __init__(self, model: Model, year: float) -> None:
-        super().__init__(model.law, model._values, model._moments)
-        self._plain, self._year = model, year
-
-    @cached_property
-    def _in_years(self) -> Model:
-        return self._plain.in_time_unit(self._year)
+        return f"<Fit {self._record.last_model or self.law.name}, {self.status}, loglik {self.loglik:.4f}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return RatedModel, (self._plain, self._year)
+        return reduced("fit", 1, pickling.packed(self._record, self._portfolio))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only pickles of release 0.1 come here."""
+        self._record = pickling.from_release(state)
+        self._portfolio = state.get("portfolio")
+
+
+@restorer("fit", 1)
+def _restored(values: Record) -> Fit:
+    return Fit(pickling.unpacked(values), values.get("portfolio"))
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `fit.save` wrote. Loading runs none of the file's text.
+
+    Parameters
+    ----------
+    path
+        The JSON file.
+
+    Returns
+    -------
+    Fit
+        It has its estimates, errors and model, and only the totals of its data.
+
+    Examples
+    --------
+    >>> sc.fit_severity("gamma", "wangui_claims").save("sizes.json")
+    >>> round(sc.load_fit("sizes.json").severity.mean())
+    346548
+    """
+    return Fit(storage.load(path))
+
+
+def record_of(fit: Fit) -> FitRecord:
+    """What lies behind a fit, for the rest of the package."""
+    return fit._record
 
 
 def model_of(found: Any) -> Any:
@@ -225,13 +324,9 @@ def model_of(found: Any) -> Any:
             "This model was fitted with rating factors, which it does not carry, so every policy is given the "
             "portfolio's average a priori frequency. Pass the fit, and not fit.model."
         )
-        return found._in_years
-    model = found.model if isinstance(found, Fit) else found
-    return model._plain if isinstance(model, RatedModel) else model
+    return record_of(found).count_model if isinstance(found, Fit) else in_years(found)
 
 
 def tariff_model(found: Any) -> Any:
     """The model of a fit, or the model itself, in years and for a policy of average a priori rate."""
-    if isinstance(found, RatedModel):
-        return found._in_years
-    return found._tariff_model if isinstance(found, Fit) else found
+    return record_of(found).model_in_years if isinstance(found, Fit) else in_years(found)

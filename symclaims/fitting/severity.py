@@ -1,7 +1,6 @@
 """Fitting a claim-size law: an exponential mixture over any mixing law."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -23,7 +22,8 @@ from .estimators.matching import Equations, central, checked_divisor, moment_nam
 from .estimators.maximum import higher_peak, identified, is_concentrated, verdict
 from .optimise.search import Optimum, Search
 from .optimise.starts import seeds, start_count
-from .results import Estimate
+from .record import FitRecord
+from .results import Fit
 
 
 class SizeLikelihood:
@@ -44,25 +44,6 @@ class SizeLikelihood:
                 return engine.moments(*self.rows[:2], order).weighted_total(self.rows[2]) + self.constant
         except AccuracyError:
             return None
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SeverityFit(Estimate):
-    """`model` is the law of the exponential rate, and `severity` that of the claim size."""
-
-    _amounts: Amounts
-
-    @property
-    def severity(self) -> Severity:
-        return Severity(self.model)
-
-    @property
-    def _observations(self) -> float:
-        return float(self._amounts.weights.sum())
-
-    @property
-    def _data(self) -> str:
-        return str(self._amounts)
 
 
 def _starts(law: Law, amounts: Amounts, search: Search, spread: float = 0.5) -> Any:
@@ -127,7 +108,7 @@ def _tail_warning(sizes: Severity) -> str:
 
 def fit_severity(
     law: Any, amounts: Any, method: str = "ml", fixed: Mapping[str, float] | None = None, *, divisor: str = "n"
-) -> SeverityFit:
+) -> Fit:
     """Fit claim sizes that are exponential with a rate drawn from `law`; "gamma" gives the Pareto.
 
     `amounts` are positive numbers in any currency, a bundled name, or a portfolio that was read with amounts.
@@ -147,10 +128,15 @@ def fit_severity(
         found: Optimum | None = _by_moments(law, amounts, held, divisor)
     else:
         found, held, excess = identified(law, partial(_maximise, law, amounts), likelihood, held, size)
-    common = {"law": law, "method": method, "n_parameters": len(law.parameters) - len(held), "_amounts": amounts}
+    common: dict[str, Any] = {
+        "law": law,
+        "method": method,
+        "n_parameters": len(law.parameters) - len(held),
+        "data": amounts,
+    }
     if found is None:
-        return SeverityFit(
-            status="failed", message="No values were found at which these amounts are possible.", **common
+        return Fit(
+            FitRecord(status="failed", message="No values were found at which these amounts are possible.", **common)
         )
     mean = amounts.weights @ amounts.totals / (amounts.weights @ amounts.counts)
     is_exponential = not found.is_interior and is_concentrated(law, found.values, mean)
@@ -165,14 +151,15 @@ def fit_severity(
     status, message = verdict(found, limit, method)
     model = law(**found.values)
     message += "" if status == "failed" else _tail_warning(Severity(model))
-    return SeverityFit(
-        status=status,
-        message=excess + message,
-        loglik=float(loglik.value) if loglik else found.value,
-        _model=model,
-        _covariance=found.covariance,
-        _fixed=held,
-        _limits=found.limits,
-        _objective=likelihood if method == "ml" else None,
-        **common,
+    return Fit(
+        FitRecord(
+            status=status,
+            message=excess + message,
+            loglik=float(loglik.value) if loglik else found.value,
+            last_model=model,
+            covariance=found.covariance,
+            fixed=held,
+            limits=found.limits,
+            **common,
+        )
     )

@@ -9,24 +9,23 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..data.experience.experience import SavedExperience, saved_record
-from ..data.portfolio import Portfolio, experience_of
+from ..data.experience.experience import Experience, SavedExperience, saved_record
 from ..data.table.options import ROLES
-from ..errors import DataError, SymclaimsError
+from ..errors import DataError, ParameterError, SymclaimsError
 from ..files import plain_json, write_text
 from ..laws.boundary import BoundaryLaw
 from ..laws.family import Family
 from ..laws.law import Law
 from ..laws.models.severity import Severity
 from ..laws.nonparametric import Nonparametric
+from ..numeric.derivatives import Array
 from ..symbolic.declarations.parameters import Parameter
 from ..symbolic.declarations.serial import decode, encode
 from ..symbolic.formulas.goncharov import i
 from ..text import decode as decode_text
-from .estimators.nonparametric import NonparametricFit
-from .inference.overdispersion import lead_over_poisson
-from .rated import RatedFit
-from .results import Fit
+from .estimators.maximum import poisson_lead
+from .rating.tariff import Rating
+from .record import FitRecord, SavedAmounts
 
 _FORMAT, _VERSION = "symclaims fit", 2
 _LARGEST = 20_000_000  # bytes
@@ -50,29 +49,32 @@ def _law(record: dict[str, Any]) -> Family:
     return {"mixing": Law, "boundary": BoundaryLaw}[record["kind"]](record["name"], declaration, ranges)
 
 
-def save(fit: Fit, path: str | os.PathLike[str], severity: Any = None) -> None:
-    portfolio = fit.portfolio
+def save(fit: FitRecord, path: str | os.PathLike[str], severity: Severity | None = None) -> None:
     record = {
         "format": _FORMAT,
         "version": _VERSION,
         "params": fit.model.params,
         "coefficients": fit.coefficients,
         **{key: getattr(fit, key) for key in ("method", "status", "message", "loglik", "n_parameters")},
-        "fixed": fit._fixed,
-        "limits": fit._limits,
-        "covariance": fit._covariance,
-        "data": saved_record(experience_of(portfolio)),
+        "fixed": fit.fixed,
+        "limits": fit.limits,
+        "covariance": fit.covariance,
         "law": _law_record(fit.law),
-        "lead_over_poisson": lead_over_poisson(fit),
     }
-    if isinstance(fit, RatedFit):
-        record["rating"] = {"mean_factor": fit._mean_factor, **asdict(fit._coding)}
-        record["a_priori_rates"] = fit._rates_to_save()
-    if isinstance(fit, NonparametricFit):
+    if isinstance(fit.data, Experience):
+        record["data"] = saved_record(fit.data)
+        record["lead_over_poisson"] = poisson_lead(fit)
+    elif severity:
+        raise ParameterError("This is a fit of claim sizes already, so it is saved without a severity. Leave that out.")
+    else:
+        record["amounts"] = asdict(SavedAmounts.of(fit.data))
+    if fit.rating:
+        record["rating"] = {"mean_factor": fit.rating.mean_factor, **asdict(fit.rating.coding)}
+        record["a_priori_rates"] = fit.rating.rates_to_save(fit.experience)
+    if fit.max_gradient is not None:
         record["max_gradient"] = fit.max_gradient
-    if severity := severity or fit._severity:
-        model = Severity(severity).model
-        record["severity"] = {"params": model.params, "law": _law_record(model.law)}
+    if severity := severity or fit.saved_severity:
+        record["severity"] = {"params": severity.model.params, "law": _law_record(severity.model.law)}
     lines = [f"  {json.dumps(key)}: {json.dumps(plain_json(value), allow_nan=False)}" for key, value in record.items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
@@ -92,48 +94,67 @@ def _rates(saved: Any) -> list[list[float]] | None:
     return table.tolist()
 
 
-def _fit(record: dict[str, Any]) -> Fit:
-    law, severity = _law(record["law"]), record.get("severity")
+def _data(record: dict[str, Any]) -> SavedExperience | SavedAmounts:
+    if "amounts" in record:
+        totals = _finite({key: record["amounts"][key] for key in ("policies", "claims", "total")})
+        if min(totals.values()) <= 0 or record["coefficients"] or record["law"]["kind"] != "mixing":
+            raise ValueError("it is no fit of claim sizes, though it has amounts")
+        return SavedAmounts(str(record["amounts"]["description"]), **totals)
+    if not record["data"]["columns"].keys() <= set(ROLES):
+        raise ValueError("a column has an unknown role")
+    return SavedExperience(record["data"])
+
+
+def _rating(record: dict[str, Any]) -> Rating | None:
+    if not record["coefficients"]:
+        return None
+    from ..data.factors.coding import Coding  # it imports pandas
+
+    return Rating(
+        Coding.from_record(record["rating"], record["version"]),
+        _finite(record["coefficients"]),
+        float(record["rating"]["mean_factor"]),
+        _rates(record.get("a_priori_rates")),
+    )
+
+
+def _covariance(record: dict[str, Any]) -> Array:
+    size = len(record["params"]) + len(record["coefficients"])
+    covariance = np.array(record["covariance"], float).reshape(size, size)
+    if (np.diag(covariance) < 0).any():
+        raise ValueError("a variance is negative")
+    return covariance
+
+
+def _fit(record: dict[str, Any]) -> FitRecord:
+    law = _law(record["law"])
     if record["status"] not in ("converged", "boundary"):
         raise ValueError("its status is unknown")
     if record["n_parameters"] not in range(10**6):
         raise ValueError("its number of parameters is no count")
-    if not record["data"]["columns"].keys() <= set(ROLES):
-        raise ValueError("a column has an unknown role")
-    common = {
-        "law": law,
-        "portfolio": Portfolio(SavedExperience(record["data"])),
-        **{key: str(record[key]) for key in ("method", "status", "message")},
-        "loglik": -math.inf if record["loglik"] is None else float(record["loglik"]),
-        "n_parameters": int(record["n_parameters"]),
-        "_model": law(**record["params"]),
-        "_fixed": _finite(record["fixed"]),
-        "_limits": dict(record["limits"]),
-        "_lead_over_poisson": None if record.get("lead_over_poisson") is None else float(record["lead_over_poisson"]),
-        "_severity": severity and Severity(_law(severity["law"])(**severity["params"])),
-    }
-    if isinstance(law, Nonparametric):
-        return NonparametricFit(max_gradient=float(record["max_gradient"]), **common)
-    size = len(record["params"]) + len(record["coefficients"])
-    common["_covariance"] = np.array(record["covariance"], float).reshape(size, size)
-    if (np.diag(common["_covariance"]) < 0).any():
-        raise ValueError("a variance is negative")
-    if not record["coefficients"]:
-        return Fit(**common)
-    from ..data.factors.design import Coding
-
-    rating = record["rating"]
-    return RatedFit(
-        _coding=Coding.from_record(rating, record["version"]),
-        _coefficients=_finite(record["coefficients"]),
-        _mean_factor=float(rating["mean_factor"]),
-        _saved_rates=_rates(record.get("a_priori_rates")),
-        **common,
+    is_nonparametric = isinstance(law, Nonparametric)
+    severity, lead = record.get("severity"), record.get("lead_over_poisson")
+    return FitRecord(
+        law=law,
+        data=_data(record),
+        method=str(record["method"]),
+        status=record["status"],
+        message=str(record["message"]),
+        loglik=-math.inf if record["loglik"] is None else float(record["loglik"]),
+        n_parameters=int(record["n_parameters"]),
+        last_model=law(**record["params"]),
+        covariance=np.empty((0, 0)) if is_nonparametric else _covariance(record),
+        rating=None if is_nonparametric else _rating(record),
+        fixed=_finite(record["fixed"]),
+        limits=dict(record["limits"]),
+        max_gradient=float(record["max_gradient"]) if is_nonparametric else None,
+        lead_over_poisson=None if lead is None else float(lead),
+        saved_severity=Severity(_law(severity["law"])(**severity["params"])) if severity else None,
     )
 
 
-def load_fit(path: str | os.PathLike[str]) -> Fit:
-    """The fit that `fit.save(path)` wrote. Loading runs none of the file's text."""
+def load(path: str | os.PathLike[str]) -> FitRecord:
+    """The fit that `save` wrote. Whatever is wrong with the file becomes a DataError."""
     try:
         with open(path, "rb") as file:
             record = json.loads(decode_text(file.read(_LARGEST)))

@@ -8,9 +8,9 @@ import numpy as np
 from ..doubts import doubt
 from ..errors import ParameterError
 from ..fitting.estimators.maximum import constant_rate
-from ..fitting.inference.intervals import function_intervals
+from ..fitting.inference.intervals import function_intervals, region_of
 from ..fitting.inference.overdispersion import has_fixed_shape
-from ..fitting.results import Fit
+from ..fitting.results import Fit, record_of
 from ..laws.family import engine_of
 from ..laws.models import arguments
 from ..laws.models.mixed_poisson import MixedCounts
@@ -101,7 +101,7 @@ def strictness(models: Iterable[ModelLike] | Mapping[str, ModelLike], principle:
 
 def premium_bounds(fit: Fit, years: Array, claims: Array, principle: Principle, level: float) -> tuple[Array, Array]:
     """The arrays of `premium_intervals`."""
-    table, region = relative_premiums(tariff_moments(fit), years, claims, principle), fit._region()
+    table, region = relative_premiums(tariff_moments(fit), years, claims, principle), region_of(record_of(fit))
     if has_fixed_shape(fit):
         doubt(
             f"{fit.law.name} has a fixed shape, or nearly so: it assumes how much policies differ, and its intervals "

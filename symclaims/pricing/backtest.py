@@ -12,7 +12,7 @@ from ..data.portfolio import Column, Portfolio, experience_of
 from ..errors import DataError, SymclaimsError
 from ..fitting.api import fit, fit_all
 from ..fitting.estimators.maximum import constant_rate
-from ..fitting.results import Fit
+from ..fitting.results import Fit, record_of
 from ..laws.family import LawLike
 from ..moments.interpolated import InterpolatedMoments
 from ..numeric.derivatives import Array
@@ -28,7 +28,12 @@ def _scores(found: Fit, portfolio: Portfolio, last: Array) -> dict[str, float]:
     """A policy's rows in the last period are predicted together, from all its earlier ones."""
     rows, moments = experience_of(portfolio).rows, InterpolatedMoments.of(moments_of(found.model))
     assert rows.policy is not None
-    policy, times, claims, weight = rows.policy, rows.exposure * found._multipliers(portfolio), rows.claims, rows.weight
+    policy, times, claims, weight = (
+        rows.policy,
+        rows.exposure * record_of(found).multipliers(experience_of(portfolio)),
+        rows.claims,
+        rows.weight,
+    )
     k, t = (rows.histories.total(np.where(last, 0.0, column)) for column in (claims, times))
     new_k, new_t = (rows.histories.total(np.where(last, column, 0.0)) for column in (claims, times))
     judged = np.flatnonzero(new_t > 0)

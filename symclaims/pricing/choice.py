@@ -12,7 +12,7 @@ from ..doubts import doubt
 from ..errors import SymclaimsError, UndefinedError
 from ..fitting.api import fit_all, suitable_laws
 from ..fitting.inference.overdispersion import CLEAR_LEAD, doubt_if_near_poisson, has_fixed_shape, has_malus
-from ..fitting.results import Fit
+from ..fitting.results import Fit, record_of
 from ..laws.family import engine_of
 from ..laws.law import Law
 from ..laws.models.mixed_poisson import MixedCounts
@@ -40,13 +40,13 @@ def objection(found: Fit, principle: Principle) -> str | None:
         return "its fit failed"
     if not isinstance(found.model, MixedCounts):
         return "it has no posterior"
-    if found._limits:
+    if record_of(found).limits:
         return "it has no finite optimum"
     moments = moments_of(found)
     try:
         if np.isinf(moments.log(2, 0)):
             return "its claim rate has an infinite variance"
-        if found._law_parameters > 1 and levels_off(moments):
+        if record_of(found).law_parameters > 1 and levels_off(moments):
             return "its claim rate is bounded, so its premiums level off"
         new_policy_premium(principle, moments)
     except SymclaimsError:
@@ -70,7 +70,7 @@ def best_of(fits: list[Fit], principle: Principle) -> tuple[Fit, str]:
     objections = cache(lambda found: objection(found, principle))
 
     def estimates_dispersion(found: Fit) -> bool:
-        return found._law_parameters > 1 and objections(found) is None and not has_fixed_shape(found)
+        return record_of(found).law_parameters > 1 and objections(found) is None and not has_fixed_shape(found)
 
     def gives_way(found: Fit) -> bool:
         return has_fixed_shape(found) and any(

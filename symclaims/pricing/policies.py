@@ -12,7 +12,7 @@ from ..data.portfolio import Column, Portfolio, experience_of
 from ..doubts import collecting, doubt
 from ..errors import DataError, UndefinedError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
-from ..fitting.results import Fit, model_of
+from ..fitting.results import Fit, model_of, record_of
 from ..fitting.severity import fit_severity
 from ..laws.models import arguments
 from ..laws.models.mixed_poisson import MixedCounts
@@ -40,9 +40,9 @@ def _latest_rows(experience: Experience, fit: Any, period: Any) -> tuple[Array, 
         raise DataError(
             "A policy in an open class has no exact number of claims, so it cannot be priced. Give the counts."
         )
-    multipliers = fit._multipliers(Portfolio(experience)) if isinstance(fit, Fit) else np.ones(len(rows.claims))
+    multipliers = record_of(fit).multipliers(experience) if isinstance(fit, Fit) else np.ones(len(rows.claims))
     latest = latest_rows(rows, multipliers, period)
-    free = latest[multipliers[latest] < _NEARLY_FREE * getattr(fit, "_mean_factor", 1.0)]
+    free = latest[multipliers[latest] < _NEARLY_FREE * (record_of(fit).mean_factor if isinstance(fit, Fit) else 1.0)]
     if len(free) and rows.sheet is not None:
         doubt(
             f"{rows.sheet.source}, row {rows.sheet.row_names(np.sort(free))} ({len(free):,} in all): the price is "
@@ -87,7 +87,7 @@ def _next_claim_sizes(severity: Any, rows: Rows) -> Array:
 def _chosen_severity(severity: Any, fit: Any, portfolio: Portfolio) -> Any:
     """A Severity, a flat size, or None: as given, else as saved with the fit, else fitted to the amounts."""
     if severity is None:
-        severity = getattr(fit, "_severity", None)
+        severity = record_of(fit).saved_severity if isinstance(fit, Fit) else None
     if severity is None and experience_of(portfolio).has_amounts:
         severity = fit_severity("gamma", portfolio)
     if severity is None or severity is False:
@@ -158,7 +158,7 @@ def price(
         return _priced(experience_of(priced), fit, principle, sizes, level, period)
     import dask.dataframe
 
-    light = fit._detached() if isinstance(fit, Fit) else fit
+    light = Fit(record_of(fit).detached()) if isinstance(fit, Fit) else fit
     for message in next(filter(None, shards.gather(_doubts_in, light, period)), []):
         doubt(message)  # a worker's own warnings would not reach the user
     parts = shards.delayed(_priced_quietly, light, principle, sizes, level, period)

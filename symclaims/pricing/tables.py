@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..distributions.claim_rates import atoms
 from ..errors import ParameterError, UndefinedError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
-from ..fitting.results import Estimate, Fit, tariff_model
+from ..fitting.results import Fit, record_of, tariff_model
 from ..laws.models import arguments
 from ..laws.models.counts import Parametric
 from ..laws.models.mixed_poisson import MixedCounts
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ModelLike: TypeAlias = MixedCounts | Fit
-SeverityLike: TypeAlias = Severity | Estimate | MixedCounts  # a model is the law of the exponential rate
+SeverityLike: TypeAlias = Severity | Fit | MixedCounts  # a model is the law of the exponential rate
 
 NET = Net()
 
@@ -93,12 +93,12 @@ def labelled(values: Array, years: Array, claims: Array) -> "pd.DataFrame":
 
 
 def severity_of(severity: Any) -> Severity:
-    if isinstance(severity, Fit):
+    if isinstance(severity, Fit) and not record_of(severity).is_of_sizes:
         raise ParameterError("severity was given a fit of claim counts. Use the result of fit_severity.")
     return (
         severity
         if isinstance(severity, Severity)
-        else Severity(severity.model if isinstance(severity, Estimate) else severity)
+        else Severity(severity.model if isinstance(severity, Fit) else severity)
     )
 
 

@@ -11,7 +11,7 @@ from ..doubts import collecting
 from ..errors import ParameterError
 from ..fitting.inference.goodness import chi_square_test, expected_counts
 from ..fitting.inference.overdispersion import has_fixed_shape
-from ..fitting.results import Fit, tariff_model
+from ..fitting.results import Fit, record_of, tariff_model
 from ..laws.models.counts import ClaimCounts
 from ..pricing.analysis import premium_intervals
 from ..pricing.principles import Principle
@@ -204,7 +204,7 @@ def premium_paths(
     """
     table = premium_table(model, years, claims, principle)
     ax = _axes(ax, "Years insured", "Premium (a new policy pays 100)")
-    if intervals is None and isinstance(model, Fit) and (model._objective or model.coefficients and model._has_data):
+    if intervals is None and isinstance(model, Fit) and record_of(model).has_likelihood:
         with collecting():  # the table has raised its own doubts, and the legend tells of a fixed shape
             intervals = premium_intervals(model, table.index, table.columns, principle)
     assumes_shape = intervals and isinstance(model, Fit) and has_fixed_shape(model)
@@ -279,7 +279,7 @@ def claim_sizes(fit: Any, ax: "Axes | None" = None) -> "Axes":
     'Claim size'
     """
     _needs(fit, "severity", "the result of fit_severity")
-    amounts, ax = fit._amounts, _axes(ax, "Claim size", "Share of claims above")
+    amounts, ax = record_of(fit).amounts, _axes(ax, "Claim size", "Share of claims above")
     single = amounts.counts == 1 if (amounts.counts == 1).any() else amounts.counts > 0
     sizes = (amounts.totals / amounts.counts)[single]
     order, weights = np.argsort(sizes), amounts.weights[single]

@@ -15,7 +15,7 @@ from ..data.portfolio import Portfolio
 from ..errors import SymclaimsError
 from ..fitting.inference.goodness import chi_square_test
 from ..fitting.inference.overdispersion import has_fixed_shape
-from ..fitting.results import Fit
+from ..fitting.results import Fit, record_of
 from ..pricing.analysis import premium_intervals
 from ..pricing.choice import PLAUSIBLE, levels_off, objection
 from ..pricing.principles import Principle
@@ -68,12 +68,12 @@ def _by_claims(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _estimates(fit: Any, names: Any) -> pd.DataFrame:
-    rows = {name: (fit._estimates[name], fit.stderr[name]) for name in names}
+    rows = {name: (record_of(fit).estimates[name], fit.stderr[name]) for name in names}
     return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "standard error"]).rename_axis("parameter")
 
 
 def _warnings(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
-    found, moments = [chosen.message] * (chosen.status == "boundary"), chosen._tariff_model._moments
+    found, moments = [chosen.message] * (chosen.status == "boundary"), record_of(chosen).model_in_years._moments
     if test.p_value is not None and test.p_value < 0.01:
         found.append(
             f"The chi-square test rejects this law (p = {test.p_value:.2g}). "
@@ -83,7 +83,7 @@ def _warnings(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
         found.append(
             "The law has a heavy tail: its fourth moment is infinite. Premiums after many claims rest on few policies."
         )
-    if len(test.table) <= chosen._law_parameters + 2:
+    if len(test.table) <= record_of(chosen).law_parameters + 2:
         found.append(
             f"Only {len(test.table)} classes of claim counts are well filled, "
             "too few to tell laws apart with confidence."
@@ -93,7 +93,7 @@ def _warnings(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
         found.append(f"The data hardly prefer it to {names}. See how much the choice moves the premiums.")
     if note := plateau_note(chosen):
         found.append(note)
-    elif chosen._law_parameters > 1 and moments.rate_variance(0, 1) and levels_off(moments):
+    elif record_of(chosen).law_parameters > 1 and moments.rate_variance(0, 1) and levels_off(moments):
         found.append("The law's claim rate is bounded, so its premiums level off after many claims.")
     return found
 
@@ -197,7 +197,7 @@ def _severity(severity: Any, chosen: Fit, principle: Principle) -> Section:
         ],
     )
     if hasattr(severity, "severity"):
-        section.words.append(f"It was fitted to {severity._data}. {severity.message}")
+        section.words.append(f"It was fitted to {record_of(severity).data}. {severity.message}")
         section.tables.append(Table("Estimates", _estimates(severity, severity.params)))
         section.figures.append(Figure("The tail of the claim sizes.", partial(plots.claim_sizes, severity)))
     if sizes.mean() < np.inf:

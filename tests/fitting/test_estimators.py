@@ -145,7 +145,7 @@ def test_premium_intervals_are_the_extremes_over_the_likelihood_region():
     ],
 )
 def test_the_likelihood_ratio_picks_its_reference(null, alternative, reference, monkeypatch):
-    monkeypatch.setattr(sc.fitting.nested, "_REPLICATES", 3)
+    monkeypatch.setattr(sc.fitting.inference.nested, "_REPLICATES", 3)
     test = sc.likelihood_ratio_test(sc.fit(null, GERMANY), sc.fit(alternative, GERMANY))
     assert test.reference == reference
     assert test.chi_square_p_value == pytest.approx(stats.chi2.sf(test.statistic, test.df))

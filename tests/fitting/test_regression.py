@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import symclaims as sc
+from symclaims.data.portfolio import experience_of
+from symclaims.fitting.results import record_of
 from tests.support import declared, shared, simulated_panel
 
 FRAME = simulated_panel.simulate()
@@ -122,11 +124,16 @@ def test_the_design_is_formulaics_and_survives_saving(formula, tmp_path):
     found = sc.fit("gamma", PANEL, factors=formula)
     if "cr(" not in formula:
         matrix = model_matrix(formula, FRAME)
-        assert_allclose(found._multipliers(PANEL), np.exp(matrix @ pd.Series(found.coefficients)), rtol=1e-9)
+        assert_allclose(
+            record_of(found).multipliers(experience_of(PANEL)),
+            np.exp(matrix @ pd.Series(found.coefficients)),
+            rtol=1e-9,
+        )
     found.save(tmp_path / "fit.json")
     later = sc.Portfolio.from_frame(FRAME[FRAME.area == "town"].head(50), policy="policy")
     assert_allclose(
-        sc.load_fit(tmp_path / "fit.json")._multipliers(later), found._multipliers(PANEL)[FRAME.area == "town"][:50]
+        record_of(sc.load_fit(tmp_path / "fit.json")).multipliers(experience_of(later)),
+        record_of(found).multipliers(experience_of(PANEL))[FRAME.area == "town"][:50],
     )
 
 

@@ -15,6 +15,7 @@ from symclaims.cli.app import main
 from symclaims.errors import ParameterError
 from symclaims.fitting.api import fit_all
 from symclaims.fitting.inference.overdispersion import lead_over_poisson
+from symclaims.fitting.results import record_of
 from symclaims.pricing.choice import best_of
 from tests.support import shared, simulated_panel
 
@@ -144,7 +145,7 @@ def test_the_command_line_doubts_a_weak_malus_once(tmp_path, monkeypatch, capsys
 @pytest.mark.parametrize("factors", ["area", "area + age"])
 def test_a_scale_under_a_saved_fit(factors, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("symclaims.fitting.rated._MOST_RATES", 10)
+    monkeypatch.setattr("symclaims.fitting.rating.tariff._MOST_RATES", 10)
     found = sc.fit("gamma", ROWS, factors=factors)
     found.save("rated.json")
     FRAME.drop(columns="policy").to_csv("rows.csv", index=False)
@@ -158,7 +159,7 @@ def test_a_scale_under_a_saved_fit_without_its_rates_is_doubted():
     loaded = sc.load_fit(shared.ROOT / "tests/support/fit_format_1.json")
     with pytest.warns(sc.SymclaimsWarning, match="Give the portfolio"):
         shares = SCALE.stationary(loaded)
-    assert_allclose(shares, SCALE.stationary(loaded.model.in_time_unit(loaded._mean_factor)))
+    assert_allclose(shares, SCALE.stationary(loaded.model.in_time_unit(record_of(loaded).mean_factor)))
 
 
 @pytest.mark.parametrize(("claims", "totals"), [([1], [100, 200]), ([0, 1, 2], [100, 200]), ([1, 2], [[100], [200]])])

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from ...data.experience.cells import Cells, reduce_rows
-from ...data.portfolio import Portfolio
+from ...data.experience.experience import Experience
 from ...errors import AccuracyError, ParameterError
 from ...laws.family import Family
 from ...laws.law import Law
 from ...numeric.derivatives import Array
 from ...text import listed
 from ..inference.identification import redundant_values
-from ..likelihood.counts import Likelihood, cells_for
+from ..likelihood.counts import Likelihood
+from ..likelihood.observations import counts_for
 from ..optimise.newton import climb
 from ..optimise.search import Objective, Optimum, Search
 from ..optimise.starts import rough_moments, start_count, starts
-from ..results import Fit, Status
+from ..record import FitRecord, Status
 from .nonparametric import can_estimate, smoothed
 
 IMPOSSIBLE = "No parameter values were found at which these data are possible. Check the law's bounds and support."
@@ -193,13 +194,13 @@ def verdict(found: Optimum, limit: tuple[str, str] | None = None, method: str = 
     return status, " ".join(sentences) or usual
 
 
-def maximum_likelihood(law: Family, portfolio: Portfolio, fixed: dict[str, float]) -> Fit:
-    cells = cells_for(law, portfolio)
+def maximum_likelihood(law: Family, experience: Experience, fixed: dict[str, float]) -> FitRecord:
+    cells = counts_for(law, experience).cells
     likelihood = partial(Likelihood, law, cells, True)
     found, held, excess = identified(law, partial(maximise, law, cells), likelihood, fixed, cells.policies)
-    common: dict[str, Any] = {"law": law, "portfolio": portfolio, "n_parameters": len(law.parameters) - len(held)}
+    common: dict[str, Any] = {"law": law, "data": experience, "n_parameters": len(law.parameters) - len(held)}
     if found is None:
-        return Fit(status="failed", message=why_no_start(law, cells), **common)
+        return FitRecord(status="failed", message=why_no_start(law, cells), **common)
     poisson = _poisson_limit(law, cells, found)
     if poisson and (higher := higher_peak(law, cells, held, poisson.value, partial(maximise, law, cells, held))):
         found, poisson = higher, None
@@ -211,15 +212,24 @@ def maximum_likelihood(law: Family, portfolio: Portfolio, fixed: dict[str, float
     try:
         model = law(**found.values)
     except ParameterError as error:
-        return Fit(status="failed", message=str(error), **common)
-    return Fit(
+        return FitRecord(status="failed", message=str(error), **common)
+    return FitRecord(
         status=status,
         message=excess + message,
         loglik=(poisson or found).value,
-        _model=model,
-        _covariance=found.covariance,
-        _fixed=held,
-        _limits=found.limits,
-        _objective=likelihood,
+        last_model=model,
+        covariance=found.covariance,
+        fixed=held,
+        limits=found.limits,
         **common,
     )
+
+
+def poisson_lead(record: FitRecord) -> float | None:
+    """The AIC of the Poisson law with the same rating factors, less the fit's. None if a saved fit does not say."""
+    if record.lead_over_poisson is not None:
+        return record.lead_over_poisson
+    if record.rating or not record.has_data:
+        return None
+    poisson = maximise(constant_rate(), record.observation().cells, {})
+    return None if poisson is None else 2 - 2 * poisson.value - record.aic

@@ -5,24 +5,21 @@ global optimum. Points are added where D peaks, the weights come from nonnegativ
 quadratic model, and Newton's method on points and weights together finishes.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from ...data.experience.cells import Cells
-from ...data.portfolio import Portfolio, experience_of
-from ...errors import DataError, UndefinedError
+from ...data.experience.experience import Experience
+from ...errors import DataError
 from ...laws.family import Family
 from ...laws.models import arguments
 from ...numeric.derivatives import Array, Jet
 from ...symbolic.declarations.parameters import Parameter
 from ..optimise.newton import climb
 from ..optimise.search import Search
-from ..results import Fit, Status
+from ..record import FitRecord, Status
 
 _PROVEN = 1e-6  # the largest D that counts as 0
 _TINY = 1e-9  # times 1/exposure: the rate that stands for the limit 0 under zero truncation
@@ -175,35 +172,15 @@ def _estimate(kernel: _Kernel) -> tuple[Array, Array, float]:
     return min(tried, key=lambda found: found[2])
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NonparametricFit(Fit):
-    """No mixing law has a log-likelihood more than `max_gradient` above this one's."""
-
-    max_gradient: float
-
-    @property
-    def stderr(self) -> dict[str, Any]:
-        return {name: [np.nan] * len(values) for name, values in self.params.items()}
-
-    @property
-    def covariance(self) -> Any:
-        raise UndefinedError(
-            "npmle has no covariance, since its number of points is estimated. Fit 3_point or the like."
-        )
-
-    def gradient_function(self, rates: ArrayLike) -> Any:
-        """D at these claim rates: 0 at the support points, and below 0 elsewhere."""
-        kernel, at = _Kernel(experience_of(self.portfolio).cells), arguments.times(rates, "rates")
-        support, weights = map(np.array, self.params.values())
-        if kernel.cells.zero_truncated:
-            weights = weights * -np.expm1(-support * kernel.t[0])
-        with np.errstate(all="ignore"):
-            fitted = kernel(support)[0] @ weights / weights.sum()
-            return kernel.gradient(fitted, at.ravel().clip(kernel.least)).reshape(at.shape)[()]
-
-    def _table(self) -> list[str]:
-        rows = zip(*self.params.values(), strict=True)
-        return [f"{'claim rate':>13}  {'weight':>13}", *(f"{rate:>13.7g}  {weight:>13.7g}" for rate, weight in rows)]
+def gradient_function(record: FitRecord, rates: ArrayLike) -> Array:
+    """An estimate's D at these claim rates: 0 at the support points, and below 0 elsewhere."""
+    kernel, at = _Kernel(record.experience.cells), arguments.times(rates, "rates")
+    support, weights = map(np.array, record.model.params.values())
+    if kernel.cells.zero_truncated:
+        weights = weights * -np.expm1(-support * kernel.t[0])
+    with np.errstate(all="ignore"):
+        fitted = kernel(support)[0] @ weights / weights.sum()
+        return kernel.gradient(fitted, at.ravel().clip(kernel.least)).reshape(at.shape)[()]
 
 
 def nonparametric_loglik(cells: Cells) -> float:
@@ -232,15 +209,15 @@ def smoothed(cells: Cells, loglik: float) -> Cells | None:
     return Cells(k, np.full(len(k), time), expected, np.zeros(len(k), bool), cells.zero_truncated)
 
 
-def fit_nonparametric(law: Family, portfolio: Portfolio) -> NonparametricFit:
-    kernel = _Kernel(experience_of(portfolio).cells)
+def fit_nonparametric(law: Family, experience: Experience) -> FitRecord:
+    kernel = _Kernel(experience.cells)
     with np.errstate(all="ignore"):
         rates, weights, gradient = _estimate(kernel)
         order = np.argsort(rates)
         rates, weights = rates[order], weights[order]
         loglik = kernel.loglik(rates, weights)
-    proven = gradient < _PROVEN + 1e-10 * portfolio.policies
-    points = f"{len(rates)} support point{'s' * (len(rates) > 1)}"
+    proven = gradient < _PROVEN + 1e-10 * kernel.cells.policies
+    points = "1 support point" if len(rates) == 1 else f"{len(rates)} support points"
     message = f"{points}. The gradient function is at most {max(gradient, 0):.1g}, which "
     message += "proves the global maximum." if proven else "is too much to prove the maximum. Fit 3_point or the like."
     status: Status = "converged" if proven else "failed"
@@ -251,13 +228,13 @@ def fit_nonparametric(law: Family, portfolio: Portfolio) -> NonparametricFit:
         message += " The lowest rate runs to 0." if kernel.least else " One point is on the bound 0."
     if proven and kernel.open.any() and rates[-1] >= kernel.most / 2:
         status, message = "boundary", f"{message} The open class leaves the highest rate undetermined."
-    return NonparametricFit(
+    return FitRecord(
         law=law,
-        portfolio=portfolio,
+        data=experience,
         status=status,
         message=f"{message} There are no standard errors, since the number of points is estimated.",
         loglik=loglik,
         n_parameters=2 * len(rates) - 1,
         max_gradient=max(gradient, 0.0),
-        _model=law(rates, weights / weights.sum()),
+        last_model=law(rates, weights / weights.sum()),
     )

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import linalg, optimize, sparse
 
+from ...data.experience.experience import Experience
 from ...data.experience.rows import Rows
 from ...data.experience.shards import Shards
-from ...data.portfolio import Portfolio, experience_of
 from ...errors import DataError
 from ...numeric.derivatives import Array
 from ...text import listed
@@ -42,10 +42,10 @@ class Part:
     matrix: Array
 
     @staticmethod
-    def of(portfolio: Portfolio, coding: "Coding") -> "Part":
+    def of(experience: Experience, coding: "Coding") -> "Part":
         from ...data.factors.design import build
 
-        return Part.with_design(experience_of(portfolio).rows, build(coding, experience_of(portfolio).rows))
+        return Part.with_design(experience.rows, build(coding, experience.rows))
 
     @staticmethod
     def with_design(rows: Rows, design: "Design") -> "Part":

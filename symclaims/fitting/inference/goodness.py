@@ -8,14 +8,15 @@ from scipy.special import chdtrc
 
 from ...data.arguments import as_portfolio
 from ...data.experience.cells import Cells
+from ...data.portfolio import experience_of
 from ...doubts import doubt
 from ...errors import ParameterError
 from ...laws.models import arguments
 from ...laws.models.counts import ClaimCounts
 from ...numeric.chebyshev import compressed
 from ...numeric.derivatives import Array
-from ..likelihood.counts import cells_for
-from ..results import Fit, model_of
+from ..likelihood.observations import counts_for
+from ..results import Fit, model_of, record_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,10 +27,11 @@ _LEAST_EXPECTED = 1.0  # Cochran's rule: below this, one stray policy decides th
 
 def _model_and_cells(fit: Any, portfolio: Any) -> tuple[Any, Cells]:
     if isinstance(fit, Fit):
-        return fit.model, fit._cells(None if portfolio is None else as_portfolio(portfolio, fit.portfolio))
+        given = None if portfolio is None else experience_of(as_portfolio(portfolio, fit.portfolio))
+        return model_of(fit), record_of(fit).observation(given).cells
     if not isinstance(fit, ClaimCounts) or portfolio is None:
         raise ParameterError("Expected a fit, or a model and a portfolio.")
-    return model_of(fit), cells_for(getattr(fit, "law", None), as_portfolio(portfolio))
+    return model_of(fit), counts_for(getattr(fit, "law", None), experience_of(as_portfolio(portfolio))).cells
 
 
 def _was_fitted_to(fit: Any, portfolio: Any) -> bool:
@@ -131,7 +133,7 @@ def chi_square_test(
     observed, expected = np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
     with np.errstate(all="ignore"):
         statistic = float(np.sum((observed - expected) ** 2 / expected, where=observed != expected))
-    estimated = fit._law_parameters if _was_fitted_to(fit, portfolio) else 0
+    estimated = record_of(fit).law_parameters if _was_fitted_to(fit, portfolio) else 0
     df = max(0, len(starts) - 1 - estimated)
     if df and classes is not None and expected.min() < _LEAST_EXPECTED:
         doubt(

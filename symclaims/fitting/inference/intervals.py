@@ -5,20 +5,27 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import expit, ndtri
 
 from ...data.experience.cells import Cells
-from ...errors import AccuracyError, SymclaimsError
+from ...errors import AccuracyError, SymclaimsError, UndefinedError
 from ...laws.models import arguments
 from ...numeric.derivatives import Array, Jet
+from ...numeric.unconstrained import Coordinates
+from ..intercept import carrier_of
+from ..likelihood.counts import Likelihood
 from ..optimise.newton import climb
 from ..optimise.search import Search
 from ..optimise.starts import starts
-from .profile import Profile
+from ..record import FitRecord
+from .profile import Profile, own_range
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,3 +225,47 @@ def _extreme(search: Search, start: Array, floor: float, target: Callable[[Array
     )
     keep(found.x)
     return best
+
+
+def region_of(record: FitRecord) -> Region:
+    """The likelihood of a fit's law, with any relativities taken as known.
+
+    The level of the claim rate stays free, whether or not the law's own parameters can carry it.
+    """
+    values, law, held = record.model.params, record.law, record.fixed_in_law
+    if not (record.has_likelihood or record.rating):
+        raise UndefinedError(
+            "This needs a maximum-likelihood fit of a law with a fixed number of parameters, and its data. Fit one."
+        )
+    cells = record.observation().cells
+    if record.rating:
+        law, anchor = carrier_of(record.last_model.law, held)
+        held |= {name: values[name] for name in anchor}
+    point = np.array([values.get(name, 1.0) for name in law.parameters])
+    likelihood = Likelihood(law, cells, True)
+    if likelihood.interpolates and not likelihood.is_accurate(point):
+        likelihood = Likelihood(law, cells)
+    search = Search(likelihood, law._ranges, held, cells.policies)
+    search.best = record.loglik
+    if record.rating:
+        with np.errstate(all="ignore"):
+            search.best = float(likelihood.of(law(*point)._engine, 0).value)
+    limits = {name: end for name, end in record.limits.items() if name in values}
+    return Region(law, cells, search, point, search.best, limits, record.status == "boundary", record.mean_factor)
+
+
+def interval_table(record: FitRecord, level: float, method: str | None, names: list[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    record.check_succeeded()
+    if record.rating or method == "wald":
+        ranges, errors, ends = Coordinates(record.law._ranges, record.fixed_in_law), record.stderr, {}
+        for name, value in record.estimates.items():
+            lower, upper = own_range(ranges, name) if name in ranges.free else (-np.inf, np.inf)
+            ends[name] = wald_interval(value, errors[name], lower, upper, level)
+    else:
+        region = region_of(record)
+        ends = parameter_intervals(region.search, region.values, region.loglik, level, region.limits)
+    values = record.estimates
+    rows = {name: (values[name], *ends.get(name, (values[name], values[name]))) for name in names}
+    return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"]).rename_axis("parameter")

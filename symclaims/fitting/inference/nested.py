@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ...data.experience.cells import Cells, reduce_rows
-from ...data.portfolio import experience_of
 from ...errors import ParameterError, UndefinedError
 from ...laws.law import Law
 from ...laws.models import arguments
@@ -23,7 +22,8 @@ from ..intercept import SCALE, carrier_of
 from ..likelihood.counts import Likelihood
 from ..optimise.search import Optimum, Search
 from ..optimise.starts import rough_moments, starts
-from ..results import Fit
+from ..record import FitRecord
+from ..results import Fit, record_of
 from .spans import columns_beyond
 
 _REPLICATES = 199
@@ -57,17 +57,17 @@ def _tail(df: int, statistic: float) -> float:
     return float(chdtrc(df, statistic)) if df > 0 else float(statistic <= 1e-7)
 
 
-def _embedding(null: Fit, alternative: Fit) -> tuple[Any, Optimum | None]:
+def _embedding(null: FitRecord, alternative: FitRecord) -> tuple[Any, Optimum | None]:
     """The larger law, and its values at which it is the null's fitted law: its fit to that law's own probabilities.
 
     With rating factors the intercept is free to rescale the law. Mixing laws that are equal are so in any time, and
     one is taken in which claims are not rare, since laws that differ would otherwise look alike.
     """
-    law, held = alternative.law, {name: v for name, v in alternative._fixed.items() if name in alternative.params}
-    if alternative.coefficients:
+    law, held = alternative.law, {name: v for name, v in alternative.fixed.items() if name in alternative.params}
+    if alternative.rating and isinstance(law, Law):
         law, anchor = carrier_of(law, held)
         held |= anchor
-    cells = null._cells()
+    cells = null.observation().cells
     time = float(np.average(cells.exposure, weights=cells.weight))
     if isinstance(law, Law) and isinstance(null.law, Law):
         time = max(time, _TELLING_MEAN / rough_moments(cells)[0])
@@ -81,10 +81,10 @@ def _embedding(null: Fit, alternative: Fit) -> tuple[Any, Optimum | None]:
     return law, found if found and found.value > best - 2e-3 else None
 
 
-def _is_separate_maximum(place: Optimum, alternative: Fit, cells: Cells) -> bool:
+def _is_separate_maximum(place: Optimum, alternative: FitRecord, cells: Cells) -> bool:
     """Whether, on these data, the likelihood falls on leaving the bound where the null lies."""
     likelihood = Likelihood(alternative.law, cells, True)
-    search = Search(likelihood, alternative.law._ranges, alternative._fixed | place.bounds, cells.policies)
+    search = Search(likelihood, alternative.law._ranges, alternative.fixed | place.bounds, cells.policies)
     ascent = search.begin(place.vector)
     jet = likelihood(search.values(search.finish(ascent).point), 1) if ascent else None
     ((name, end),) = place.bounds.items()
@@ -93,11 +93,11 @@ def _is_separate_maximum(place: Optimum, alternative: Fit, cells: Cells) -> bool
     return jet is not None and bool(inward * jet.gradient[position] < 0)
 
 
-def _reference(null: Fit, alternative: Fit, df: int, statistic: float) -> tuple[str, str]:
+def _reference(null: FitRecord, alternative: FitRecord, df: int, statistic: float) -> tuple[str, str]:
     if isinstance(alternative.law, Nonparametric):
         return "bootstrap", "The number of support points is estimated, so no chi-square law applies."
-    cells, small, large = alternative._cells(), null.law.name, alternative.law.name
-    held = [{name: v for name, v in fit._fixed.items() if name in fit.params} for fit in (null, alternative)]
+    cells, small, large = alternative.observation().cells, null.law.name, alternative.law.name
+    held = [{name: v for name, v in fit.fixed.items() if name in fit.params} for fit in (null, alternative)]
     if null.law == alternative.law and held[0] == held[1]:
         return "chi-square", "The law is the same, and the rating factors are nested."
     law, place = _embedding(null, alternative)
@@ -115,7 +115,7 @@ def _reference(null: Fit, alternative: Fit, df: int, statistic: float) -> tuple[
         and _is_separate_maximum(place, alternative, cells)
     ):
         return "bootstrap", f"{small} is a local maximum on the bound {ends}, and {large}'s own lies apart from it."
-    adds_one = alternative._law_parameters - null._law_parameters == 1
+    adds_one = alternative.law_parameters - null.law_parameters == 1
     if one_sided or adds_one and is_concentrated(law, place.values, 1 / null.model.mean()):
         return "chi-square mixture", (
             f"{small} lies on the boundary of {large} ({ends}), so the statistic is chi-square({df - 1}) or "
@@ -136,12 +136,12 @@ def _simulated(model: Any, cells: Cells, seed: Any) -> Cells:
     return reduce_rows(claims, exposure, counts.ravel().astype(float), claims == top, cells.zero_truncated)
 
 
-def _refitted(fit: Fit, cells: Cells, telling: float = -np.inf) -> float:
+def _refitted(fit: FitRecord, cells: Cells, telling: float = -np.inf) -> float:
     """The maximum on these cells. The second search at the Poisson limit is spared if it cannot reach `telling`."""
     if isinstance(fit.law, Nonparametric):
         return nonparametric_loglik(cells)
-    search = Search(Likelihood(fit.law, cells, True), fit.law._ranges, fit._fixed, cells.policies)
-    first = [] if fit._limits else [np.array(list(fit.params.values()))]
+    search = Search(Likelihood(fit.law, cells, True), fit.law._ranges, fit.fixed, cells.policies)
+    first = [] if fit.limits else [np.array(list(fit.params.values()))]
     height = search.height(chain(first, starts(fit.law, search.space, cells)), 1 + 2 * (len(search.space.free) > 2))
     if len(search.space.free) < 2 or not can_estimate(cells):
         return height
@@ -150,13 +150,13 @@ def _refitted(fit: Fit, cells: Cells, telling: float = -np.inf) -> float:
         return height
     if poisson.value + most_to_gain(cells, poisson.values["rate"]) < telling:
         return height
-    higher = higher_peak(fit.law, cells, fit._fixed, height, partial(maximise, fit.law, cells, fit._fixed))
+    higher = higher_peak(fit.law, cells, fit.fixed, height, partial(maximise, fit.law, cells, fit.fixed))
     return higher.value if higher else height
 
 
-def _replicate(null: Fit, alternative: Fit, observed: float, seed: Any) -> float:
+def _replicate(null: FitRecord, alternative: FitRecord, observed: float, seed: Any) -> float:
     """The statistic of a portfolio that is simulated under the null; it may be too low if it is below `observed`."""
-    cells = _simulated(null.model, null._cells(), seed)
+    cells = _simulated(null.model, null.observation().cells, seed)
     height = _refitted(null, cells)
     return 2 * (_refitted(alternative, cells, height + observed / 2 - 1e-6) - height)
 
@@ -168,13 +168,13 @@ def _same_data(first: Cells, second: Cells) -> bool:
     return all(map(np.array_equal, parts(first), parts(second)))
 
 
-def _check_data(null: Fit, alternative: Fit) -> None:
+def _check_data(null: FitRecord, alternative: FitRecord) -> None:
     """The fits must share their claims, and the null's rating factors must be a special case of the alternative's."""
-    if not _same_data(experience_of(null.portfolio).cells, experience_of(alternative.portfolio).cells):
+    if not _same_data(null.experience.cells, alternative.experience.cells):
         raise ParameterError("The two fits are to different data. Fit both laws to one portfolio.")
-    if null.coefficients and alternative.coefficients and null.portfolio is not alternative.portfolio:
+    if null.coefficients and alternative.coefficients and null.data is not alternative.data:
         own, other = (
-            Likelihood(null.law, null._cells(fit.portfolio), True)(np.array(list(null.params.values())), 0)
+            Likelihood(null.law, null.observation(fit.experience).cells, True)(np.array(list(null.params.values())), 0)
             for fit in (null, alternative)
         )
         if not (own and other and np.isclose(own.value, other.value, rtol=1e-9, atol=1e-6)):
@@ -201,6 +201,12 @@ def likelihood_ratio_test(
     """
     if not all(isinstance(fit, Fit) and fit.method == "ml" and fit.model for fit in (null, alternative)):
         raise ParameterError("The test needs two maximum-likelihood fits, as fit(law, portfolio) returns them.")
+    return _tested(record_of(null), record_of(alternative), bootstrap, seed, executor)
+
+
+def _tested(
+    null: FitRecord, alternative: FitRecord, bootstrap: int | None, seed: int, executor: Executor | None
+) -> LikelihoodRatioTest:
     _check_data(null, alternative)
     df, statistic = alternative.n_parameters - null.n_parameters, 2 * (alternative.loglik - null.loglik)
     statistic = 0.0 if abs(statistic) < 1e-6 else statistic

@@ -6,8 +6,8 @@ from ...doubts import doubt
 from ...laws.law import Law
 from ...laws.models.mixed_poisson import MixedCounts
 from ...numeric.unconstrained import Coordinates
-from ..estimators.maximum import constant_rate, is_concentrated, maximise
-from ..results import Fit
+from ..estimators.maximum import is_concentrated, poisson_lead
+from ..results import Fit, record_of
 
 CLEAR_LEAD = 2.0  # in AIC; by the usual rule, a model that is within 2 of the best has as much support
 _NO_MALUS = 1e-4  # the relative rise in the premium after a claim that no table shows
@@ -15,19 +15,14 @@ _NO_MALUS = 1e-4  # the relative rise in the premium after a claim that no table
 
 def lead_over_poisson(fit: Fit) -> float | None:
     """The AIC of the Poisson law with the same rating factors, less the fit's. None if a saved fit does not say."""
-    if fit._lead_over_poisson is not None:
-        return fit._lead_over_poisson
-    if fit.coefficients or not fit._has_data:
-        return None
-    poisson = maximise(constant_rate(), fit._cells(), {})
-    return None if poisson is None else 2 - 2 * poisson.value - fit.aic
+    return poisson_lead(record_of(fit))
 
 
 def has_malus(fit: Fit) -> bool:
     """Whether a claim changes the premium under this fit."""
-    if not isinstance(fit.model, MixedCounts):
+    if not isinstance(record_of(fit).count_model, MixedCounts):
         return False
-    year = getattr(fit, "_mean_factor", 1.0)
+    year = record_of(fit).mean_factor
     logs = fit.model._moments.attempt(np.arange(3.0), year).value
     return bool(np.isfinite(logs).all() and np.diff(logs, 2)[0] > _NO_MALUS)
 
@@ -58,7 +53,7 @@ def has_fixed_shape(fit: Fit) -> bool:
     law = fit.law
     if not isinstance(law, Law) or len(law.parameters) > 1 or not has_malus(fit):
         return False
-    if fit._law_parameters < 2:
+    if record_of(fit).law_parameters < 2:
         return True
     space = Coordinates(law._ranges, {})
     for end in filter(None, (space.decode(np.array([coordinate])) for coordinate in (-10.0, 10.0))):

@@ -1,33 +1,13 @@
 """The log-likelihood of a portfolio's cells under any law."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...data.experience.cells import Cells
-from ...data.portfolio import Portfolio, experience_of
-from ...errors import AccuracyError, DataError
-from ...laws.boundary import BoundaryLaw
+from ...errors import AccuracyError
 from ...laws.engines.base import Probabilities
 from ...laws.family import Family
 from ...numeric.chebyshev import NODES, compressed
 from ...numeric.derivatives import Array, Jet
-
-
-def is_one_period(portfolio: Portfolio) -> bool:
-    return not experience_of(portfolio).is_panel and len(experience_of(portfolio).cells.by_exposure[0]) == 1
-
-
-def cells_for(law: Family | None, portfolio: Portfolio) -> Cells:
-    """The portfolio's cells. For a law without time, their common exposure is its one period."""
-    if not isinstance(law, BoundaryLaw):
-        return experience_of(portfolio).cells
-    if not is_one_period(portfolio):
-        raise DataError(
-            f"{law.name} has no time, so it cannot be fitted to unequal exposures or to a panel. Use a mixing law, or "
-            "keep only the policies with a full year."
-        )
-    return replace(experience_of(portfolio).cells, exposure=np.ones(len(experience_of(portfolio).cells.claims)))
 
 
 class Likelihood:

@@ -12,8 +12,7 @@ from ...distributions.claim_rates import expectation
 from ...errors import ParameterError, UndefinedError
 from ...fitting.estimators.maximum import constant_rate
 from ...fitting.inference.overdispersion import doubt_if_near_poisson
-from ...fitting.rated import RatedFit
-from ...fitting.results import model_of
+from ...fitting.results import Fit, model_of, record_of
 from ...laws.models import arguments
 from ...laws.models.mixed_poisson import MixedCounts
 from ...moments.evaluators.base import RateFunction
@@ -67,8 +66,8 @@ class Population:
             return uniform._spread(frequencies / uniform.mean, shares)
         if weights is not None:
             raise ParameterError("weights go with a_priori frequencies. Give those too.")
-        if isinstance(given, RatedFit):
-            return uniform._spread(*given._a_priori_rates())
+        if isinstance(given, Fit) and record_of(given).rating:
+            return uniform._spread(*record_of(given).a_priori_rates())
         return uniform
 
     def _spread(self, nu: Array, shares: Array) -> "Population":

@@ -9,6 +9,7 @@ from scipy import integrate, optimize, stats
 
 import symclaims as sc
 from symclaims.data.portfolio import experience_of
+from symclaims.fitting.results import record_of
 from tests.support import declared, shared, tex
 
 BELGIUM, NINE = sc.Scale.load("belgium_1992"), sc.Scale.load("walhin_paris")
@@ -160,7 +161,7 @@ def test_relativities_by_age_linear_and_constrained():
 def test_a_fit_with_rating_factors_averages_over_its_policies():
     found = sc.fit("gamma", "simulated_panel", factors="area + age")
     rows, scale = experience_of(found.portfolio).rows, sc.Scale.load("malaysia")
-    nu, alpha = found._multipliers(found.portfolio), found.params["alpha"]
+    nu, alpha = record_of(found).multipliers(experience_of(found.portfolio)), found.params["alpha"]
     top = rows.exposure * (alpha / (alpha + 5 * nu)) ** alpha
     assert scale.stationary(found)[-1] == pytest.approx(top.sum() / rows.exposure.sum(), rel=1e-7)
     assert scale.relativities(found)[-1] == pytest.approx(np.average(alpha / (alpha + 5 * nu), weights=top), rel=1e-7)

@@ -1,0 +1,1 @@
+"""Rating factors: their design, what the data determine of them, and the fitted tariff."""

@@ -1,0 +1,219 @@
+"""What a fit found, as a plain record. The estimators write it, and `Fit` is its public face."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from ..data.experience.amounts import Amounts
+from ..data.experience.experience import Experience, SavedExperience, saved_record
+from ..errors import AccuracyError, DataError, UndefinedError
+from ..laws.family import Family
+from ..laws.models.severity import Severity
+from ..laws.nonparametric import Nonparametric
+from ..numeric.derivatives import Array
+from .likelihood.observations import Counts, Observation, Sizes, counts_for
+from .rating.tariff import RatedModel, Rating, in_years
+
+Status = Literal["converged", "boundary", "failed"]
+HeavyTail = Literal["no mean", "no variance", "unknown"]
+
+
+class NotApplicableError(UndefinedError, AttributeError):
+    """Something that this kind of fit does not have. As it is an AttributeError, `hasattr` says so too."""
+
+
+@dataclass(frozen=True)
+class SavedAmounts:
+    """What a saved fit remembers of its claim amounts."""
+
+    description: str
+    policies: float
+    claims: float
+    total: float
+
+    @staticmethod
+    def of(amounts: "Amounts | SavedAmounts") -> "SavedAmounts":
+        if isinstance(amounts, SavedAmounts):
+            return amounts
+        weights = amounts.weights
+        return SavedAmounts(
+            str(amounts), float(weights.sum()), float(weights @ amounts.counts), float(weights @ amounts.totals)
+        )
+
+    def __str__(self) -> str:
+        return self.description
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FitRecord:
+    """A law, its optional rating factors, the objective (`data` and `method`), and what was found.
+
+    The `covariance` follows `estimates`. It is 0 for a value that was held, and NaN where there is none.
+    """
+
+    law: Family
+    rating: Rating | None = None
+    data: Experience | Amounts | SavedAmounts
+    method: str = "ml"
+
+    status: Status
+    message: str
+    n_parameters: int
+    loglik: float = -math.inf
+    last_model: Any = None  # the law at the values where the search ended, even if it failed there
+    covariance: Array = field(default_factory=lambda: np.empty((0, 0)))
+    fixed: dict[str, float] = field(default_factory=dict)  # held by the user, or as the data cannot determine them
+    limits: dict[str, str] = field(default_factory=dict)  # the end that each runaway parameter nears, in words
+    max_gradient: float | None = None  # of the nonparametric estimate
+    lead_over_poisson: float | None = None  # in AIC, where it is known without another fit
+    saved_severity: Severity | None = None  # claim sizes that were saved with a fit of claim counts
+
+    @property
+    def is_of_sizes(self) -> bool:
+        return not isinstance(self.data, Experience)
+
+    @property
+    def has_data(self) -> bool:
+        """A saved fit has only its data's totals."""
+        return self.data.holds_policies if isinstance(self.data, Experience) else isinstance(self.data, Amounts)
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether the estimates are the peak of a likelihood that can be followed from there."""
+        is_parametric = not isinstance(self.law, Nonparametric)
+        return self.method == "ml" and self.status != "failed" and self.has_data and is_parametric
+
+    @property
+    def experience(self) -> Experience:
+        """The data of a fit of claim counts."""
+        if not isinstance(self.data, Experience):
+            raise NotApplicableError(
+                "This is a fit of claim sizes, which has no portfolio and no claim counts. Use a fit of claim counts "
+                "here, as fit(law, portfolio) or symclaims fit gives it."
+            )
+        return self.data
+
+    @property
+    def amounts(self) -> Amounts:
+        """The data of a fit of claim sizes."""
+        if isinstance(self.data, Experience):
+            raise NotApplicableError("This is a fit of claim counts, which has no claim sizes. Use fit_severity.")
+        if isinstance(self.data, SavedAmounts):
+            raise DataError("A saved fit does not hold its amounts. Fit them again.")
+        return self.data
+
+    @property
+    def sample_size(self) -> float:
+        """The number of policies; for claim sizes, of those with an amount."""
+        if isinstance(self.data, Experience):
+            return self.data.totals["policies"]
+        return SavedAmounts.of(self.data).policies
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_parameters - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.sample_size) * self.n_parameters - 2 * self.loglik
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {} if self.last_model is None else self.last_model.params
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        return dict(self.rating.coefficients) if self.rating else {}
+
+    @property
+    def estimates(self) -> dict[str, Any]:
+        """The law's parameters, and then the coefficients."""
+        return self.params | self.coefficients
+
+    @property
+    def stderr(self) -> dict[str, Any]:
+        if isinstance(self.law, Nonparametric):
+            return {name: [np.nan] * len(values) for name, values in self.params.items()}
+        return dict(zip(self.estimates, np.sqrt(np.diag(self.covariance)).tolist(), strict=False))
+
+    @property
+    def fixed_in_law(self) -> dict[str, float]:
+        """`fixed` without the coefficients."""
+        return {name: value for name, value in self.fixed.items() if name in self.law.parameters}
+
+    @property
+    def law_parameters(self) -> int:
+        """How many estimates shape the law of the counts. Of the coefficients, only the intercept does."""
+        if self.rating is None:
+            return self.n_parameters
+        return self.n_parameters - len(self.rating.coefficients.keys() - self.fixed.keys()) + 1
+
+    @property
+    def mean_factor(self) -> float:
+        """How many units of the model's time an average policy's year has."""
+        return self.rating.mean_factor if self.rating else 1.0
+
+    def check_succeeded(self) -> None:
+        if self.status == "failed":
+            raise UndefinedError(f"The fit of {self.law.name} failed, so it has no model. {self.message}")
+
+    @cached_property
+    def model(self) -> Any:
+        """The law at the estimates. With rating factors, its time is in a priori claims."""
+        self.check_succeeded()
+        return RatedModel(self.last_model, self.mean_factor) if self.rating else self.last_model
+
+    @property
+    def count_model(self) -> Any:
+        """The law of the claim counts, to be applied together with `multipliers`."""
+        self.check_succeeded()
+        if self.is_of_sizes:
+            raise UndefinedError(
+                "This is a fit of claim sizes, and a law of claim counts is needed. Use the result of fit, and give "
+                "this one as the severity."
+            )
+        return self.last_model
+
+    @property
+    def model_in_years(self) -> Any:
+        """The law of the claim counts, in years, of a policy whose a priori rate is the portfolio's average."""
+        return in_years(self.model) if self.rating else self.count_model
+
+    @property
+    def heavy_tail(self) -> HeavyTail | None:
+        """Which of the fitted claim size's first two moments is missing, if any."""
+        if not self.is_of_sizes or self.status == "failed":
+            return None
+        sizes = Severity(self.model)
+        try:
+            if np.isfinite(sizes.moment(2)):
+                return None
+            return "no mean" if np.isinf(sizes.mean()) else "no variance"
+        except AccuracyError:
+            return "unknown"
+
+    def multipliers(self, experience: Experience) -> Array:
+        """What the rating factors multiply each row's claim rate by."""
+        return self.rating.multipliers(experience) if self.rating else np.ones(len(experience.rows.claims))
+
+    def a_priori_rates(self) -> tuple[Array, Array]:
+        """The multipliers across the fit's portfolio, and the exposure at each value."""
+        return self.rating.a_priori_rates(self.experience) if self.rating else (np.ones(1), np.ones(1))
+
+    def observation(self, experience: Experience | None = None) -> Observation:
+        """The fit's data, or other claim counts, as its model sees them."""
+        if self.is_of_sizes:
+            return Sizes(self.amounts)
+        experience = experience or self.experience
+        if self.rating:
+            return Counts(self.rating.in_a_priori_time(experience).cells)
+        return counts_for(self.law, experience)
+
+    def detached(self) -> "FitRecord":
+        """This record with only its data's totals, light enough to send to a worker."""
+        if isinstance(self.data, Experience):
+            return replace(self, data=SavedExperience(saved_record(self.data)))
+        return replace(self, data=SavedAmounts.of(self.data))
