@@ -73,7 +73,7 @@ def _convolved(poisson: Array, paths: Array) -> Array:
     return np.ascontiguousarray(matrix[::-1]) @ paths
 
 
-def _one_more(array: Array) -> Array:
+def _slope_in_mean(array: Array) -> Array:
     """The derivative of a convolution with a Poisson law, in its mean."""
     return -np.diff(array, axis=0, prepend=0)
 
@@ -89,10 +89,10 @@ def _walk(times: Jet) -> Iterator[tuple[Any, Array, Jet]]:
         moved = _convolved(_poisson(max(gap.value, 0 * gap.value), len(paths)), paths)
         jet = Jet(moved[:, 0], moved[:, 1 : 1 + first], moved[:, 1 + first :].reshape(len(moved), second, second))
         if first:
-            rise = _one_more(jet.value)
-            cross = jet.outer(_one_more(jet.gradient), gap.gradient)
+            rise = _slope_in_mean(jet.value)
+            cross = jet.outer(_slope_in_mean(jet.gradient), gap.gradient)
             curvature = np.multiply.outer(rise, gap.hessian) + np.multiply.outer(
-                _one_more(rise), jet.outer(gap.gradient)
+                _slope_in_mean(rise), jet.outer(gap.gradient)
             )
             moved[:, 1 + first :] += (cross + cross.swapaxes(1, 2) + curvature).reshape(len(moved), -1)
             moved[:, 1 : 1 + first] += np.multiply.outer(rise, gap.gradient)
@@ -115,11 +115,13 @@ def stepped(times: Jet) -> Jet:
 
 def stepped_tails(times: Array) -> Array:
     """P(N > 0) to P(N > n), the missing mass included: the paths that rise past n, and those that cross later."""
-    escaped, pmf = times.dtype.type(0), []
+    escaped = times.dtype.type(0)
+    pmf = []
     for gap, paths, crossing in _walk(Jet.full(times.shape, 0.0, 0, 0, times.dtype) + times):
         pmf.append(crossing.value)
         if gap > 0:
-            poisson, size = _poisson(gap, len(paths) + 1), len(paths)
+            size = len(paths)
+            poisson = _poisson(gap, size + 1)
             beyond = (
                 poisson[-1] * special.hyp1f1(1, size + 1, float(gap))
                 if gap < size

@@ -26,7 +26,7 @@ _AGREED = 1e-9  # the relative gap within which two values of a derivative are t
 _ROUNDING = 1e-14  # of a derivative in doubles, as a share of its terms
 _WORTH_A_DOUBT = 1e-6  # an error that may pass this share of max(1, |derivative|) is reported if it cannot be removed
 _STEP = 2.0**-20  # in units; the differences are then right to about its square
-_BESIDE_ZERO = 2.0**-50  # stands for a parameter on its bound 0, where a derivative is the limit from above
+_BESIDE_ZERO = 2.0**-50  # confirmed for a parameter on its bound 0, where a derivative is the limit from above
 _LONGEST_RECURSION = 200  # claims; mpmath's time grows with their square
 
 
@@ -51,14 +51,14 @@ def sharpened(moments: Moments, room: Array, jet: Jet, k: Array, s: Array, order
             return None
         return _by_differences(moments, units, claims, time, order)
 
-    def stands(row: int) -> bool:
+    def confirmed(row: int) -> bool:
         other = precise(k[row], s[row])
         return other is not None and bool((abs(found[row] - other) <= _AGREED * abs(other)).all())
 
     # Many small derivatives are right, such as the Poisson law's zeros. So those likeliest to be wrong are tried first.
     with np.errstate(all="ignore"):
         shares = np.where(suspect & (found != 0), abs(found) / errors, np.inf).reshape(len(k), -1).min(1)
-    if all(map(stands, {rows[shares[rows].argmin()], rows[np.lexsort((s[rows], k[rows]))[-1]]})):
+    if all(map(confirmed, {rows[shares[rows].argmin()], rows[np.lexsort((s[rows], k[rows]))[-1]]})):
         return found
     rough = []
     for row in rows:
@@ -78,7 +78,8 @@ def sharpened(moments: Moments, room: Array, jet: Jet, k: Array, s: Array, order
 def _units(moments: Moments, room: Array, s: float) -> Array:
     """For each parameter, the least of its size, its room, and the change that would double the rate's spread."""
     units = np.minimum([abs(value) or 1.0 for value in moments.values], room)
-    jet, second_difference = moments.attempt([0, 1, 2], s, 1), np.array([1, -2, 1])
+    jet = moments.attempt([0, 1, 2], s, 1)
+    second_difference = np.array([1, -2, 1])
     with np.errstate(all="ignore"):
         spread = second_difference @ jet.value  # log(1 + variance / mean²)
         if spread > _ROUNDING * abs(jet.value).sum():

@@ -23,7 +23,7 @@ def _rule(nodes: int) -> tuple[Array, Array]:
 
 
 _POINTS = (_rule(NODES)[0] + 1) / 2
-_FINE = 256
+_FINE = 256  # bins to a panel
 _DERIVATIVES = [  # from the values at a panel's nodes to the derivatives at the middles of its fine bins
     chebyshev.chebval((2 * np.arange(_FINE) + 1) / _FINE - 1, chebyshev.chebder(_rule(NODES)[1], order, 2)).T
     for order in range(4)
@@ -31,7 +31,10 @@ _DERIVATIVES = [  # from the values at a panel's nodes to the derivatives at the
 
 
 def compressed(k: Array, s: Array, weights: Array, nodes: int = NODES) -> tuple[Array, Array, Array]:
-    """Fewer rows, whose weighted sum of any such function is the same. Some of the new weights are negative."""
+    """Fewer rows (k, s, weight), with the same weighted sum of any function that is smooth in log s.
+
+    The rows of a crowded panel are replaced by its Chebyshev points. Some of the new weights are negative.
+    """
     points, to_coefficients = _rule(nodes)
     if len(k) < 4 * nodes:
         return k, s, weights
@@ -62,16 +65,19 @@ class Sums:
         scaled -= bins
         scaled -= 0.5
         scaled *= width / _FINE
-        self._step, self._width, bins = scaled, width, bins.astype(np.int64)
+        self._step = scaled  # from the middle of the row's bin; computed in place, since the rows are many
+        self._width = width
+        bins = bins.astype(np.int64)
         first = int(bins.min()) // _FINE
         panels = int(bins.max()) // _FINE - first + 1
         bins += kind * (panels * _FINE)
         bins -= first * _FINE
-        panel = bins >> _FINE.bit_length() - 1
+        panel = bins >> (_FINE.bit_length() - 1)  # bins // _FINE, but faster
         used = np.bincount(panel) > 0
         self._bins = np.subtract(bins, ((~used).cumsum() * _FINE)[panel], out=bins)  # unused panels are closed up
         kinds, places = np.divmod(np.flatnonzero(used), panels)
-        self.kinds, self.nodes = np.repeat(kinds, NODES), ((places + first)[:, None] + _POINTS).ravel() * width
+        self.kinds = np.repeat(kinds, NODES)
+        self.nodes = ((places + first)[:, None] + _POINTS).ravel() * width
         self.weights = np.zeros(len(self.nodes))
         for order in range(4):
             moments = np.bincount(self._bins, weights, len(kinds) * _FINE).reshape(-1, _FINE)
@@ -100,7 +106,8 @@ def interpolated(function: Callable[[Array], Array], x: Array, tolerance: float,
         if half < 2.5:
             values = function(np.append(middle + half * points, x[[0, -1]]))  # a step may lie beyond the outer nodes
             if np.isfinite(values).all():
-                coefficients, allowed = to_coefficients @ values[:-2], tolerance * abs(values).max(0) + 1e-15
+                coefficients = to_coefficients @ values[:-2]
+                allowed = tolerance * abs(values).max(0) + 1e-15
                 at_ends = chebyshev.chebval([-1, 1], coefficients).T - values[-2:]
                 if (abs(coefficients[-2:]) <= allowed).all() and (abs(at_ends) <= 10 * allowed).all():
                     return chebyshev.chebval((x - middle) / half, coefficients).T

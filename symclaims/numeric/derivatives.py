@@ -12,7 +12,10 @@ Array: TypeAlias = NDArray[Any]
 
 @dataclass(frozen=True)
 class Jet:
-    """`gradient` has one more axis than `value`, and `hessian` two. Axes of derivatives not asked for have length 0."""
+    """An array of values, each with its gradient and Hessian in the parameters.
+
+    `gradient` has one more axis than `value`, and `hessian` two. Axes of derivatives not asked for have length 0.
+    """
 
     value: Array
     gradient: Array
@@ -20,7 +23,9 @@ class Jet:
 
     @classmethod
     def full(cls, shape: tuple[int, ...], fill: float, parameters: int, order: int, dtype: Any = float) -> "Jet":
-        first, second = parameters * (order >= 1), parameters * (order >= 2)
+        """A constant, with room for derivatives up to `order` in so many parameters."""
+        first = parameters if order >= 1 else 0
+        second = parameters if order >= 2 else 0
         return cls(
             np.full(shape, fill, dtype), np.zeros((*shape, first), dtype), np.zeros((*shape, second, second), dtype)
         )
@@ -64,6 +69,7 @@ class Jet:
         return Jet(value, slope[..., None] * self.gradient, hessian)
 
     def weighted_total(self, weights: Array) -> "Jet":
+        """The weighted sum of a flat jet."""
         curvature = (weights @ self.hessian.reshape(len(weights), self.hessian.shape[-1] ** 2)).reshape(
             self.hessian.shape[1:]
         )

@@ -1,4 +1,4 @@
-"""More digits than a double has: NumPy's extended type, and mpmath at a precision that rises until a result stands."""
+"""More digits than a double has: NumPy's extended type, and mpmath at a precision that rises until a result settles."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -68,7 +68,8 @@ def settled(work: Callable[[], list[Any]], digits: int, spare: int, failure: str
         earlier, previous = previous, work()
         if not earlier:
             return None
-        tolerance, numbers = mp.mpf(10) ** -digits, []
+        tolerance = mp.mpf(10) ** -digits
+        numbers = []
         for new, old in zip(previous, earlier, strict=True):
             if abs(new - old) <= tolerance * abs(new):
                 numbers.append(new)
@@ -78,6 +79,7 @@ def settled(work: Callable[[], list[Any]], digits: int, spare: int, failure: str
                 return None
         return numbers
 
-    if first >= most or (found := first_found(attempt, precisions())) is None:
+    found = first_found(attempt, precisions()) if first < most else None
+    if found is None:
         raise AccuracyError(failure)
     return found

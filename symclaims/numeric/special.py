@@ -19,7 +19,7 @@ _CHUNK = 2000
 
 
 def _log_integral(log_f: Callable[..., Array], mode: Array, curvature: Array, *arguments: Any) -> Array:
-    """log ∫ exp(log_f(y, *arguments)) dy over the real line."""
+    """log ∫ exp(log_f(y, *arguments)) dy over the real line; NaN unless every other node gives the same sum."""
     columns = np.broadcast_arrays(mode, np.minimum(curvature**-0.5, 1.0), *arguments)
     result = np.empty(columns[0].size)
     flat = [np.ravel(column).astype(float) for column in columns]
@@ -43,7 +43,8 @@ def log_bessel_k(order: Any, z: Any) -> Array:
     """log K_order(z)."""
     order, z = np.broadcast_arrays(np.abs(np.asarray(order, float)), np.asarray(z, float))
     result = np.array(np.log(special.kve(order, z)) - z)
-    if (large := ~np.isfinite(result)).any():
+    large = ~np.isfinite(result)
+    if large.any():
         v, x = order[large], z[large]
         integral = _log_integral(lambda y, v, x: v * y - x * np.cosh(y), np.arcsinh(v / x), np.hypot(v, x), v, x)
         result[large] = np.where(x > 1e8, -x + np.log(np.pi / (2 * x)) / 2 + v * v / (2 * x), integral - np.log(2))
@@ -87,6 +88,10 @@ def log_cut_integral(a: Any, b: Any, lower: Any, upper: Any) -> Array:
     share = larger - np.where(left, special.gammainc(a, b * lower), special.gammaincc(a, b * upper))
     sure = (a > 0) & (b > 0) & (share > 0.05 * larger) & (share > 1e-100)
     result = np.where(sure, np.log(share) + special.gammaln(a) - a * np.log(b), np.nan)
+    power_tail = (a <= 0) & (b > 0)
+    if np.isinf(upper) and power_tail.any():  # scipy has no such order; in x - lower it is Tricomi's integral
+        power, rate = a[power_tail] - 1, b[power_tail]
+        result[power_tail] = power * np.log(lower) - rate * lower + log_tricomi_integral(1.0, rate, lower, power)
     span = np.log1p((upper - lower) / lower) if np.isfinite(upper) else np.inf
-    power = np.where(a > 0, a * np.log(upper), a * np.log(lower)) + np.log(-np.expm1(-abs(a) * span) / abs(a))
-    return np.where(b == 0, power, result)
+    untilted = np.where(a > 0, a * np.log(upper), a * np.log(lower)) + np.log(-np.expm1(-abs(a) * span) / abs(a))
+    return np.where(b == 0, untilted, result)

@@ -26,12 +26,14 @@ _SECONDS = 10.0  # for the leading values of one series
 
 @dataclass(eq=False)
 class _Operation:
+    """One step of a program, whose result is a series."""
+
     kind: str  # constant, variable, sum, product, power or function
     operands: list["_Operation"]
     leading: Callable[..., Any] | None = None  # of the operands' values; a constant's is of the parameters
     slopes: list[tuple["_Operation", "_Operation"]] = field(default_factory=list)  # (argument, derivative in it)
-    degree: int = _UNBOUNDED
-    needed: int = -1
+    degree: int = _UNBOUNDED  # as a polynomial in s
+    needed: int = -1  # the highest coefficient that anything uses
 
 
 class Program:
@@ -43,9 +45,8 @@ class Program:
         self._known: dict[sp.Expr, _Operation] = {}
         self._unopened: dict[_Operation, sp.Expr] = {}
         self.outputs = [self._operation(expr) for expr in exprs]
+        pending = list(self.outputs)
         for needed in range(top, -1, -1):
-            if needed == top:
-                pending = list(self.outputs)
             pending = self._require(pending, needed)
 
     def _require(self, pending: list[_Operation], needed: int) -> list[_Operation]:
@@ -117,7 +118,8 @@ class Program:
 
     def leading_values(self, s: Sequence[Any], values: Sequence[Any]) -> dict[_Operation, list[Any]]:
         """Every operation's value at each s, in mpmath, whose special functions may not return at a huge order."""
-        if (found := within(_SECONDS + len(s) / 20, lambda: self._leading_values(s, values), None)) is None:
+        found = within(_SECONDS + len(s) / 20, lambda: self._leading_values(s, values), None)
+        if found is None:
             raise AccuracyError(
                 "A special function in the transform takes too long at these parameter values. Declare the law by "
                 "its density, or narrow its bounds."
@@ -184,7 +186,8 @@ def _recurrence(
         terms = [(relative(operation, term), series[term]) for term in operation.operands if term.degree]
         return lambda n: sum(ratio * term[..., n] for ratio, term in terms)  # type: ignore[return-value]
     if operation.kind == "product":
-        (a, b), ratio = operation.operands, relative(operation, *operation.operands)
+        a, b = operation.operands
+        ratio = relative(operation, a, b)
         return lambda n: ratio * pairs(a, b, n, 0).sum(-1)
     if exponent is not None:
         base, power = operation.operands[0], exponent[:, None]

@@ -28,6 +28,7 @@ class Coordinates:
         self._base = np.array([fixed.get(name, 0.0) for name in self.names], float)
 
     def _bounds(self, parameter: Parameter, earlier: list[str]) -> tuple[float | int, float | int]:
+        """A free parameter's ends: a float is a number, and an int is the position of an `earlier` parameter."""
         lower, upper = parameter.ends(self.fixed)
         for other in self.ranges:
             if other.name in self.fixed:
@@ -40,12 +41,14 @@ class Coordinates:
         return first, second
 
     def ends(self, i: int, values: Array) -> tuple[float, float]:
+        """The range of free parameter i, given the values of all the parameters."""
         lower, upper = (float(values[end]) if isinstance(end, int) else end for end in self._ends[i])
         return lower, upper
 
     def encode(self, values: Array) -> Array:
         """The coordinates of these values. One that is on or past an end is moved inside."""
-        point, values = np.zeros(len(self.free)), np.where([n in self.fixed for n in self.names], self._base, values)
+        point = np.zeros(len(self.free))
+        values = np.where([name in self.fixed for name in self.names], self._base, values)
         for i, position in enumerate(self._positions):
             lower, upper = self.ends(i, values)
             if not lower < upper:  # the values are out of order, which `decode` will find
@@ -64,21 +67,27 @@ class Coordinates:
         for i, (position, u) in enumerate(zip(self._positions, point.tolist(), strict=True)):
             if not abs(u) <= FARTHEST:
                 return None
+            # An end may be a parameter too. `shares` are the value's derivatives in the ends, and `turns` theirs in u.
             lower, upper = self.ends(i, jet.value)
             if math.isfinite(lower) and math.isfinite(upper):
                 up, down = 1 / (1 + math.exp(-u)), 1 / (1 + math.exp(u))
                 slope = (upper - lower) * up * down
-                value, curvature, shares = lower * down + upper * up, slope * (down - up), (down, up)
-                turns = (-up * down, up * down)
+                value = lower * down + upper * up
+                curvature = slope * (down - up)
+                shares, turns = (down, up), (-up * down, up * down)
             elif math.isfinite(lower):
                 slope = curvature = math.exp(u)
-                value, shares, turns = lower + slope, (1, 0), (0, 0)
+                value = lower + slope
+                shares, turns = (1, 0), (0, 0)
             elif math.isfinite(upper):
                 slope = math.exp(-u)
-                value, curvature, shares, turns = upper - slope, -slope, (0, 1), (0, 0)
+                value = upper - slope
+                curvature = -slope
+                shares, turns = (0, 1), (0, 0)
             else:
                 value = curvature = math.sinh(u)
-                slope, shares, turns = math.cosh(u), (0, 0), (0, 0)
+                slope = math.cosh(u)
+                shares, turns = (0, 0), (0, 0)
             if not lower < value < upper:
                 return None
             jet.value[position], jet.gradient[position, i], jet.hessian[position, i, i] = value, slope, curvature

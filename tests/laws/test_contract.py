@@ -1,23 +1,40 @@
 """What holds for every mixing law, in the catalogue or not."""
 
 import pickle
+import re
 
+import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import symclaims as sc
+from symclaims.laws.family import engine_of
+from symclaims.laws.models.tilted import tilted_moments_of
+from symclaims.runtime import Quadrature
 from tests.support import declared, oracle
+from tests.support.evaluators import alone
 
-pytestmark = pytest.mark.parametrize("name", declared.NAMES)
 K = np.arange(400)
+SLOW_POSTERIORS = ["rational"]  # in tests/sweeps; "logarithmic" takes the same path
+
+
+def pytest_generate_tests(metafunc):
+    """Each test that takes a `name` runs for every law."""
+    if "name" in metafunc.fixturenames:
+        left_out = SLOW_POSTERIORS if metafunc.function is test_posterior_distribution else []
+        metafunc.parametrize("name", [name for name in declared.VALUES if name not in left_out])
+
+
+def test_every_mixing_law_of_the_catalogue_is_under_contract():
+    mixing = {name for name in sc.laws.names() if isinstance(sc.laws.get(name), sc.Law)}
+    assert mixing == {*declared.CATALOGUE, *declared.CONDITIONAL}
 
 
 def test_route_and_parameter_order(name):
     if name in declared.DECLARED:
         assert declared.law(name).route == declared.DECLARED[name][1]
-    values = declared.CATALOGUE.get(name) or declared.DECLARED[name][2]
-    assert declared.law(name).parameters == tuple(values)
+    assert declared.law(name).parameters == tuple(declared.VALUES[name])
 
 
 def test_pmf_sums_to_one_and_moments_match(name):
@@ -34,9 +51,46 @@ def test_logpmf_matches_mpmath(name):
         assert model.logpmf(k, t) == pytest.approx(float(oracle.logpmf(model.law, model.params, k, t)), 1e-11, 1e-11)
 
 
-def test_score_matches_high_precision_differences(name):
+def test_each_alternative_alone_matches_mpmath(name):
     model = declared.model(name)
-    assert_allclose(model.score(2, 1.5), oracle.score(model.law, model.params, 2, 1.5), rtol=1e-8, atol=1e-9)
+    exact = float(mp.log(oracle.tilted_moment(model.law, model.params, 3, 1.0)))
+    for position in range(3):
+        assert alone(model, position).attempt(3, 1.0).value[0] == pytest.approx(exact, 1e-11, 1e-11), position
+
+
+def test_each_alternative_alone_has_the_derivatives(name):
+    model = declared.model(name)
+    first, *others = (alone(model, position, 2).attempt(3, 1.0, 2) for position in range(3))
+    assert first.is_finite()
+    assert_allclose(first.gradient[0], model.score(3, 1.0), rtol=1e-9, atol=1e-10)
+    for other in others:
+        assert_allclose(other.gradient, first.gradient, rtol=1e-8, atol=1e-9)
+        assert_allclose(other.hessian, first.hessian, rtol=1e-7, atol=1e-8)
+
+
+def test_quadrature_runs_just_where_it_is_said_to(name, monkeypatch):
+    model, orders, original = declared.model(name), set(), Quadrature.__call__
+
+    def watched(self, k, s, values, order):
+        orders.add(order)
+        return original(self, k, s, values, order)
+
+    monkeypatch.setattr(Quadrature, "__call__", watched)
+    for order in (0, 2):
+        tilted_moments_of(model)(np.arange(6), 1.0, order)
+    routes = engine_of(model.law).code.routes
+    assert routes.values == model.law.route
+    assert (0 in orders, 2 in orders) == (routes.values == "quadrature", routes.derivatives == "quadrature")
+    assert f"Values: {routes.values}." in model.law.source()
+    assert f"every fit: {routes.derivatives}." in model.law.source()
+
+
+def test_score_matches_a_high_precision_difference(name):
+    """Along one direction, in which each parameter has its own share. tests/sweeps takes them one by one."""
+    model = declared.model(name)
+    direction = [value * 0.7**i for i, value in enumerate(model.params.values())]
+    exact = oracle.slope_along(model.law, model.params, direction, 3, 1.0)
+    assert model.score(3, 1.0) @ direction == pytest.approx(exact, rel=1e-9, abs=1e-10)
 
 
 def test_hessian_is_the_derivative_of_the_score(name):
@@ -101,6 +155,10 @@ def test_posterior_distribution(name):
 
 def test_source_runs_and_gives_the_same_numbers(name):
     model, module = declared.model(name), {}
+    assert set(re.findall(r"^(?:from|import) (\S+)", model.law.source(), re.MULTILINE)) == {
+        "numpy",
+        "symclaims.runtime",
+    }
     exec(model.law.source(), module)
     jet = module["logpmf"]([0, 3], 2.0, *model.params.values(), order=2)
     assert_allclose(jet.value, model.logpmf([0, 3], 2.0), rtol=1e-12)

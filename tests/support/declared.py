@@ -31,6 +31,11 @@ CATALOGUE = {
     "truncated_normal": {"mu": 0.1, "sigma": 0.3},
     "two_point": {"low": 0.1, "high": 0.7, "weight": 0.85},
 }
+# Catalogue laws whose claim rate is a function of the declared variable.
+CONDITIONAL = {
+    "nnb": {"m01": 7.58, "m02": 1.2, "m11": 1.3},
+    "gnb": {"m01": 3.1, "m02": 1.2, "m10": 0.1, "m11": 1.45, "m12": 1.47},
+}
 
 
 def density(formula, *arguments, **options):
@@ -95,13 +100,14 @@ DECLARED = {
     ),
 }
 NAMES = [*CATALOGUE, *DECLARED]
+VALUES = CATALOGUE | CONDITIONAL | {name: values for name, (_, _, values) in DECLARED.items()}
 
 
 @cache
 def law(name):
-    return sc.laws.get(name) if name in CATALOGUE else DECLARED[name][0](name)
+    return DECLARED[name][0](name) if name in DECLARED else sc.laws.get(name)
 
 
 @cache
 def model(name):
-    return law(name)(**(CATALOGUE[name] if name in CATALOGUE else DECLARED[name][2]))
+    return law(name)(**VALUES[name])

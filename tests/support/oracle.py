@@ -8,6 +8,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
+from symclaims.laws.family import engine_of
 from symclaims.symbolic import symbols
 from symclaims.symbolic.declarations.kinds import Density, IndependentSum, Mixture, PointMass
 
@@ -67,7 +68,7 @@ def _log_integral(log_f, brackets, steep=False):
     best = max(range(1, len(grid) - 1), key=lambda i: log_f(grid[i]))
     peaks = [_peak(log_f, *bracket) for bracket in (grid[best - 1 : best + 2], *brackets)]
     (top, mode, width, _), cuts = max(peaks), [cut for peak in peaks for cut in peak[3]]
-    cuts = sorted({*cuts, *[mp.mpf(0)] * (min(cuts) < 0 < max(cuts))})  # a density may have a kink there
+    cuts = sorted({*cuts, *([mp.mpf(0)] if min(cuts) < 0 < max(cuts) else [])})  # a density may have a kink there
     digits = mp.mp.dps
 
     def scaled(v):
@@ -112,7 +113,7 @@ def _integral(declared, at, k, s, tail=False):
 
 
 @cache
-def _mass(declared, items):
+def _mass(declared, items, degree):
     return _integral(declared, dict(items), 0, 0)
 
 
@@ -143,7 +144,7 @@ def _moment(declared, at, k, s, tail=False):
     """With `tail`, P(N(s) > k) instead."""
     named = {symbol.name: value for symbol, value in at.items()}
     if named.keys() >= {"p", "c", "a"} and (tail or k > 10):
-        with mp.extradps(2600 * tail):
+        with mp.extradps(2600 if tail else 0):
             pmf = _hofmann(named["p"], named["c"], named["a"], named.get("delta", 0), s, k, mp.mp.dps)
             return 1 - mp.fsum(pmf) if tail else pmf[k] * mp.factorial(k) / s**k
     if (
@@ -157,7 +158,7 @@ def _moment(declared, at, k, s, tail=False):
     if isinstance(declared, PointMass):
         return _value(declared.location, at) ** k * mp.exp(-s * _value(declared.location, at))
     if isinstance(declared, Density):
-        return _integral(declared, at, k, s, tail) / _mass(declared, tuple(at.items()))
+        return _integral(declared, at, k, s, tail) / _mass(declared, tuple(at.items()), DEGREE)
     if isinstance(declared, Mixture):
         pairs = zip(declared.weights, declared.parts, strict=True)
         return mp.fsum(_value(weight, at) * _moment(part, at, k, s, tail) for weight, part in pairs)
@@ -172,10 +173,16 @@ def _moment(declared, at, k, s, tail=False):
 
 
 def tilted_moment(law, params, k, s, tail=False):
+    return _tilted_moment(engine_of(law), tuple(params.items()), k, s, tail, DEGREE)
+
+
+@cache
+def _tilted_moment(engine, items, k, s, tail, degree):
+    params = dict(items)
     size = max([abs(mp.log10(abs(value))) for value in params.values() if value], default=0)
     with mp.workdps(DIGITS + 10 + 2 * int(size)):
-        at = {parameter.symbol: mp.mpf(params[parameter.name]) for parameter in law._ranges}
-        return _moment(law._declaration, at, k, mp.mpf(s), tail)
+        at = {parameter.symbol: mp.mpf(params[parameter.name]) for parameter in engine.ranges}
+        return _moment(engine.declaration, at, k, mp.mpf(s), tail)
 
 
 def logpmf(law, params, k, t):
@@ -196,6 +203,14 @@ def score(law, params, k, t):
             [tilted_moment(law, params | {n: params[n] + side * h}, k, t) for side in (1, -1)] for n, h in steps.items()
         ]
         return [float(mp.log(up / down) / (2 * h)) for (up, down), h in zip(ends, steps.values(), strict=True)]
+
+
+def slope_along(law, params, direction, k, t):
+    """The score times `direction`, by one forward difference: far cheaper than the whole score."""
+    with mp.workdps(DIGITS + 20):
+        step = mp.mpf("1e-15")
+        moved = {name: value + step * move for (name, value), move in zip(params.items(), direction, strict=True)}
+        return float(mp.log(tilted_moment(law, moved, k, t) / tilted_moment(law, params, k, t)) / step)
 
 
 def goncharov_pmf(boundary, top):

@@ -1,12 +1,14 @@
 """The worst error of each law, by each of its routes, over the corners of its range."""
 
 import math
+from dataclasses import dataclass, field
 from functools import cache, partial
 
 import mpmath as mp
 import numpy as np
 
 import symclaims as sc
+from symclaims.laws.models.counts import probabilities_of
 from tests.support import declared, oracle
 
 CORNERS = [(0, 1000.0), (0, 1e-6), (1, 1e-6), (170, 1.0), (10_000, 1e-6), (10_000, 1000.0)]
@@ -41,6 +43,34 @@ BOUNDARIES = {
 }
 _SEQUENTIAL_ORACLE = 1000  # claims; beyond it mpmath's own recursion for a transform takes minutes
 _SHORT = 170  # claims, for logsf, and for a density that is forced through its transform's Taylor series
+COLUMNS = ["logpmf", "logsf", "score", "posterior mean", "logpmf, other routes"]
+
+
+@dataclass
+class Worst:
+    """The largest of some errors and its place. A NaN is neither larger nor smaller, so those are listed apart."""
+
+    error: float | None = None
+    place: str = ""
+    undefined: list[str] = field(default_factory=list)
+    refused: int = 0
+
+    def add(self, error, place):
+        if math.isnan(error):
+            self.undefined.append(place)
+        elif self.error is None or error > self.error:
+            self.error, self.place = error, place
+
+    def exceeds(self, tolerance):
+        return bool(self.undefined) or (self.error is not None and self.error > tolerance)
+
+    def __str__(self):
+        words = [] if self.error is None else [f"{self.error:.0e}"]
+        if self.undefined:
+            words.append(f"({len(self.undefined)} NaN)")
+        if self.refused:
+            words.append(f"({self.refused} refused)")
+        return " ".join(words)
 
 
 def models(name):
@@ -71,49 +101,53 @@ def gap(value, exact):
 def errors(model, k, t, truth):
     found = {"logpmf": gap(model.logpmf(k, t), truth["logpmf"])}
     found["posterior mean"] = abs(model.posterior(k, t).mean() / float(truth["posterior mean"]) - 1)
-    found["score"] = max(map(gap, model.score(k, t) * list(model.params.values()), truth["score"]))
+    found["score"] = np.max([*map(gap, model.score(k, t) * list(model.params.values()), truth["score"])])  # keeps NaN
     return found | ({"logsf": gap(model.logsf(k, t), truth["logsf"])} if "logsf" in truth else {})
 
 
 def _worst_of_a_boundary_law(name):
     """These laws have no time and no posterior. Their other route is the recursion in mpmath."""
     boundary, points = BOUNDARIES[name]
-    own, others, k = dict.fromkeys(["logpmf", "logsf", "score"], 0.0), 0.0, np.array([0, 1, 20, 200])
+    table = {column: Worst() for column in COLUMNS}
+    k = np.array([0, 1, 20, 200])
     for values in points:
         model = sc.laws.get(name)(*values)
         with mp.workdps(1000):
             pmf, step = oracle.goncharov_pmf(partial(boundary, *map(mp.mpf, values)), 200), mp.mpf("1e-30")
             exact = {"logpmf": [mp.log(pmf[n]) for n in k], "logsf": [mp.log(1 - mp.fsum(pmf[: n + 1])) for n in k]}
             moved = [[mp.mpf(v) * (1 + step * (i == j)) for j, v in enumerate(values)] for i in range(len(values))]
-            tables = [oracle.goncharov_pmf(partial(boundary, *point), 200) for point in moved]
-            exact["score"] = [mp.log(table[n] / pmf[n]) / step for n in k for table in tables]
+            pmfs = [oracle.goncharov_pmf(partial(boundary, *point), 200) for point in moved]
+            exact["score"] = [mp.log(other[n] / pmf[n]) / step for n in k for other in pmfs]
         found = {"logpmf": model.logpmf(k), "logsf": model.logsf(k), "score": (model.score(k) * values).ravel()}
-        own = {key: np.max([own[key], *map(gap, found[key], exact[key])]) for key in own}
-        others = np.max([others, *map(gap, model._engine.by_recursion(200, 0).value[k], exact["logpmf"])])
-    return name, own | {"posterior mean": math.nan}, others, 0, {}
+        found["logpmf, other routes"] = probabilities_of(model).by_recursion(200, 0).value[k]
+        exact["logpmf, other routes"] = exact["logpmf"]
+        for column in found:
+            for error in map(gap, found[column], exact[column]):
+                table[column].add(error, repr(model))
+    return table
 
 
 def worst(name):
-    """By quantity, the worst error of the law's own route; the worst logpmf of its other routes; and their refusals."""
+    """The `Worst` of each column."""
     if name in BOUNDARIES:
         return _worst_of_a_boundary_law(name)
     oracle.DEGREE = 6
-    own, others, refused, where = dict.fromkeys(["logpmf", "logsf", "score", "posterior mean"], 0.0), math.nan, 0, {}
+    table = {column: Worst() for column in COLUMNS}
+    others = table["logpmf, other routes"]
     for model in models(name):
         for k, t in CORNERS:
             k = min(k, _SEQUENTIAL_ORACLE) if model.law.route == "recurrence" else k
             truth = truths(model, k, t)
-            for key, error in errors(model, k, t, truth).items():
-                if not error <= own[key]:
-                    own[key], where[key] = error, f"{model!r} at k = {k}, t = {t:g}"
+            place = f"{model!r} at k = {k}, t = {t:g}"
+            for column, error in errors(model, k, t, truth).items():
+                table[column].add(error, place)
             for route in set(model.law.routes) - {model.law.route}:
                 try:
                     if k <= _SHORT or route == "quadrature":
-                        value = via(model.law, route)(**model.params).logpmf(k, t)
-                        others = max(abs(value - float(truth["logpmf"])) / max(1, abs(value)), others)
+                        others.add(gap(via(model.law, route)(**model.params).logpmf(k, t), truth["logpmf"]), place)
                 except sc.SymclaimsError:
-                    refused += 1
-    return name, own, others, refused, where
+                    others.refused += 1
+    return table
 
 
 @cache

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize
 
 import symclaims as sc
+from symclaims.laws.family import engine_of
 from symclaims.numeric.unconstrained import Coordinates
 from tests.support import declared
 
@@ -21,7 +22,7 @@ MODELS = [*((name, tuple(values.values())) for name, values in declared.CATALOGU
 
 def slow_search(law, counts, truth, rng, starts):
     """Nelder and Mead's method, without derivatives, from the truth and from random points around it."""
-    space, k = Coordinates(law._ranges, {}), np.flatnonzero(counts)
+    space, k = Coordinates(engine_of(law).ranges, {}), np.flatnonzero(counts)
 
     def loss(point):
         try:
@@ -30,7 +31,7 @@ def slow_search(law, counts, truth, rng, starts):
             return np.inf
 
     centre = space.encode(np.array(truth, float))
-    points = [centre + rng.normal(size=len(centre)) * 1.5 * bool(i) for i in range(starts)]
+    points = [centre + rng.normal(size=len(centre)) * spread for spread in [0.0] + [1.5] * (starts - 1)]
     options = {"fatol": 1e-8, "xatol": 1e-2, "maxfev": 200 * len(centre)}
     bounds = [(value - 9, value + 9) for value in centre]
     with np.errstate(all="ignore"):

@@ -18,13 +18,17 @@ class NotWholeError(ParameterError):
     """A k that cannot be reached count by count."""
 
 
+def _not_whole(k: float) -> NotWholeError:
+    return NotWholeError(
+        f"This law is computed count by count, so k must be a whole number that is not negative, not {float(k)}. "
+        "For any other k, declare the law by one density."
+    )
+
+
 def whole(k: float) -> int:
     """k as an int, if it is one of 0, 1, 2, ..."""
     if not (k >= 0 and k % 1 == 0):
-        raise NotWholeError(
-            f"This law is computed count by count, so k must be a whole number that is not negative, not {float(k)}. "
-            "For any other k, declare the law by one density."
-        )
+        raise _not_whole(k)
     return int(k)
 
 
@@ -43,7 +47,7 @@ class CountByCount(Evaluator):
             )
         unreachable = (k < 0) | (k != np.floor(k))
         if unreachable.any():
-            whole(k[unreachable][0])
+            raise _not_whole(k[unreachable][0])
         result = Jet.full(k.shape, np.nan, len(values), order)
         distinct, index = np.unique(s, return_inverse=True)
         longest = np.zeros(len(distinct))
@@ -63,7 +67,8 @@ class CountByCount(Evaluator):
 def _groups_of_like_length(lengths: Array, cells: int) -> Iterator[Array]:
     """Groups of indices, longest first, each of which pads to at most `cells` cells without much waste."""
     order = np.argsort(-lengths, kind="stable")
-    descending, start = lengths[order], 0
+    descending = lengths[order]
+    start = 0
     while start < len(order):
         longest = descending[start]
         stop = min(

@@ -95,7 +95,8 @@ class Panjer(TransformEvaluator):
     def log_ratio(self, k: int, s: float, z: Array, values: Values) -> Array:
         """log[M(k, s + z) / M(k, s)] for complex z: the same recursion, in ratios to its real solution."""
         log_w = self.log_weights(k, np.array([s]), values, 0).value
-        log_m, real = _recursion(log_w)[0], np.isfinite(log_w[0])
+        log_m = _recursion(log_w)[0]
+        real = np.isfinite(log_w[0])
         terms = self.slopes.jets((np.arange(float(k)), s + z[:, None]), values, 0, self.terms)
         turned = sum(np.where(real & (t.value.real > -np.inf), np.exp(t.value - log_w), 0.0) for t in terms)
         ratios = np.ones((len(z), k + 1), complex)

@@ -20,6 +20,7 @@ from .centred_density import CentredDensity
 from .tilted_integrals import MOST_NOISE, TiltedIntegrals, exact_nodes, guard_digits, log_moments, tilted_integrals
 
 _BLOCK = 200  # rows that share a rule
+_FARTHEST_MODE = 600  # in y; a mode near the end of the scan means that the density rises for ever
 _DIGITS = (0, 40, 120, 360)  # with which a density is evaluated, in turn; 0 stands for NumPy's extended type
 
 
@@ -63,11 +64,11 @@ class Quadrature(Evaluator):
         found = None
         for digits in _DIGITS:
             density = centred_density(self.integrand, tuple(values), digits)
-            if abs(density.centre) > 600:  # the density rises for ever
+            if abs(density.centre) > _FARTHEST_MODE:
                 break
             if density.found and density.noise <= MOST_NOISE:
                 found = tilted_integrals(density, np.append(k, 0.0), np.append(s, 0.0))
-                if found is None or self._stands(found):
+                if found is None or self._needs_no_more_digits(found):
                     return found
             left_rough = _LEFT_ROUGH.get()
             if left_rough is not None:
@@ -77,8 +78,8 @@ class Quadrature(Evaluator):
                 break
         return None
 
-    def _stands(self, found: TiltedIntegrals) -> bool:
-        """Whether more digits are needless. Where a density may be 0 by design, a zero is no sign of underflow."""
+    def _needs_no_more_digits(self, found: TiltedIntegrals) -> bool:
+        """Zeros of the density are suspected as underflow, unless it is in mpmath or may be 0 by design."""
         if found.density.digits or (self.has_gaps and found.density.noise < 1e-13):
             return found.rule.converged
         return found.sound()

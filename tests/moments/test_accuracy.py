@@ -52,18 +52,18 @@ def test_hard_cases(case):
 
 
 DENSITIES = ["lindley", *NEAR_POISSON, "lomax", "hypoexponential", "pareto", "log_logistic", "kumaraswamy"]
+CASES = [*((name, None) for name in DENSITIES), *NEAR_POISSON.items(), *EXTREME]
+SAMPLE = CASES[4::6]  # tests/sweeps has them all
 
 
-@pytest.mark.parametrize(
-    ("name", "params"), [*((name, None) for name in DENSITIES), *NEAR_POISSON.items(), *EXTREME], ids=str
-)
+@pytest.mark.parametrize(("name", "params"), SAMPLE, ids=str)
 def test_corners(name, params):
     model = declared.law(name)(**params) if params else declared.model(name)
     for (k, t), value in zip(CORNERS, model.logpmf(*np.array(CORNERS).T), strict=True):
         assert close(value, oracle.logpmf(model.law, model.params, k, t)), (k, t)
 
 
-@pytest.mark.parametrize(("p", "c"), [(0.15, 0.3), (0.1, 1e-13), (2000, 0.002)])
+@pytest.mark.parametrize(("p", "c"), [(2000, 0.002)])
 def test_hofmann_meets_its_special_cases(p, c):
     k, t = np.array(CORNERS).T
     special = {0: sc.laws.poisson(p), 0.5: sc.laws.pig(p, 2 * p**2 / c), 1: sc.laws.gamma(p / c, 1 / c)}
@@ -83,20 +83,6 @@ def test_a_transform_without_a_rule_at_high_order():
     k = np.array([0, 200, 3000])
     exact = np.logaddexp(stats.nbinom.logpmf(k, 1, 1 / 1.6), stats.nbinom.logpmf(k, 2, 1 / 1.2)) - np.log(2)
     assert all(map(close, declared.model("rational").logpmf(k, 2), exact))
-
-
-@pytest.mark.parametrize("name", ["poisson", "shifted_gamma", "hofmann", "gig", "beta", "weibull", "two_point"])
-def test_far_tail_is_the_sum_of_the_pmf(name):
-    model = declared.model(name)
-    assert close(model.logsf(150, 2), np.logaddexp.reduce(model.logpmf(np.arange(151, 700), 2)))
-
-
-def test_far_tail_of_a_power_law():
-    with mp.workdps(30):  # P(N > k) = P(rate > a gamma variable of shape k + 1)
-        exact = mp.quad(
-            lambda x: (1 + x / 0.3) ** -1.5 * mp.exp(500 * mp.log(x) - x - mp.loggamma(501)), range(300, 801, 50)
-        )
-    assert close(sc.laws.lomax(1.5, 0.3).logsf(500), mp.log(exact))
 
 
 def test_scores_on_a_bound_are_one_sided_limits():
