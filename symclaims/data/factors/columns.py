@@ -42,8 +42,7 @@ def column_type(sheet: Sheet, column: Any) -> ColumnType:
         return "period"
     values = [value for value in sheet.distinct(column)[1][:_SAMPLE] if label(value)]
     texts = [label(value) for value in values]
-    given = [text for text in texts if not numerals.is_missing(text)]
-    if given and all(text.lower() in BOOLEANS for text in given):
+    if texts and all(text.lower() in BOOLEANS for text in texts):
         return "boolean"
     if texts and all(map(numerals.is_number, texts)) and not any(map(_is_code, texts)):
         is_text = sheet.is_frame and all(isinstance(value, str) for value in values)

@@ -96,7 +96,7 @@ class Levels:
     @cached_property
     def numbers(self) -> Array:
         """What each label is as a number, or NaN."""
-        if self.type == "boolean":
+        if self.type != "text" and all(text.lower() in _ANSWERS for text in self.labels):
             return np.array([meaning(text, True) for text in self.labels], float)
         read = time_of if self.type == "period" else numerals.number_in
         return np.array([read(text) for text in self.labels])
@@ -107,7 +107,7 @@ class Levels:
         return values[self.codes]
 
     def as_numbers(self) -> Array:
-        """A boolean counts as 0 or 1, a period as its time in years, and a code such as 01 as its number."""
+        """A boolean or a yes counts as 0 or 1, a period as its time in years, and a code such as 01 as its number."""
         return self._by_label(self.numbers, "not a number")
 
     def as_truth(self) -> Array:

@@ -22,6 +22,7 @@ _LONG = 5.0  # years; shorter exposures are plausible for any policy
 _FEW_CLAIMS_A_ROW = 2.0  # the rows of a rating table have more
 _RARE_CLAIMS = 0.02  # a year; motor policies whose months are read as years show less than this
 _VERY_RARE_CLAIMS = 0.003  # a year; and those whose days or percentages are, less than this
+_USUAL_TERM = 0.3  # the share of policies with a full year that marks it as the usual term
 _FULL_YEARS = {"months": (11.5, 12.1), "percent": (99.5, 100.5), "days": (360.0, 367.0)}
 
 
@@ -102,19 +103,22 @@ def _unit_unasked(
 def _likely_unit(values: Array, claims: Array, policies: Array) -> str | None:
     """The unit other than years that these exposures seem to be in, or None."""
     largest, count, total = values.max(), policies.sum(), policies @ values
-    if not total or policies @ claims > _FEW_CLAIMS_A_ROW * count:
+    if not total:
         return None
-    frequency, whole = policies @ claims / total, not (values % 1).any()
-    varies = values.min() < largest
-    for unit, (low, high) in _FULL_YEARS.items():
-        full = (values >= low) & (values <= high)
-        usual_term = policies @ full > 0.3 * count
-        if unit == "months":
-            fits = largest <= high and full.any() and (whole or usual_term or frequency < _RARE_CLAIMS)
-        else:  # a rating table may well have 100 years in every row
-            fits = (usual_term or low <= largest <= high) and frequency < _RARE_CLAIMS and (varies or unit == "days")
-        if fits:
-            return unit
+    frequency, whole, varies = policies @ claims / total, not (values % 1).any(), values.min() < largest
+    full_years = {unit: policies @ ((values >= low) & (values <= high)) for unit, (low, high) in _FULL_YEARS.items()}
+    usual = {unit for unit, size in full_years.items() if size > _USUAL_TERM * count}
+    longest = {unit for unit, (low, high) in _FULL_YEARS.items() if low <= largest <= high}
+    if "days" in usual and frequency < _RARE_CLAIMS:
+        return "days"
+    if policies @ claims > _FEW_CLAIMS_A_ROW * count:
+        return None
+    if "months" in longest and (whole or "months" in usual or frequency < _RARE_CLAIMS):
+        return "months"
+    if "days" in longest and frequency < _RARE_CLAIMS:
+        return "days"
+    if "percent" in usual | longest and frequency < _RARE_CLAIMS and varies:  # a rating table may have 100 in each row
+        return "percent"
     mostly_long = policies @ (values >= 3) > count / 2
     mostly_claim_free = policies @ (claims == 0) >= count / 2
     rare = frequency < (_RARE_CLAIMS if whole else _VERY_RARE_CLAIMS) and total * _RARE_CLAIMS > 2

@@ -1,5 +1,6 @@
 """Whether a row that stands for many policies gives each one's figures, as it must, or the totals of them all."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,44 +9,57 @@ import pandas as pd
 from ...doubts import doubt
 from ...errors import DataError
 from ...numeric.derivatives import Array
+from ...text import counted
 from ..experience.cells import distinct_rows
-from ..table.sheet import Sheet, option
+from ..table.sheet import Sheet, option, plain
 
 _GROUP = 5  # policies; fewer may share a count or an exposure by chance
+_MOST_ISOLATED = 0.5  # of the policies; real counts have isolated groups only in their thin tail
+_ROW_NUMBERS = re.compile(r"(column|unnamed)\d*|index|row|id")
 
 
-def _isolated_share(claims: Array, policies: Array, cell: Array) -> float:
-    """The share of policies in groups with two or more claims each, whose cell has no row with one claim fewer.
+def _isolated_share(claims: Array, policies: Array, cell: Array, least: int) -> float:
+    """The share of policies in groups with `least` or more claims each, whose cell has no row with one claim fewer.
 
     Among real counts it is near 0: where many policies have 41 claims, some have 40.
     """
     keys = cell * (claims.max() + 2) + claims
-    isolated = (claims >= 2) & (policies >= _GROUP) & ~np.isin(keys - 1, keys[policies > 0])
+    isolated = (claims >= least) & (policies >= _GROUP) & ~np.isin(keys - 1, keys[policies > 0])
     return float(policies @ isolated / policies.sum())
 
 
 def _cells(sheet: Sheet, columns: dict[str, Any]) -> Array:
-    """A number for each combination of the columns that have no role."""
-    others = [i for i, column in enumerate(sheet.frame.columns) if column not in columns.values()]
-    codes = [pd.factorize(sheet.frame.iloc[:, i], use_na_sentinel=False)[0] for i in others]
+    """A number for each combination of the columns that have no role and do not just number the rows."""
+    others = [
+        position
+        for position, column in enumerate(sheet.frame.columns)
+        if column not in columns.values() and not _ROW_NUMBERS.fullmatch(plain(column))
+    ]
+    codes = [pd.factorize(sheet.frame.iloc[:, position], use_na_sentinel=False)[0] for position in others]
     return distinct_rows(codes)[0] if codes else np.zeros(len(sheet.frame), int)
+
+
+def _are_totals(sheet: Sheet, columns: dict[str, Any], claims: Array, policies: Array, by_cell: bool) -> bool:
+    if claims.max() < 1 or policies.max() < _GROUP:
+        return False
+    if _isolated_share(claims, policies, np.zeros(len(claims)), 2) > _MOST_ISOLATED:
+        return True
+    is_count_table = (np.diff(claims) > 0).all() and policies[-1] < policies.max()
+    if not by_cell or is_count_table or policies @ (claims > 0) <= _MOST_ISOLATED * policies.sum():
+        return False
+    least = 1 if claims.min() == 0 else 2  # zero-truncated data have no class below 1
+    return _isolated_share(claims, policies, _cells(sheet, columns), least) > _MOST_ISOLATED
 
 
 def check_claims(sheet: Sheet, columns: dict[str, Any], claims: Array, policies: Array, weight_was_named: bool) -> None:
     """Refuse claims that look like each group's total; or only doubt them, if the user named the weight."""
-    if claims.max() < 2 or policies.max() < _GROUP:
+    if not _are_totals(sheet, columns, claims, policies, by_cell=not weight_was_named):
         return
-    looks_like_totals = _isolated_share(claims, policies, np.zeros(len(claims))) > 0.5
-    lists_classes = bool((np.diff(claims) > 0).all())
-    if not (looks_like_totals or weight_was_named or lists_classes) and policies @ claims > policies.sum():
-        looks_like_totals = _isolated_share(claims, policies, _cells(sheet, columns)) > 0.5
-    if not looks_like_totals:
-        return
-    weight, row = columns["weight"], int(np.argmax(policies * (claims >= 2)))
+    weight, row = columns["weight"], int(np.argmax(policies * claims))
     remedy = option("weight", "none") if "exposure" in columns else option("exposure", str(weight))
     message = (
         f"{sheet.source}, row {sheet.frame.index[row]}: as a weight, {weight} says that each of {policies[row]:,.0f} "
-        f"policies had {claims[row]:,.0f} claims. That looks like the group's total. If so, use {remedy}"
+        f"policies had {counted(int(claims[row]), 'claim')}. That looks like the group's total. If so, use {remedy}"
         + (" in place of the weight" if weight_was_named and "exposure" not in columns else "")
         + "; such rows give claim frequencies, but not how policies differ."
     )

@@ -22,10 +22,11 @@ _TIME_WORDS = set(
     """year yr ay uy cy fy period periode periodo annee exercice jahr ano anno jaar rok date datum fecha month monat
     mois quarter quartal trimestre time wave""".split()
 )
-_OTHER_TIMES = set("birth born dob vehicle veh car model build built licence license claim loss payment".split())
 _PARTS_OF_A_YEAR = {"month", "monat", "mois", "mes", "quarter", "qtr", "quartal", "trimestre", "week", "half"}
 _OWNERS = set("policy pol contract customer client insured holder policyholder member vertrag police contrat".split())
 _NUMBER_WORDS = set("id no nr num number ref key code nummer numero".split())
+
+_NO_ID = {"unknown", "missing", "tbd", "inconnu", "unbekannt"}
 
 _MOST_ROWS_A_POLICY = 60  # on average; a column with fewer distinct values than that implies is a rating factor
 _LONGEST_YEAR = 1.5  # the most exposure that one risk can show in one year, allowing for rounding and overlap
@@ -111,7 +112,7 @@ def _doubt_damaged_ids(rows: Rows) -> bool:
     causes = {
         ROUNDED_ID_RULE: rounded,
         "This stands for a missing id, and all rows with it are taken as one policy. Give each its policy's id, or "
-        "remove it.": np.array([len(text) <= 4 and numerals.is_missing(text) for text in rows.ids]),
+        "remove it.": np.array([text.lower() in _NO_ID or numerals.is_missing(text) for text in rows.ids]),
     }
     for rule, damaged in causes.items():
         if (damaged & shared).any():
@@ -146,7 +147,7 @@ def _doubt_overlap(rows: Rows) -> None:
 def _may_be_period(sheet: Sheet, column: Any) -> bool:
     """Whether the column is named as a time is, or starts with periods of the calendar."""
     parts = set(words(column))
-    if parts & _OTHER_TIMES or plain(column) in _PARTS_OF_A_YEAR and sheet.is_typed(column):
+    if parts & roles.OTHER_TIMES or plain(column) in _PARTS_OF_A_YEAR and sheet.is_typed(column):
         return False
     texts = [label(cell) for cell in sheet.frame[column].head(20)]
     return bool(parts & _TIME_WORDS) or all(1950 <= time_of(text) <= 2100 or dates.is_date(text) for text in texts)

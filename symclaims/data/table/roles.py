@@ -27,6 +27,8 @@ CLAIMS, EXPOSURE, POLICIES, AMOUNTS, EITHER, IDS = (
 )
 KNOWN = CLAIMS | EXPOSURE | POLICIES | AMOUNTS | EITHER
 
+OTHER_TIMES = set("birth born dob vehicle veh car model build built licence license claim loss payment".split())
+
 _UNIT_WORDS = {
     **dict.fromkeys("years year yrs jahre annees".split(), "years"),
     **dict.fromkeys("months month mths monate mois meses mesi".split(), "months"),
@@ -35,12 +37,12 @@ _UNIT_WORDS = {
 }
 _AT_RISK = {"atrisk", "onrisk", "inforce", "covered", "exposed", "earned"}  # with a unit, as in days_at_risk
 _DATE_WORDS = {
-    "start": set("start begin beginn from inception effective eff debut effet inicio von".split()),
-    "end": set("end ende to until expiry expiration expire exp fin echeance ablauf bis".split()),
+    "start": set("start begin beg entry beginn from inception effective eff debut effet inicio von".split()),
+    "end": set("end exit ende to until expiry expiration expire exp fin echeance ablauf bis".split()),
 }
 _COVER_WORDS = set(
     """date dt datum fecha de d of policy pol cover coverage contract risk term period exposure valid insurance
-    vertrag""".split()
+    record vertrag""".split()
 )
 _COVER_PREFIXES = ("versicherungs", "vertrags")
 
@@ -151,7 +153,19 @@ def _time_columns(sheet: Sheet, options: ReadOptions, given: dict[str, Any], tak
     return {}
 
 
+def _holds_cover_dates(sheet: Sheet, column: Any) -> bool:
+    first = label(sheet.frame[column].iloc[0]) if sheet.frame.columns.is_unique and len(sheet.frame) else ""
+    return not set(words(column)) & OTHER_TIMES and not first.isdecimal() and dates.is_date(first)
+
+
 def _doubt_unused_exposure(sheet: Sheet, taken: list[Any]) -> None:
+    """Where each row is to count as one year, doubt any column, or pair of dates, that may say otherwise."""
+    if len(dated := [c for c in sheet.frame.columns if c not in taken and _holds_cover_dates(sheet, c)]) >= 2:
+        doubt(
+            f"Each row of {sheet.source} counts as one year, but {dated[0]} and {dated[1]} may be the dates of its "
+            f"cover. Name them with --start and --end (in Python, start= and end=), or confirm with "
+            f"{option('exposure', 'none')}."
+        )
     for column in sheet.frame.columns:
         is_like = any(word in EXPOSURE or word.startswith("expos") for word in words(column))
         if column not in taken and (is_like or plain(column) in ("days", "months")):

@@ -37,6 +37,8 @@ FLAGS = [False, False, True, True]
         pd.Categorical(FLAGS),
         ["FALSE", "false", "TRUE", "True"],
         ["FALSCH", "FALSCH", "WAHR", "WAHR"],
+        ["F", "F", "T", "T"],
+        ["no", "no", "yes", "yes"],
         [0, 0, 1, 1],
     ],
 )
@@ -49,8 +51,7 @@ def test_a_boolean_works_as_0_and_1(g):
 
 
 def test_text_is_a_condition_only_if_it_is_an_answer():
-    table = {"g": ["no", "no", "yes", "yes"], "x": [1, 2, 1, 2], "claims": [10, 10, 20, 40]}
-    assert slopes(table, "np.where(g, x, 0)") == pytest.approx([math.log(2)])
+    table = {"x": [1, 2, 1, 2], "claims": [10, 10, 20, 40]}
     with pytest.raises(sc.SymclaimsError, match="'a', which is neither true nor false"):
         slopes(table | {"g": list("aabb")}, "np.where(g, x, 0)")
 

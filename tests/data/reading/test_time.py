@@ -50,6 +50,10 @@ def test_a_wrong_unit_and_an_unused_exposure_are_doubted():
         sc.Portfolio.from_frame({"exposure": YEARS, "claims": CLAIMS}, exposure_unit="days")
     with pytest.warns(sc.SymclaimsWarning, match="column net_exposure may hold"):
         sc.Portfolio.from_frame({"net_exposure": YEARS, "claims": CLAIMS})
+    with pytest.warns(sc.SymclaimsWarning, match="opened and closed may be the dates"):
+        read("opened,closed,claims | 2023-01-15,2023-07-15,0")
+    with pytest.warns(sc.SymclaimsWarning, match="looks like days"):
+        read("exposure,claims | 365,3 | 365,5 | 182,2 | 365,0")
     with pytest.raises(sc.SymclaimsError, match="years, months, days, percent"):
         sc.Portfolio.from_frame({"exposure": YEARS, "claims": CLAIMS}, exposure_unit="weeks")
 

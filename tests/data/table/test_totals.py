@@ -52,6 +52,12 @@ def test_totals_are_left_out_with_a_note(rows):
         ("exposure,claims | 1,0 | 1,2 | 2,1 | 4,3", (3, 3, 4)),
         ("area,exposure,claims | north,120,11 | south,85,7 | east,95,9 | Kopā,300,27", (3, 27, 300)),
         ("area,exposure,claims | a,0.33,0 | b,0.33,1 | c,1,0 | d,1,0 | Total,2.67,1", (4, 1, 2.66)),
+        (
+            "a,f,exposure,claims | A,d,9,1 | A,p,9,4 | A,All,18,5 | B,d,9,2 | B,p,9,1 | B,All,18,3 | "
+            "All,d,18,3 | All,p,18,5 | All,All,36,8",
+            (4, 8, 36),
+        ),
+        ("a,f,exposure,claims | A,d,9,1 | A,p,9,4 | A,NULL,18,5 | B,d,9,2 | B,NULL,9,2 | NULL,NULL,27,7", (3, 7, 27)),
         ("claims,policies | 0,900 | 1,90 | 2,10 | ,1000", (1000, 110, 1000)),
         ("claims,policies | Kopā,1000 | 0,900 | 1,90 | 2,10", (1000, 110, 1000)),
         ("area,claims,policies | a,0,9 | a,1,1 | a Total,1,10 | b,0,8 | b,1,2 | b Total,1,10", (20, 3, 20)),
@@ -169,6 +175,8 @@ GROUPS = "policyholders,claims | 200,41 | 900,88 | 3,0 | 400,61"
     "text",
     [
         GROUPS,
+        "area,policies,claims | a,20,0 | b,35,1 | c,50,2 | d,80,3",
+        "area,policies,claims | a,20,1 | b,35,1 | c,50,0 | d,80,1",
         "area,policies,claims | a,200,3 | b,100,1 | c,300,4 | d,50,0 | e,150,2",
         "area,policies,exposure,claims | a,200,180.5,41 | b,900,850,88",
     ],
@@ -192,7 +200,7 @@ def test_published_count_tables_are_not_group_totals():
         assert sc.Portfolio.from_frame(frame, zero_truncated=False).policies == frame.policies.sum()
 
 
-@pytest.mark.parametrize("ids", ["4.10023E+11", "4,10023E+11", "NA", "410023000000"])
+@pytest.mark.parametrize("ids", ["4.10023E+11", "4,10023E+11", "NA", "unknown", "410023000000"])
 def test_ids_that_merge_policies_are_doubted(ids):
     rows = "".join(f" | {ids};2024;1;{claims}" for claims in (0, 1, 0))
     with pytest.warns(sc.SymclaimsWarning, match="row 2, column id.*Likewise 2 more"):
