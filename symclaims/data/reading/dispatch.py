@@ -19,7 +19,7 @@ def experience_in(
     if sources.is_dask(source):
         return distributed.experience_on_workers(source, options, earlier or {})
     with recording() as doubts:
-        if stream and streaming.can_stream(source, options):
+        if stream and streaming.can_stream(source, options.following(earlier or {})):
             rows = streaming.streamed_rows(source, options.following(earlier or {}))
         else:
             rows = in_memory.portfolio_rows(source, options, earlier or {})
