@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
 
@@ -29,22 +30,12 @@ from . import (
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (
-    laws,
-    derive,
-    fit,
-    test,
-    severity,
-    premiums,
-    strictness,
-    predict,
-    simulate,
-    price,
-    backtest,
-    scale,
-    report,
-):
-    app.command()(options.expanded(getattr(module, module.__name__.rpartition(".")[2])))
+_COMMANDS: list[Callable[..., None]] = [
+    laws.laws, derive.derive, fit.fit, test.test, severity.severity, premiums.premiums, strictness.strictness,
+    predict.predict, simulate.simulate, price.price, backtest.backtest, scale.scale, report.report,
+]  # fmt: skip
+for command in _COMMANDS:
+    app.command()(options.expanded(command))
 
 
 def _version(wanted: bool) -> None:

@@ -1,11 +1,12 @@
 """symclaims backtest"""
 
 from ..pricing.backtest import backtest as run
-from . import inputs, options, output
+from . import options, output
+from .reading import Reading
 
 
 def backtest(
-    reading: inputs.Reading,
+    reading: Reading,
     data: options.Data,
     laws: options.Laws = None,
     factors: options.Factors = None,
@@ -16,4 +17,7 @@ def backtest(
     for law, message in table["message"].items():
         if message:
             output.note(f"{law}: {message}")
-    output.as_json(output.records(table)) if as_json else output.frame(table.drop(columns="message"))
+    if as_json:
+        output.as_json(output.records(table))
+    else:
+        output.frame(table.drop(columns="message"))

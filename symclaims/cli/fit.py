@@ -13,10 +13,11 @@ from ..fitting.api import fit_all
 from ..fitting.results import Fit, record_of
 from ..text import assignments
 from . import inputs, options, output
+from .reading import Reading
 
 
 def fit(
-    reading: inputs.Reading,
+    reading: Reading,
     fitting: inputs.Fitting,
     sizing: inputs.Sizing,
     data: Annotated[list[str], typer.Argument(help=f"{options.DATA_HELP} Several are pooled.")],

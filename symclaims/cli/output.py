@@ -53,7 +53,7 @@ def frame(data: Any, spec: str = ".6g") -> None:
     table(
         [str(data.index.name or ""), *(str(name).replace("_", " ") for name in data.columns)],
         rows,
-        left=(0,) * (data.index.dtype.kind == "O"),
+        left=[0] if data.index.dtype.kind == "O" else [],
     )
 
 

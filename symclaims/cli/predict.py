@@ -9,10 +9,11 @@ from ..fitting.inference.overdispersion import doubt_if_near_poisson
 from ..fitting.results import tariff_model
 from ..pricing.principles import Net
 from . import inputs, options, output
+from .reading import Reading
 
 
 def predict(
-    reading: inputs.Reading,
+    reading: Reading,
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
     data: options.OptionalData = None,

@@ -8,11 +8,13 @@ import typer
 from ..errors import ParameterError, SymclaimsError
 from ..fitting.results import Fit, tariff_model
 from ..pricing import analysis, tables
+from ..text import counted
 from . import inputs, options, output
+from .reading import Reading
 
 
 def premiums(
-    reading: inputs.Reading,
+    reading: Reading,
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
     sizing: inputs.Sizing,
@@ -64,10 +66,12 @@ def premiums(
                 [f"{year:g}", *(output.figure(c, ",.2f") for c in row)]
                 for year, row in zip(rows, result[key], strict=True)
             ]
-            output.table(["years", *(f"{claims} claim{'s' * (claims != 1)}" for claims in columns)], cells)
-    for i, (name, value) in enumerate(result.get("details", {}).items()):
+            output.table(["years", *(counted(claims, "claim") for claims in columns)], cells)
+    if details:
+        output.line()
+    for name, value in result.get("details", {}).items():
         text = value if isinstance(value, str) else ", ".join(f"{x:.6g}" for x in np.ravel(value))
-        output.line("\n" * (i == 0) + f"{name.replace('_', ' ').capitalize()}: {text}")
+        output.line(f"{name.replace('_', ' ').capitalize()}: {text}")
 
 
 def _details(model: Any, years: Any, principle: Any) -> dict[str, Any]:

@@ -9,10 +9,11 @@ from ..files import check_destination
 from ..fitting.results import model_of
 from ..pricing import policies
 from . import inputs, options, output
+from .reading import Reading
 
 
 def price(
-    reading: inputs.Reading,
+    reading: Reading,
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
     sizing: inputs.Sizing,

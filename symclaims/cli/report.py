@@ -8,11 +8,12 @@ import typer
 from ..files import check_destination
 from ..report.writer import is_workbook, write_report
 from . import inputs, options, output
+from .reading import Reading
 
 
 def report(
     context: typer.Context,
-    reading: inputs.Reading,
+    reading: Reading,
     sizing: inputs.Sizing,
     data: options.Data,
     path: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="Ends in .html or .xlsx.")],

@@ -14,6 +14,7 @@ from ..pricing.scales.comparison import compare_scales
 from ..pricing.scales.population import Population
 from ..pricing.scales.scale import Scale
 from . import inputs, options, output
+from .reading import Reading
 
 
 def _number(text: str) -> Any:
@@ -21,7 +22,7 @@ def _number(text: str) -> Any:
 
 
 def scale(
-    reading: inputs.Reading,
+    reading: Reading,
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
     sizing: inputs.Sizing,
@@ -93,11 +94,14 @@ def scale(
         output.as_json(result | {key: output.records(frame) for key, frame in frames.items()})
         return
     output.line(f"{found.name}: {len(found.next_level)} levels, entry at level {found.entry}. {found.source}".rstrip())
-    output.line(f"Poisson claims at the rate {rate:g}") if rate is not None else inputs.heading(model)
+    if rate is None:
+        inputs.heading(model)
+    else:
+        output.line(f"Poisson claims at the rate {rate:g}")
     _show(result, frames)
 
 
-def _model(data: str | None, reading: inputs.Reading, fitting: inputs.Fitting, modelling: inputs.Modelling) -> Any:
+def _model(data: str | None, reading: Reading, fitting: inputs.Fitting, modelling: inputs.Modelling) -> Any:
     """The fit or model, and the portfolio. A saved fit with rating factors takes its a priori rates from any DATA."""
     found, portfolio = modelling.resolve(data, reading, fitting, Net(), uses_data=bool(modelling.saved))
     if modelling.saved and portfolio is not None:

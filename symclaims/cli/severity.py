@@ -6,8 +6,9 @@ import typer
 
 from ..data.table.options import ReadOptions
 from ..fitting.severity import fit_severity
-from . import inputs, options, output
+from . import options, output
 from .fit import record, show
+from .reading import sample_of
 
 
 def severity(
@@ -26,7 +27,7 @@ def severity(
     from ..data.reading.in_memory import sheet_of
 
     reading = ReadOptions(amount=amount, decimal=decimal, sheet=sheet, encoding=encoding)
-    sizes = inputs.sample_of(data, amount, lambda: sheet_of(data, reading), totals)
+    sizes = sample_of(data, amount, lambda: sheet_of(data, reading), totals)
     fits = sorted((fit_severity(law, sizes, method, divisor=divisor) for law in laws or ["gamma"]), key=lambda f: f.aic)
     moments = [{"mean": f.severity.mean(), "variance": f.severity.var()} if f.status != "failed" else {} for f in fits]
     if as_json:

@@ -8,10 +8,11 @@ import typer
 from ..fitting.results import tariff_model
 from ..pricing.principles import Net
 from . import inputs, options, output
+from .reading import Reading
 
 
 def simulate(
-    reading: inputs.Reading,
+    reading: Reading,
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
     data: options.OptionalData = None,

@@ -4,10 +4,11 @@ from ..errors import SymclaimsError, UndefinedError
 from ..fitting.api import fit_all
 from ..pricing import analysis
 from . import inputs, options, output
+from .reading import Reading
 
 
 def strictness(
-    reading: inputs.Reading,
+    reading: Reading,
     fitting: inputs.Fitting,
     data: options.Data,
     laws: options.Laws = None,
@@ -25,4 +26,7 @@ def strictness(
     if not usable:
         raise UndefinedError("None of these laws gives premiums. Name others.")
     table = analysis.strictness(usable, principle)
-    output.as_json(output.records(table)) if as_json else output.frame(table, ".2f")
+    if as_json:
+        output.as_json(output.records(table))
+    else:
+        output.frame(table, ".2f")

@@ -12,10 +12,11 @@ from ..fitting.inference.nested import likelihood_ratio_test
 from ..laws.boundary import BoundaryLaw
 from ..pricing.principles import Net
 from . import inputs, options, output
+from .reading import Reading
 
 
 def test(
-    reading: inputs.Reading,
+    reading: Reading,
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
     data: options.Data,

@@ -14,10 +14,11 @@ from markupsafe import Markup, escape
 
 from ..errors import SymclaimsError
 from ..symbolic import steps
+from ..symbolic.document.derivation import contents_of
 from ..symbolic.document.layout import rows
 from ..symbolic.document.printers import LatexFormula
 from ..symbolic.document.rendering import Prose, Typeset
-from .study import Figure, Study
+from .contents import Figure, Study
 
 
 class _PlainNames(LatexFormula):
@@ -44,7 +45,7 @@ class Html(Typeset):
             r"<mi>(&#x003(?:9|A)[0-9A-F];)</mi>", r'<mi mathvariant="normal">\1</mi>', mathml
         )  # capital Greek
         return mathml.replace(
-            ' xmlns="http://www.w3.org/1998/Math/MathML" display="inline"', ' displaystyle="true"' * displayed
+            ' xmlns="http://www.w3.org/1998/Math/MathML" display="inline"', ' displaystyle="true"' if displayed else ""
         )
 
     def _prose(self, parts: Prose) -> str:
@@ -88,6 +89,6 @@ def render(study: Study) -> str:
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
-    derivation = study.fit.law.derivation()
-    mathematics = Markup(Html(derivation._names).document(derivation._title, derivation._sections))
+    derivation = contents_of(study.fit.law.derivation())
+    mathematics = Markup(Html(derivation.names).document(derivation.title, derivation.sections))
     return template.render(study=study, cell=_cell, image=_image, derivation=mathematics)

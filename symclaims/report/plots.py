@@ -227,7 +227,7 @@ def premium_paths(
     return ax
 
 
-def gradient_function(fit: Any, ax: "Axes | None" = None) -> "Axes":
+def gradient_function(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """Plot the NPMLE's gradient function, which touches 0 at the support points and is below it elsewhere.
 
     Parameters
@@ -259,7 +259,7 @@ def gradient_function(fit: Any, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def claim_sizes(fit: Any, ax: "Axes | None" = None) -> "Axes":
+def claim_sizes(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """Plot the share of claims above each size, observed and fitted. Only policies with one claim show its size.
 
     Parameters
@@ -293,7 +293,7 @@ def claim_sizes(fit: Any, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def relativities(fit: Any, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+def relativities(fit: Fit, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
     """Plot each rating coefficient as a factor on the claim rate, with its interval. One without any is left out.
 
     Parameters

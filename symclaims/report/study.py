@@ -1,9 +1,7 @@
-"""The whole study of a portfolio as sections of words, tables and figures, whatever their format will be."""
+"""The whole study of a portfolio, section by section."""
 
 import math
 import platform
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -14,57 +12,24 @@ import pandas as pd
 from ..data.portfolio import Portfolio
 from ..errors import SymclaimsError
 from ..fitting.inference.goodness import chi_square_test
-from ..fitting.inference.overdispersion import has_fixed_shape
+from ..fitting.inference.overdispersion import CLEAR_LEAD, has_fixed_shape
 from ..fitting.results import Fit, record_of
 from ..pricing.analysis import premium_intervals
 from ..pricing.choice import PLAUSIBLE, levels_off, objection
 from ..pricing.principles import Principle
 from ..pricing.scales.scale import Scale
-from ..pricing.tables import plateau_note, premium_table, severity_of
+from ..pricing.tables import moments_of, plateau_note, premium_table, severity_of
 from ..progress import report
-from ..text import listed
+from ..text import counted, listed
 from . import plots
+from .contents import Figure, Section, Study, Table
 
-
-@dataclass(frozen=True)
-class Table:
-    """`decimals` holds one number for all columns, or one by column; None is for six significant digits."""
-
-    caption: str
-    frame: pd.DataFrame
-    decimals: Any = None
-    ends: tuple[pd.DataFrame, pd.DataFrame] | None = None
-
-    def places(self, column: Any) -> int | None:
-        return self.decimals.get(column) if isinstance(self.decimals, dict) else self.decimals
-
-
-@dataclass(frozen=True)
-class Figure:
-    caption: str
-    draw: Callable[..., Any]
-    height: float = 3.4
-
-
-@dataclass
-class Section:
-    title: str
-    words: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
-    figures: list[Figure] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Study:
-    title: str
-    fit: Fit
-    sections: list[Section]
-    provenance: list[str]
+_REJECTED = 0.01  # a p-value; stricter than usual, since a large portfolio shows even harmless departures
+_SPARE_CLASSES = 2  # beyond one a parameter; with no more, the test has at most one degree of freedom
 
 
 def _by_claims(table: pd.DataFrame) -> pd.DataFrame:
-    return table.rename(columns=lambda k: f"{k} claim{'s' * (k != 1)}")
+    return table.rename(columns=lambda k: counted(k, "claim"))
 
 
 def _estimates(fit: Any, names: Any) -> pd.DataFrame:
@@ -73,8 +38,9 @@ def _estimates(fit: Any, names: Any) -> pd.DataFrame:
 
 
 def _warnings(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
-    found, moments = [chosen.message] * (chosen.status == "boundary"), record_of(chosen).model_in_years._moments
-    if test.p_value is not None and test.p_value < 0.01:
+    """What a reader should know about the chosen law. `rivals` are the sound laws that fit about as well."""
+    found, moments = [chosen.message] if chosen.status == "boundary" else [], moments_of(chosen)
+    if test.p_value is not None and test.p_value < _REJECTED:
         found.append(
             f"The chi-square test rejects this law (p = {test.p_value:.2g}). "
             "A large portfolio shows even small departures: see the rootogram."
@@ -83,19 +49,33 @@ def _warnings(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
         found.append(
             "The law has a heavy tail: its fourth moment is infinite. Premiums after many claims rest on few policies."
         )
-    if len(test.table) <= record_of(chosen).law_parameters + 2:
+    if len(test.table) <= record_of(chosen).law_parameters + _SPARE_CLASSES:
         found.append(
             f"Only {len(test.table)} classes of claim counts are well filled, "
             "too few to tell laws apart with confidence."
         )
     if rivals:
-        names = listed([fit.law.name for fit in rivals[:5]] + [f"{len(rivals) - 5} more"] * (len(rivals) > 5))
-        found.append(f"The data hardly prefer it to {names}. See how much the choice moves the premiums.")
+        names = [fit.law.name for fit in rivals[:5]]
+        if len(rivals) > len(names):
+            names.append(f"{len(rivals) - len(names)} more")
+        found.append(f"The data hardly prefer it to {listed(names)}. See how much the choice moves the premiums.")
     if note := plateau_note(chosen):
         found.append(note)
     elif record_of(chosen).law_parameters > 1 and moments.rate_variance(0, 1) and levels_off(moments):
         found.append("The law's claim rate is bounded, so its premiums level off after many claims.")
     return found
+
+
+def _recommendation(chosen: Fit, reason: str, cautions: list[str], principle: Principle) -> Section:
+    free, claimed = premium_table(chosen, [1], [0, 1], principle).iloc[0]
+    first_year = (
+        f"After one year, a policy without claims pays {free:.1f}% of a new policy's premium, and one with a claim "
+        f"{claimed:.1f}%."
+    )
+    section = Section(f"Recommended law: {chosen.law.name}", [reason, first_year], cautions)
+    if chosen.params and not any(isinstance(value, list) for value in chosen.params.values()):  # npmle has lists
+        section.tables.append(Table("Estimates", _estimates(chosen, chosen.params)))
+    return section
 
 
 def _data(portfolio: Portfolio) -> Section:
@@ -147,7 +127,8 @@ def _premiums(chosen: Fit, principle: Principle) -> Section:
         f"Next year's premium by years insured and claims so far, under the {principle} principle. "
         "A new policy pays 100."
     ]
-    words += ["It is for a policy whose a priori frequency is the portfolio's average."] * bool(chosen.coefficients)
+    if chosen.coefficients:
+        words.append("It is for a policy whose a priori frequency is the portfolio's average.")
     table, ends = premium_table(chosen, principle=principle), None
     try:
         ends = premium_intervals(chosen, principle=principle)
@@ -216,13 +197,8 @@ def _factors(chosen: Any) -> Section:
 
 def _scale(scale: Scale, chosen: Fit) -> Section:
     report(f"Evaluating {scale.name}")
-    on, words = (
-        scale.evaluate(chosen),
-        [
-            f"{scale.name} has {len(scale.next_level)} levels, with entry at level {scale.entry}. "
-            f"{scale.source and f'Source: {scale.source}.'}"
-        ],
-    )
+    on, source = scale.evaluate(chosen), f" Source: {scale.source}." if scale.source else ""
+    words = [f"{scale.name} has {len(scale.next_level)} levels, with entry at level {scale.entry}.{source}"]
     columns = {
         "stationary share (%)": 100 * on.stationary(),
         "after 10 years (%)": 100 * on.transient(10),
@@ -249,34 +225,25 @@ def _scale(scale: Scale, chosen: Fit) -> Section:
 def study(
     fits: list[Fit], chosen: Fit, reason: str, principle: Principle, severity: Any, scale: Scale | None, command: str
 ) -> Study:
+    """`fits` are ranked by AIC, and `reason` says why `chosen` is recommended."""
     portfolio, test = chosen.portfolio, chi_square_test(chosen)
     sound = [fit for fit in fits if fit is not chosen and objection(fit, principle) is None]
-    rivals, first = (
-        [fit for fit in sound if fit.aic < chosen.aic + PLAUSIBLE],
-        premium_table(chosen, [1], [0, 1], principle).iloc[0],
-    )
-    words = [
-        reason,
-        f"After one year, a policy without claims pays {first[0]:.1f}% of a new policy's premium, "
-        f"and one with a claim {first[1]:.1f}%.",
-    ]
-    listable = not any(isinstance(value, list) for value in chosen.params.values()) and chosen.params
-    estimates = [Table("Estimates", _estimates(chosen, chosen.params))] if listable else []
+    plausible = [fit for fit in sound if fit.aic < chosen.aic + PLAUSIBLE]
+    cautions = _warnings(chosen, [fit for fit in sound if fit.aic < chosen.aic + CLEAR_LEAD], test)
     sections = [
-        Section(
-            f"Recommended law: {chosen.law.name}",
-            words,
-            _warnings(chosen, [f for f in rivals if f.aic < chosen.aic + 2], test),
-            estimates,
-        ),
+        _recommendation(chosen, reason, cautions, principle),
         _data(portfolio),
         _laws(fits, chosen, test, principle),
         _premiums(chosen, principle),
-        *([_sensitivity([chosen, *(rivals or sound[:1])], principle)] if sound else []),
-        *([_factors(chosen)] if chosen.coefficients else []),
-        *([] if severity is None else [_severity(severity, chosen, principle)]),
-        *([] if scale is None else [_scale(scale, chosen)]),
     ]
+    if sound:
+        sections.append(_sensitivity([chosen, *(plausible or sound[:1])], principle))
+    if chosen.coefficients:
+        sections.append(_factors(chosen))
+    if severity is not None:
+        sections.append(_severity(severity, chosen, principle))
+    if scale is not None:
+        sections.append(_scale(scale, chosen))
     versions = ", ".join(
         f"{name} {version(name)}" for name in ("symclaims", "sympy", "mpmath", "numpy", "scipy", "pandas")
     )

@@ -9,7 +9,7 @@ from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
 
 from ..data.files.writing import spreadsheet_cell
-from .study import Section, Study, Table
+from .contents import Section, Study, Table
 
 _SPAN = 8  # columns that a paragraph runs across
 _BOLD = Font("Calibri", 11, bold=True)
@@ -35,7 +35,7 @@ def _format(value: float, places: int | None) -> str:
         if value and not 1e-4 <= abs(value) < 1e9:
             return "0.0000E+00"
         places = max(0, 4 - math.floor(math.log10(abs(value) or 1)))
-    return "#,##0" + ("." + "0" * places) * bool(places)
+    return f"#,##0.{'0' * places}" if places else "#,##0"
 
 
 def _table(page: Any, table: Table, frame: Any, caption: str) -> None:
