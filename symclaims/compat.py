@@ -21,6 +21,7 @@ _MOVED = {
     "fitting.result": ["fitting.results"],
     "fitting.severity": ["SeverityFit=fitting.results:Fit", "SizeLikelihood=fitting.likelihood.counts:Likelihood"],
     "fitting.storage": ["_Summary=data.portfolio:Portfolio"],
+    "laws.family": ["_restored=laws.family:kept_law"],
     "laws.severity": ["laws.models.severity"],
     "numeric.crossing": ["runtime"],
     "numeric.nodes": [

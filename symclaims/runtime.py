@@ -2,6 +2,7 @@
 
 from .codegen.namespace import ARRAYS, Formula
 from .goncharov.probabilities import Crossing
+from .laws.engines.nonparametric import FiniteMixture
 from .moments.evaluators.closed_form import ClosedForm, ConstantRate
 from .moments.evaluators.combinations import Alternative, Convolution, Fallbacks, WeightedSum
 from .moments.evaluators.panjer import Panjer
@@ -18,6 +19,7 @@ __all__ = [
     "Convolution",
     "Crossing",
     "Fallbacks",
+    "FiniteMixture",
     "Formula",
     "Panjer",
     "Quadrature",

@@ -10,12 +10,15 @@ from sympy import exp, log, pi, sqrt
 
 from ..symbolic.exclusive import derived
 from .boundary import BoundaryLaw
+from .family import engine_of
 from .law import Law
 from .nonparametric import Nonparametric
 
 
 @dataclass
 class Entry:
+    """A law that is declared on first use. The declaring function gives it its name and its description."""
+
     declare: Callable[[], Any]
     aliases: tuple[str, ...]
 
@@ -29,7 +32,9 @@ class Entry:
 
     @derived
     def law(self) -> Any:
-        return self.declare()
+        law = self.declare()
+        engine_of(law).about = self.about
+        return law
 
 
 ENTRIES: dict[str, Entry] = {}
@@ -40,6 +45,8 @@ def _entry(*aliases: str) -> Callable[[Callable[[], Any]], Entry]:
 
 
 def find(name: str) -> Entry | None:
+    """The entry with this name or alias, whatever its case, hyphens and spaces."""
+
     def plain(word: str) -> str:
         return re.sub(r"[\s_\-–]", "", word).lower()
 

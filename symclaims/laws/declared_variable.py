@@ -10,7 +10,6 @@ from ..errors import UndefinedError
 from ..moments.assemble import EvaluatorBuilder
 from ..moments.evaluators.quadrature import Quadrature
 from ..moments.evaluators.tilted_integrals import tilt
-from ..moments.tilted import Moments
 from ..symbolic.declarations.kinds import Density
 from ..symbolic.declarations.parameters import Parameter
 from ..symbolic.functions import lambdified
@@ -31,7 +30,7 @@ def _positive_variable(law: MixingEngine, what: str) -> Density:
 
 
 @lru_cache(maxsize=16)
-def _variable_law(law: MixingEngine) -> MixingEngine:
+def posterior_law(law: MixingEngine) -> MixingEngine:
     """The posterior of the declared variable, as a law with the history for two more parameters."""
     declared = _positive_variable(law, "The variable's scale")
     k, t = sp.symbols("claims_so_far time_so_far", nonnegative=True)
@@ -42,18 +41,14 @@ def _variable_law(law: MixingEngine) -> MixingEngine:
     return MixingEngine(law.name, tilted, [*law.ranges, *history], "quadrature")
 
 
-def variable_moments(law: MixingEngine, values: dict[str, float], k: float, t: float) -> Moments:
-    """The tilted moment of the declared variable, after k claims in time t."""
-    posterior = _variable_law(law)
-    return posterior.moments(list(posterior.model_values([*values.values(), k, t], {}).values()))
-
-
 def _quadrature(law: MixingEngine, rate: sp.Expr | None = None) -> Quadrature:
+    """The quadrature of the declared density, with `rate` in place of its claim rate if that is given."""
     declared = law.natural_solution.declared  # type: ignore[attr-defined]
     return EvaluatorBuilder(law.symbols, law.may_vanish).quadrature(replace(declared, rate=rate or declared.rate), True)
 
 
 def log_normaliser(law: MixingEngine, values: dict[str, float]) -> float:
+    """The log of the declared density's integral."""
     _density(law, "A normalising constant")
     node, at = _quadrature(law), tuple(law.moments(list(values.values())).inside)
     with np.errstate(all="ignore"):

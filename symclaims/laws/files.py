@@ -3,6 +3,7 @@
 import difflib
 import os
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,25 @@ from ..errors import DeclarationError
 from ..symbolic.declarations.parser import parse_formula
 from ..symbolic.exclusive import exclusive
 from ..text import decode
-from .family import Family
-from .law import Law
 
 _VERSION = 1
 _LARGEST = 100_000  # bytes
 _KEYS = ("version", "name", "variable", "density", "laplace", "boundary", "support", "rate", "parameters")
 _ASSUMPTIONS = ("positive", "nonnegative", "real", "negative", "nonpositive")
+
+
+@dataclass(frozen=True)
+class LawFile:
+    """What a law file says, parsed. `kind` is the key that holds `formula`: density, laplace or boundary."""
+
+    kind: str
+    name: str
+    variable: sp.Symbol
+    formula: sp.Expr
+    support: list[sp.Expr]
+    rate: sp.Expr
+    bounds: dict[str, list[sp.Expr]]
+    parameters: list[str]
 
 
 def read_toml(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
@@ -37,6 +50,7 @@ def read_toml(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
 
 
 def check_keys(contents: dict[str, Any], keys: tuple[str, ...], version: int) -> None:
+    """Refuse a file of another format version, or with a key that is not among `keys`."""
     if contents.get("version", version) != version:
         remedy = "Upgrade symclaims." if isinstance(contents["version"], int) else f"Write version = {version}."
         raise DeclarationError(f"It has format version {contents['version']!r}, not {version}. {remedy}")
@@ -45,16 +59,17 @@ def check_keys(contents: dict[str, Any], keys: tuple[str, ...], version: int) ->
         raise DeclarationError(f"The key {key!r} is unknown.{near} The keys are {', '.join(keys)}.")
 
 
-def read_law(path: str | os.PathLike[str]) -> Family:
+def read_law_file(path: str | os.PathLike[str]) -> LawFile:
+    """The parsed contents of a law file. Whether they give a law is not yet checked."""
     contents = read_toml(path, "law file")
     try:
-        return _law({"name": Path(path).stem} | contents)
+        return _parsed({"name": Path(path).stem} | contents)
     except DeclarationError as error:
         raise DeclarationError(f"{path}: {error}") from None
 
 
 @exclusive
-def _law(contents: dict[str, Any]) -> Family:
+def _parsed(contents: dict[str, Any]) -> LawFile:
     check_keys(contents, _KEYS, _VERSION)
     ranges = contents.get("parameters", {})
     if not isinstance(ranges, dict):
@@ -62,7 +77,8 @@ def _law(contents: dict[str, Any]) -> Family:
     kinds = contents.keys() & {"density", "laplace", "boundary"}
     if len(kinds) != 1:
         raise DeclarationError("It must have one of the keys density, laplace and boundary, above [parameters].")
-    if (key := kinds.pop()) != "density" and contents.keys() & {"support", "rate"}:
+    key = kinds.pop()
+    if key != "density" and contents.keys() & {"support", "rate"}:
         raise DeclarationError("support and rate go with a density. Remove them.")
     variable = _name(contents.get("variable"), 'variable (as in variable = "x")')
     if variable in ranges:
@@ -86,11 +102,7 @@ def _law(contents: dict[str, Any]) -> Family:
     body, rate = formula(contents[key], f"The {key}"), formula(contents.get("rate", variable), "The rate")
     if idle := [name for name in ranges if not sp.Tuple(body, rate, *support).has(names[name])]:
         raise DeclarationError(f"The parameter {idle[0]} is in no formula. Remove it from [parameters].")
-    if key != "density":
-        return (Law.from_laplace if key == "laplace" else Law.from_boundary)(
-            contents["name"], x, body, bounds, parameters=list(ranges)
-        )
-    return Law.from_density(contents["name"], x, body, support, bounds, rate, parameters=list(ranges))
+    return LawFile(key, contents["name"], x, body, support, rate, bounds, list(ranges))
 
 
 def _name(value: Any, what: str) -> str:

@@ -20,7 +20,7 @@ from ..numeric.unconstrained import Coordinates
 from .engines.mixing import MixingEngine
 
 _CLAIMS, _TIMES = (grid.ravel() for grid in np.meshgrid(np.arange(12.0), [0.3, 1.0, 4.0]))
-_EXACT = 1e-9  # the relative residual that is put down to rounding
+_EXACT = 1e-9  # the residual that is put down to rounding; a larger one means that the law cannot be rescaled
 _DENOMINATOR = 12  # powers and shifts are sought among the multiples of its inverse
 _FAR = 1e30  # a law whose ranges allow this factor and its inverse allows any that data could ask for
 
@@ -45,7 +45,7 @@ class Scaling:
     """`moving` are the parameters that change with the factor, and `rule` says how, if it is as simple as that.
 
     Without a rule, those that come nearest to a constant power of the factor are first in `moving`.
-    `is_free` if every factor is known to keep the parameters in their ranges.
+    `is_free` says that every factor is known to keep the parameters in their ranges.
     """
 
     moving: tuple[str, ...]
@@ -104,6 +104,7 @@ def _simple_rule(samples: list[_Sample], slopes: Array) -> Rule | None:
 
 
 def within_ranges(law: MixingEngine, values: Array) -> bool:
+    """Whether each of the values is within its parameter's range."""
     named = dict(zip(law.parameters, values.tolist(), strict=True))
     return all(parameter.admits(named) for parameter in law.ranges)
 
@@ -180,7 +181,7 @@ def _solved_values(
             gaps, guess, lambda u, c: gaps(u, c, 1), args=(c,), xtol=1e-15, ftol=1e-15, gtol=1e-15, max_nfev=60
         )
         previous, point = point, found.x
-        if abs(found.fun).max() > 1e-9:
+        if abs(found.fun).max() > _EXACT:
             return None
     at = space.decode(point)
-    return dict(zip(values, at.value.tolist(), strict=True)) if at and abs(gaps(point, factor)).max() < 1e-9 else None
+    return dict(zip(values, at.value.tolist(), strict=True)) if at and abs(gaps(point, factor)).max() < _EXACT else None

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..codegen.printer import Generated
 from ..numeric.derivatives import Array
-from ..symbolic.deadline import within
+from ..symbolic.deadline import attempt
 from ..symbolic.declarations.kinds import Density
 from ..symbolic.integrals.density_solution import DensitySolution
 from ..symbolic.multiprecision import evaluated, mp
@@ -62,7 +62,9 @@ def agrees_with_quadrature(
         point = dict(zip(parameters, map(float, values), strict=True))
         formulas = [(solution.at(sp.Integer(int(j)), s), point | {s: float(x)}) for j, x in zip(k, at, strict=True)]
         with mp.workdps(_DIGITS):
-            numbers = within(_SECONDS, lambda: [evaluated(*pair) for pair in formulas], [mp.nan] * 3)
+            numbers = attempt(
+                "Checking a closed form", lambda: [evaluated(*pair) for pair in formulas], [mp.nan] * 3, _SECONDS
+            )
             return np.array([float(mp.log(x.real)) if x.real > 0 and not x.imag else np.nan for x in numbers])
 
     with np.errstate(all="ignore"):

@@ -1,4 +1,8 @@
-"""A time limit for SymPy calls that may not return."""
+"""A time limit for SymPy calls that may not return.
+
+Where work can be bounded by counting terms or operations it is, since a count is the same on every machine. A time
+limit is only the last guard, and a derivation that hits one says so.
+"""
 
 import ctypes
 import sys
@@ -9,17 +13,33 @@ from typing import TypeVar
 
 import sympy as sp
 
+from ..doubts import doubt
+
 T = TypeVar("T")
+
+BRIEF = 2.0  # seconds for one step of algebra, which ordinarily takes hundredths of a second
 
 
 class _Expired(BaseException):
     """Not an Exception, so that SymPy's own handlers let it through."""
 
 
+def attempt(task: str, work: Callable[[], T], otherwise: T, seconds: float = BRIEF) -> T:
+    """The result of `work()`; or `otherwise`, with a doubt that names the `task`, if it takes over `seconds`."""
+    finished: list[T] = within(seconds, lambda: [work()], [])
+    if finished:
+        return finished[0]
+    doubt(
+        f"{task} was stopped at its time limit of {seconds:g} s. The results hold, but a faster or less busy machine "
+        "may find a closed form or a shorter formula where this one did not. Simplify the declaration to avoid that."
+    )
+    return otherwise
+
+
 def limit(expr: sp.Expr, symbol: sp.Symbol, end: sp.Expr, side: str = "+") -> sp.Expr | None:
     """SymPy's limit, if it finds a definite one in good time."""
     try:
-        found = within(2.0, lambda: sp.limit(expr, symbol, end, side), None)
+        found = attempt("Finding a limit", lambda: sp.limit(expr, symbol, end, side), None)
     except (NotImplementedError, TypeError, ValueError, RecursionError, sp.PoleError):
         return None
     return None if found is None or found.has(symbol, sp.nan, sp.AccumBounds, sp.Limit) else found

@@ -9,16 +9,29 @@ import sympy as sp
 from sympy.core.function import ArgumentIndexError
 from sympy.core.symbol import Str
 
-from .deadline import within
+from ..records import Record, reduced, restorer
+from .deadline import attempt
 from .multiprecision import evaluated, lambdified, mp
 
 __all__ = ["Partial", "differentiate", "hyperu", "kummer", "lambdified", "pcfd", "without_meijer"]
+
+
+def pickled_call(call: sp.Function, protocol: Any) -> tuple[Any, ...]:
+    """`__reduce_ex__` for the package's own SymPy functions, so that a pickled formula names no internal module."""
+    return reduced("function call", 1, {"function": type(call).__name__, "arguments": call.args})
+
+
+@restorer("function call", 1)
+def _restored_call(record: Record) -> sp.Expr:
+    own = (kind for kind in sp.Function.__subclasses__() if kind.__reduce_ex__ is pickled_call)
+    return next(kind for kind in own if kind.__name__ == record["function"])(*record["arguments"])
 
 
 class hyperu(sp.Function):
     """Tricomi's confluent hypergeometric function U(a, b, z)."""
 
     nargs = 3
+    __reduce_ex__ = pickled_call
 
     def fdiff(self, argindex: int = 3) -> sp.Expr:
         if argindex != 3:
@@ -35,6 +48,7 @@ class pcfd(sp.Function):
     """Whittaker's parabolic cylinder function D_v(z)."""
 
     nargs = 2
+    __reduce_ex__ = pickled_call
 
     @classmethod
     def eval(cls, order: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -76,6 +90,7 @@ class Partial(sp.Function):
     """`Partial(name, orders, *arguments)`: a partial derivative of a special function that has no closed form."""
 
     is_commutative = True
+    __reduce_ex__ = pickled_call
 
     @property
     def is_number(self) -> bool:
@@ -133,7 +148,7 @@ def without_meijer(expr: sp.Expr) -> sp.Expr:
     """
 
     def simpler(call: sp.Expr) -> sp.Expr:
-        found = within(2.0, lambda: sp.hyperexpand(call), call)
+        found = attempt("Expanding a Meijer G function", lambda: sp.hyperexpand(call), call)
         has_sum = any(total.has(sp.Function) for total in found.atoms(sp.Add))
         return call if has_sum or found.has(sp.I, sp.exp_polar, sp.Piecewise, sp.hyper, sp.nan, sp.zoo) else found
 

@@ -6,17 +6,17 @@ a rational function, which factoring reduces.
 
 import sympy as sp
 
-from .deadline import within
+from .deadline import attempt
 
 _LARGEST = 600  # operations; factoring a larger formula takes long and makes nothing clearer
-_WIDEST_STEP = 12
+_WIDEST_STEP = 12  # the largest whole difference or power that is multiplied out
 
 
 def tidy(expr: sp.Expr) -> sp.Expr:
     """An equal expression, factored where that makes it shorter."""
     if expr.is_Atom or sp.count_ops(expr) > _LARGEST:
         return expr
-    return within(2.0, lambda: min(_Rational(expr).forms(), key=_size), expr)
+    return attempt("Factoring a formula", lambda: min(_Rational(expr).forms(), key=_size), expr)
 
 
 def _size(expr: sp.Expr) -> int:

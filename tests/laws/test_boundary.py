@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import symclaims as sc
+from symclaims.laws.models.counts import probabilities_of
 from tests.support.declared import a, b
 from tests.support.oracle import goncharov_pmf as exact_pmf
 
@@ -26,7 +27,7 @@ def test_a_declared_boundary_has_its_gradient_by_both_recursions():
         step = mp.mpf(10) ** -20
         up, down = (exact_pmf(lambda j, h=h: -0.3 - (0.4 + h) * mp.sqrt(j), 40) for h in (step, -step))
         assert_allclose(model.score(k)[:, 1], [float(mp.log(up[n] / down[n]) / (2 * step)) for n in k], rtol=1e-13)
-    assert_allclose(model._engine.log_pmf(k, np.ones(4), 2).gradient, model.score(k), rtol=1e-11)
+    assert_allclose(probabilities_of(model).log_pmf(k, np.ones(4), 2).gradient, model.score(k), rtol=1e-11)
     nudged = [model.law(0.3, 0.4 + h).score(k) for h in (1e-6, -1e-6)]
     assert_allclose(model.hessian(k)[:, 1], (nudged[0] - nudged[1]) / 2e-6, rtol=1e-6, atol=1e-8)
     assert model.missing_mass() == 0 and model.mean() == pytest.approx(model.pmf(range(200)) @ np.arange(200))

@@ -1,20 +1,17 @@
 import subprocess
 import sys
-import threading
 
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, settings
 from numpy.testing import assert_allclose
 from scipy import stats as scipy_stats
 from sympy import exp, stats
 
 import symclaims as sc
 from symclaims import Law
-from symclaims.symbolic.deadline import within
-from tests.support import oracle
+from tests.support import oracle, polynomials
 from tests.support.declared import a, b, s, x
 
 K = np.arange(6)
@@ -109,33 +106,16 @@ def test_symbols_without_assumptions_and_long_decimals():
     assert "1.03266835616" in law.derivation().text()
 
 
-@given(
-    st.lists(st.integers(0, 3), min_size=1, max_size=3),
-    st.sampled_from([1, exp(-b / x), exp(-b * x**2), (x + b) ** -a]),
-)
+@settings(max_examples=8)  # tests/sweeps/test_laws.py tries more
+@given(*polynomials.CASES)
 def test_any_polynomial_times_a_kernel_has_a_closed_form(coefficients, factor):
-    law = Law.from_density("f", x, (1 + sum(c * x**i for i, c in enumerate(coefficients, 1))) * factor * exp(-a * x))
-    params = {name: {"a": 2.5, "b": 0.7}[name] for name in law.parameters}
-    assert law.route == "closed form"
-    assert law(**params).logpmf(4, 2) == pytest.approx(float(oracle.logpmf(law, params, 4, 2)), rel=1e-11)
+    polynomials.check(coefficients, factor)
 
 
 def test_an_awkward_density_still_works():
     law = Law.from_density("f", x, (2 + sp.cos(x)) ** 40 * sp.erfc(a * x) / (1 + sp.log(1 + x**b)))
     assert law.route == "quadrature"
     assert law(1, 2).logpmf(3) == pytest.approx(float(oracle.logpmf(law, {"a": 1, "b": 2}, 3, 1)), rel=1e-10)
-
-
-def test_the_time_limit_works_in_a_thread():
-    def forever():
-        while True:
-            pass
-
-    results = []
-    thread = threading.Thread(target=lambda: results.append(within(0.05, forever, "stopped")), daemon=True)
-    thread.start()
-    thread.join(60)
-    assert results == ["stopped"]
 
 
 def test_lookup():

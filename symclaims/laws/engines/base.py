@@ -5,11 +5,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from ...errors import DeclarationError, ParameterError
 from ...numeric.derivatives import Array, Jet
+from ...records import Record, reduced
+from ...symbolic.declarations.kinds import Show
 from ...symbolic.declarations.parameters import Parameter, sample_points
+from ...symbolic.declarations.serial import as_record
+from ...symbolic.document.derivation import Derivation
+from ...symbolic.document.printers import TextFormula
+from ...symbolic.exclusive import exclusive
+from ...symbolic.formulas.goncharov import BoundaryFormulas
+from ...symbolic.formulas.mixed_poisson import Formulas
+from ...symbolic.integrals.solution import Route
 
 
 class Probabilities(Protocol):
@@ -28,6 +37,9 @@ class LawEngine(ABC):
     Two engines are equal if they were made from equal arguments, so an engine can be the key of a cache.
     """
 
+    kind: ClassVar[str]  # its name in records
+    about = ""  # a catalogue law's one-line description
+
     def __init__(self, name: str, ranges: Sequence[Parameter]) -> None:
         if not isinstance(name, str) or not name.strip():
             raise DeclarationError(f"A law's name must be some text, not {name!r}. It is the first argument.")
@@ -43,7 +55,54 @@ class LawEngine(ABC):
     @property
     @abstractmethod
     def arguments(self) -> tuple[Any, ...]:
-        """The constructor's arguments."""
+        """The arguments that make the same public law."""
+
+    @property
+    @abstractmethod
+    def route(self) -> Route:
+        """How the probabilities are computed."""
+
+    @property
+    @abstractmethod
+    def formulas(self) -> Formulas | BoundaryFormulas:
+        """The derived formulas."""
+
+    @abstractmethod
+    def derivation(self) -> Derivation:
+        """The written argument for the formulas."""
+
+    @abstractmethod
+    def source(self) -> str:
+        """The code that the law's models run, as a module."""
+
+    @abstractmethod
+    def stated(self, show: Show) -> list[str]:
+        """Lines of plain text that state the declaration. `show` prints a formula."""
+
+    @abstractmethod
+    def declared(self) -> Record:
+        """The declaration, as nested dicts and tuples of SymPy expressions."""
+
+    def range_lines(self) -> list[str]:
+        """Each parameter with its range, as text."""
+        return [str(parameter) for parameter in self.ranges]
+
+    @exclusive
+    def description(self) -> str:
+        """The declaration, the parameters and their ranges, as `help` shows them. Nothing is derived for it."""
+        paragraphs = [
+            f"{self.name}: {self.about}" if self.about else self.name,
+            "\n".join(self.stated(TextFormula(self.parameters).doprint)),
+            "\n".join(["Parameters", "----------", *(self.range_lines() or ["none"])]),
+        ]
+        return "\n\n".join(paragraphs)
+
+    def record(self) -> Record:
+        """What a pickle holds of the law. pickles.py reads it."""
+        return {"kind": self.kind, "arguments": as_record(self.arguments)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("law engine", 1, {"law": self.record()})
 
     @abstractmethod
     def flaw(self, values: Sequence[float], thorough: bool = False) -> str | None:

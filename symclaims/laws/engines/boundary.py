@@ -10,10 +10,15 @@ from ...codegen.logspace import log_gamma
 from ...codegen.printer import Generated
 from ...codegen.source import module_source, signature
 from ...goncharov.probabilities import Crossing
+from ...records import Record
+from ...symbolic.declarations.kinds import Show
 from ...symbolic.declarations.parameters import Parameter
-from ...symbolic.exclusive import derived
-from ...symbolic.formulas.goncharov import i
+from ...symbolic.document.derivation import Derivation
+from ...symbolic.document.goncharov import write_boundary_derivation
+from ...symbolic.exclusive import derived, exclusive
+from ...symbolic.formulas.goncharov import BoundaryFormulas, i
 from ...symbolic.integrals.pieces import linear_parts
+from ...symbolic.integrals.solution import Route
 from .base import LawEngine
 
 _FOOTER = '''
@@ -27,6 +32,8 @@ def logpmf(k, t, {signature}order=0):
 
 class BoundaryEngine(LawEngine):
     """A law whose `declaration` is the boundary u(i), in the engine's symbol i."""
+
+    kind = "boundary"
 
     def __init__(self, name: str, declaration: sp.Expr, ranges: Sequence[Parameter]) -> None:
         super().__init__(name, ranges)
@@ -51,6 +58,27 @@ class BoundaryEngine(LawEngine):
         names = signature([parameter.symbol for parameter in self.ranges])
         footer = _FOOTER.format(signature=names, formulas=", ".join(map(repr, self.code)))
         return module_source("A Poisson-Goncharov law.", [formula for formula in self.code if formula], footer)
+
+    @property
+    def route(self) -> Route:
+        return "closed form" if self.code[1] else "recurrence"
+
+    @derived
+    def formulas(self) -> BoundaryFormulas:
+        return BoundaryFormulas(self.declaration, self.ranges, self.record())
+
+    @exclusive
+    def derivation(self) -> Derivation:
+        return write_boundary_derivation(self.name, self.formulas, self.ranges, self.record())
+
+    def stated(self, show: Show) -> list[str]:
+        return [
+            "The claim count has the Poisson-Goncharov law with the boundary",
+            f"    u(i) = {show(self.declaration)}",
+        ]
+
+    def declared(self) -> Record:
+        return {"kind": "Boundary", "index": i, "boundary": self.declaration}
 
     def crossing(self, values: Sequence[float]) -> Crossing:
         """The claim probabilities at these values, which are not checked."""

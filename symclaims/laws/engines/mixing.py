@@ -4,14 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ...distributions.claim_counts import MixedPoisson
 from ...moments.assemble import Code
 from ...moments.tilted import Moments
 from ...moments.validate import agrees_with_quadrature
-from ...symbolic.declarations.kinds import Declaration
+from ...records import Record
+from ...symbolic.declarations.kinds import Declaration, Show
 from ...symbolic.declarations.parameters import Parameter
-from ...symbolic.exclusive import derived
+from ...symbolic.declarations.serial import as_record
+from ...symbolic.document.argument import write_derivation
+from ...symbolic.document.derivation import Derivation
+from ...symbolic.exclusive import derived, exclusive
+from ...symbolic.formulas.mixed_poisson import Formulas
 from ...symbolic.integrals.solution import Route, Solution
 from ...symbolic.integrals.solve import rerouted, solve
 from .base import LawEngine
@@ -19,6 +25,8 @@ from .base import LawEngine
 
 class MixingEngine(LawEngine):
     """The law of a claim rate. With `forced_route`, M(k, s) is found by that route in place of the best one."""
+
+    kind = "mixing"
 
     def __init__(
         self, name: str, declaration: Declaration, ranges: Sequence[Parameter], forced_route: Route | None = None
@@ -37,12 +45,12 @@ class MixingEngine(LawEngine):
         return self.declaration.rate_is_variable
 
     @derived
-    def symbols(self) -> list[Any]:
+    def symbols(self) -> list[sp.Symbol]:
         """The parameters' symbols as derivations use them, with the signs that they have inside their ranges."""
         return [parameter.interior for parameter in self.ranges]
 
     @derived
-    def may_vanish(self) -> list[Any]:
+    def may_vanish(self) -> list[sp.Symbol]:
         """Those of `symbols` whose range starts at 0 and includes it."""
         return [p.interior for p in self.ranges if p.lower == 0 and not p.lower_open]
 
@@ -65,6 +73,27 @@ class MixingEngine(LawEngine):
     def code(self) -> Code:
         """The generated evaluator of log M, and its source."""
         return Code(self.solution, self.symbols, self.may_vanish)
+
+    @property
+    def route(self) -> Route:
+        return self.solution.route
+
+    @derived
+    def formulas(self) -> Formulas:
+        return Formulas(self.solution, self.ranges, self.declaration.declared_variable, self.record())
+
+    @exclusive
+    def derivation(self) -> Derivation:
+        return write_derivation(self.name, self.solution, self.formulas, self.ranges, self.record())
+
+    def source(self) -> str:
+        return self.code.source
+
+    def stated(self, show: Show) -> list[str]:
+        return self.declaration.described(show)
+
+    def declared(self) -> Record:
+        return as_record(self.declaration)
 
     def moments(self, values: Sequence[float]) -> Moments:
         """The tilted moment at these values, which are not checked."""

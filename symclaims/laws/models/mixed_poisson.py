@@ -1,67 +1,138 @@
-"""A mixing law with values for its parameters, and the claim rate's posterior under it."""
+"""A mixing law with values for its parameters."""
 
-from collections.abc import Callable
-from typing import Any
+# mypy: disable-error-code="overload-overlap"
+# A number is an ArrayLike too, so the overloads overlap. The first that fits is the right one.
+
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
-from ...distributions import claim_rates
 from ...distributions.claim_counts import MixedPoisson
-from ...errors import ParameterError, UndefinedError
 from ...moments.cancellation import sharpened
-from ...moments.rates.distribution import Distribution
 from ...moments.tilted import Moments
 from ...numeric.derivatives import Array, Jet
 from ...symbolic.exclusive import exclusive
+from ...symbolic.formulas.mixed_poisson import Formulas
 from .. import declared_variable
 from ..engines.mixing import MixingEngine
-from ..family import Family, engine_of
+from ..family import Family, engine_of, kept_law
 from ..scaling import rescaled_values
 from . import arguments
-from .counts import ClaimCounts, Parametric
-from .tilted import BuiltOnMoments
+from .counts import Parametric
+from .posterior import MixedCounts, Posterior
 
 
-class MixedCounts(ClaimCounts, BuiltOnMoments):
-    """Claim counts that are Poisson, given the claim rate."""
+class MixingFamily(Family):
+    """A law of the claim rate, declared or nonparametric: what a `Model` knows of its law."""
 
-    def __init__(self, moments: Moments) -> None:
-        ClaimCounts.__init__(self, MixedPoisson(moments))
-        self._moments = moments
+    @property
+    def formulas(self) -> Formulas:
+        """The derived formulas, as SymPy expressions. For `npmle` they are shown for three points."""
+        return cast(Formulas, self._engine.formulas)
 
-    def mean(self, t: ArrayLike = 1) -> Any:
-        """E[N(t)]; infinite where the claim rate has no mean."""
-        return _scaled(arguments.times(t), self._moments.rate_mean(0, 0))
+    if TYPE_CHECKING:
 
-    def var(self, t: ArrayLike = 1) -> Any:
-        """Var N(t); infinite where the claim rate has no variance."""
-        return self.mean(t) + _scaled(arguments.times(t) ** 2, self._moments.rate_variance(0, 0))
-
-    def posterior(self, k: ArrayLike, t: ArrayLike) -> "Posterior":
-        """The claim rate after k claims in time t. `posterior(0, 0)` is the mixing law itself."""
-        return Posterior(self._moments, arguments.counts(k), arguments.times(t))
-
-    def credibility_factor(self, t: ArrayLike) -> Any:
-        """Bühlmann's Z(t) = t Var Λ / (t Var Λ + E[Λ])."""
-        if np.isinf(variance := self._moments.rate_variance(0, 0)):
-            raise UndefinedError("The claim rate has an infinite variance, so no credibility factor. Use another law.")
-        weighted = arguments.times(t) * variance
-        return (weighted / (weighted + self._moments.rate_mean(0, 0)))[()] if variance else weighted[()]
-
-
-def _scaled(factor: Array, moment: Array) -> Any:
-    return (factor * np.where(factor > 0, moment, 0.0))[()]
+        def __call__(self, /, *ordered: Any, **named: Any) -> "Model": ...
 
 
 class Model(Parametric, MixedCounts):
-    """A mixed Poisson model, as `law(alpha=1.03, beta=6.66)` returns it."""
+    """A mixed Poisson model: a mixing law with values for its parameters, as calling the law returns it.
 
-    def __init__(self, law: Family, values: dict[str, float], moments: Moments) -> None:
+    Given the claim rate Λ, the number of claims N(t) in time t is Poisson with mean Λt. Arguments broadcast, and
+    numbers give a number.
+
+    Examples
+    --------
+    >>> model = sc.laws.gamma(alpha=2, beta=8)
+    >>> print(round(model.mean(), 3), round(model.posterior(k=1, t=2).mean(), 3))
+    0.25 0.3
+    """
+
+    _law: MixingFamily
+
+    def __init__(self, law: MixingFamily, values: dict[str, float], moments: Moments) -> None:
         Parametric.__init__(self, law, values, MixedPoisson(moments))
         self._moments = moments
+
+    @property
+    def law(self) -> MixingFamily:
+        """The law whose parameters have been given values."""
+        return self._law
+
+    @overload
+    def log_tilted_moment(self, k: float, s: float) -> float: ...
+    @overload
+    def log_tilted_moment(self, k: ArrayLike, s: ArrayLike) -> Array: ...
+    def log_tilted_moment(self, k: ArrayLike, s: ArrayLike) -> float | Array:
+        """log M(k, s), which stays in range where M itself would overflow or underflow.
+
+        Parameters
+        ----------
+        k : array_like
+            The power: any real number for which the law's route has the value. A route that goes count by count has it
+            only for whole numbers from 0 up.
+        s : array_like
+            The tilt: any real number.
+
+        Returns
+        -------
+        float or ndarray
+            Infinite where the expectation diverges.
+
+        Raises
+        ------
+        SymclaimsError
+            If an argument is not finite, or the route cannot give the value. A k that is not whole is never rounded.
+
+        Examples
+        --------
+        >>> model = sc.laws.gamma(alpha=2, beta=8)
+        >>> print(round(model.log_tilted_moment(500, 2), 1))
+        1465.8
+        """
+        shape, (order, tilt) = arguments.flattened(arguments.finite(k, "k"), arguments.finite(s, "s"))
+        return self._moments.log(order, tilt).reshape(shape)[()]
+
+    @overload
+    def tilted_moment(self, k: float, s: float) -> float: ...
+    @overload
+    def tilted_moment(self, k: ArrayLike, s: ArrayLike) -> Array: ...
+    def tilted_moment(self, k: ArrayLike, s: ArrayLike) -> float | Array:
+        """The tilted moment M(k, s) = E[Λ^k exp(-sΛ)].
+
+        Parameters
+        ----------
+        k : array_like
+            The power: any real number for which the law's route has the value. A route that goes count by count has it
+            only for whole numbers from 0 up.
+        s : array_like
+            The tilt: any real number.
+
+        Returns
+        -------
+        float or ndarray
+            Infinite where the expectation diverges.
+
+        Raises
+        ------
+        SymclaimsError
+            If an argument is not finite, or the route cannot give the value. A k that is not whole is never rounded.
+
+        Notes
+        -----
+        P(N(t) = k) = t^k M(k, t) / k!, and the net premium after that history is M(k + 1, t) / M(k, t).
+
+        Examples
+        --------
+        >>> model = sc.laws.gamma(alpha=2, beta=8)
+        >>> model.tilted_moment([0, 0.5, 1], 2).round(3)
+        array([0.64 , 0.269, 0.128])
+        """
+        with np.errstate(over="ignore"):
+            return np.exp(self.log_tilted_moment(k, s))
 
     def _sharpened(self, jet: Jet, k: Array, t: Array, order: int) -> Array:
         log_moments = jet + (gammaln(k + 1) - xlogy(k, t))
@@ -71,41 +142,132 @@ class Model(Parametric, MixedCounts):
 
     def _as_law(self) -> tuple[MixingEngine, dict[str, float]]:
         """A declared law, and the values at which it is this model."""
-        return engine_of(self.law), self._values
+        return cast(MixingEngine, engine_of(self._law)), self._values
 
     @exclusive
     def in_time_unit(self, length: float) -> "Model":
-        """The same process when a period of this length is the unit of time, so that the claim rate is `length` Λ.
+        """The same process with another unit of time, so that the claim rate is `length` times Λ.
 
-        Where the law allows it, the result is the same law with other values.
+        Parameters
+        ----------
+        length : float
+            The new unit, measured in the old one.
+
+        Returns
+        -------
+        Model
+            Where the law allows it, the same law with other values.
+
+        Examples
+        --------
+        >>> model = sc.laws.gamma(alpha=2, beta=8)
+        >>> model.in_time_unit(0.5)
+        gamma(alpha=2, beta=16)
         """
         factor = arguments.positive(length, "length")
         law, values = self._as_law()
         if found := rescaled_values(law, values, factor, {}):
             return self.law(**found)
         scaled = law.declaration.scaled(sp.Float(factor, 30))
-        return type(self.law)(f"{factor:g} x {law.name}", scaled, law.ranges)(**values)
+        return kept_law(type(self._law), (f"{factor:g} x {law.name}", scaled, law.ranges, None))(**values)
 
     @exclusive
     def log_normaliser(self) -> float:
-        """The log of the declared density's integral; -m00 in Sarabia et al. (2004)."""
+        """The log of the declared density's integral; -m00 in Sarabia et al. (2004).
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        UndefinedError
+            If the law was not declared by a density.
+
+        Examples
+        --------
+        >>> x = sp.Symbol("x", positive=True)
+        >>> round(sc.Law.from_density("mine", x, sp.exp(-x / 2))().log_normaliser(), 4)
+        0.6931
+        """
         return declared_variable.log_normaliser(*self._as_law())
 
     @exclusive
     def efficiency(self) -> float:
-        """The claim rate's mean elasticity in the declared variable (Sarabia et al., 2004); 1 if they are the same."""
+        """The mean elasticity of the claim rate in the declared variable (Sarabia et al., 2004).
+
+        Returns
+        -------
+        float
+            The mean of d log(rate) / d log(variable); 1 if the claim rate is the variable.
+
+        Raises
+        ------
+        UndefinedError
+            If the law was not declared by the density of a positive variable.
+
+        Examples
+        --------
+        >>> model = sc.laws.gamma(alpha=2, beta=8)
+        >>> round(model.efficiency(), 6)
+        1.0
+        """
         return declared_variable.elasticity(*self._as_law())
 
     @exclusive
-    def variable_posterior(self, k: int, t: float) -> "Posterior":
-        """Like `posterior`, for the declared variable where the claim rate is a function of it."""
-        self.posterior(k, t).predictive()
-        return Posterior(declared_variable.variable_moments(*self._as_law(), k, t), np.zeros(()), np.zeros(()))
+    def variable_posterior(self, k: int, t: float) -> Posterior[float]:
+        """Like `posterior`, for the declared variable where the claim rate is a function of it.
+
+        Parameters
+        ----------
+        k : int
+            The number of claims.
+        t : float
+            The time in which they were made.
+
+        Returns
+        -------
+        Posterior
+
+        Raises
+        ------
+        UndefinedError
+            If the law was not declared by the density of a positive variable.
+
+        Examples
+        --------
+        >>> model = sc.laws.gamma(alpha=2, beta=8)
+        >>> print(round(model.variable_posterior(1, 2).mean(), 4))
+        0.3
+        """
+        self.posterior(k, t).predictive()  # refuses anything but one possible history
+        law, values = self._as_law()
+        variable_law = kept_law(type(self._law), declared_variable.posterior_law(law).arguments)
+        return variable_law(*values.values(), k, t).posterior(0, 0)
 
     def overcharge(self, k: int, t: float, reference: int = 0, of_variable: bool = False) -> float:
-        """The share of the policies with k claims in time t whose rate is below the mean of those with `reference`.
+        """The share of the policies with a history whose claim rate is below the mean of a reference group.
 
-        With `of_variable`, the declared variable is compared in place of the claim rate.
+        Parameters
+        ----------
+        k : int
+            The number of claims.
+        t : float
+            The time in which they were made.
+        reference : int, default 0
+            The reference group's number of claims in the same time.
+        of_variable : bool, default False
+            Whether to compare the declared variable in place of the claim rate.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> model = sc.laws.gamma(alpha=2, beta=8)
+        >>> print(round(model.overcharge(k=1, t=2), 3))
+        0.323
         """
         posterior = self.variable_posterior if of_variable else self.posterior
         return posterior(k, t).cdf(posterior(reference, t).mean())
@@ -114,64 +276,3 @@ class Model(Parametric, MixedCounts):
 def declared_law_of(model: Model) -> tuple[MixingEngine, dict[str, float]]:
     """A declared law, and the values at which it is this model."""
     return model._as_law()
-
-
-class Posterior:
-    """The law of the claim rate after a history. Its methods broadcast against the histories."""
-
-    def __init__(self, moments: Moments, k: Array, t: Array) -> None:
-        shape, flat = arguments.flattened(k, t)
-        self._moments, self._k, self._t = moments, flat[0].reshape(shape), flat[1].reshape(shape)
-        self._laws: dict[complex, Distribution] = {}
-        impossible = ~np.isfinite(moments(flat[0], flat[1]).value) | ((flat[0] > 0) & (flat[1] == 0))
-        if impossible.any():
-            i = impossible.argmax()
-            raise ParameterError(f"{flat[0][i]:g} claims in time {flat[1][i]:g} cannot happen. Check the history.")
-
-    def mean(self) -> Any:
-        """M(k + 1, t) / M(k, t): the net premium."""
-        return self._moments.rate_mean(self._k, self._t)[()]
-
-    def var(self) -> Any:
-        return self._moments.rate_variance(self._k, self._t)[()]
-
-    def predictive(self) -> MixedCounts:
-        """The law of future claims: `predictive().pmf(n, t)` is the probability of n claims in a further time t."""
-        if self._k.size != 1:
-            raise ParameterError("predictive() needs one history. Call posterior(k, t) with two numbers.")
-        return MixedCounts(self._moments.after(self._k.item(), self._t.item()))
-
-    def _law(self, history: complex) -> Distribution:
-        if history not in self._laws:
-            self._laws[history] = claim_rates.posterior(self._moments.after(history.real, history.imag))
-        return self._laws[history]
-
-    def _each(self, x: Array, method: Callable[[Distribution, Array, complex], Array]) -> Any:
-        shape, (points, histories) = arguments.flattened(x, self._k + 1j * self._t)
-        result = np.empty(len(points))
-        with np.errstate(all="ignore"):
-            for history in np.unique(histories):
-                rows = histories == history
-                result[rows] = method(self._law(history), points[rows], history)
-        return result.reshape(shape)[()]
-
-    def pdf(self, x: ArrayLike) -> Any:
-        """The density of the claim rate. Point masses have none; they show as jumps of `cdf`."""
-        return self._each(arguments.numbers(x, "x"), lambda law, x, _: law.pdf(x))
-
-    def cdf(self, x: ArrayLike) -> Any:
-        return np.clip(self._each(arguments.numbers(x, "x"), lambda law, x, _: law.cdf(x)), 0, 1)  # rounding only
-
-    def ppf(self, q: ArrayLike) -> Any:
-        def quantiles(law: Distribution, q: Array, history: complex) -> Array:
-            result, inside = np.where(q == 0, *law.ends), (q > 0) & (q < 1)
-            typical = self._moments.rate_mean(history.real, history.imag or 1e-3)
-            result[inside] = law.ppf(q[inside], float(typical))
-            return result
-
-        return self._each(arguments.levels(q), quantiles)
-
-    def __repr__(self) -> str:
-        if self._k.size != 1:
-            return f"<Posterior after {self._k.size} histories>"
-        return f"<Posterior after {self._k.item():g} claims in time {self._t.item():g}>"

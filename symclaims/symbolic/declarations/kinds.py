@@ -2,15 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ...errors import DeclarationError
 from ..symbols import s
+
+Show: TypeAlias = Callable[[sp.Expr], str]
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Declaration(ABC):
         """False if the claim rate is a function of a declared variable, and not that variable itself."""
         return True
 
+    @property
+    def declared_variable(self) -> sp.Symbol | None:
+        """The user's own symbol for the random variable, if there is one."""
+        return None
+
     def substituted(self, mapping: Mapping[sp.Symbol, sp.Expr]) -> Self:
         """The same declaration with these symbols replaced."""
         return substituted(self, mapping)
@@ -38,6 +45,10 @@ class Declaration(ABC):
     @abstractmethod
     def scaled(self, factor: sp.Expr) -> "Declaration":
         """The declaration of `factor` times the claim rate."""
+
+    @abstractmethod
+    def described(self, show: Show) -> list[str]:
+        """Lines of plain text that state it. `show` prints a formula."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,9 @@ class PointMass(Declaration):
 
     def scaled(self, factor: sp.Expr) -> "PointMass":
         return PointMass(factor * self.location)
+
+    def described(self, show: Show) -> list[str]:
+        return [f"The claim rate is the constant {show(self.location)}."]
 
 
 @dataclass(frozen=True)
@@ -68,8 +82,18 @@ class Density(Declaration):
     def rate_is_variable(self) -> bool:
         return self.rate == self.variable
 
+    @property
+    def declared_variable(self) -> sp.Symbol:
+        return self.variable
+
     def scaled(self, factor: sp.Expr) -> "Density":
         return replace(self, rate=factor * self.rate)
+
+    def described(self, show: Show) -> list[str]:
+        x = show(self.variable)
+        subject = f"The claim rate {x}" if self.rate_is_variable else f"The claim rate is {show(self.rate)}, where {x}"
+        support = f"({show(self.lower)}, {show(self.upper)})"
+        return [f"{subject} has on {support} a density proportional to", *_indented([show(self.density)])]
 
 
 @dataclass(frozen=True)
@@ -80,6 +104,9 @@ class Transform(Declaration):
 
     def scaled(self, factor: sp.Expr) -> "Transform":
         return Transform(self.laplace.xreplace({s: factor * s}))
+
+    def described(self, show: Show) -> list[str]:
+        return ["The claim rate has the Laplace transform", *_indented([f"E[exp(-s rate)] = {show(self.laplace)}"])]
 
 
 @dataclass(frozen=True)
@@ -92,6 +119,10 @@ class IndependentSum(Declaration):
     def scaled(self, factor: sp.Expr) -> "IndependentSum":
         return IndependentSum(self.first.scaled(factor), self.second.scaled(factor))
 
+    def described(self, show: Show) -> list[str]:
+        parts = [*self.first.described(show), *self.second.described(show)]
+        return ["The claim rate is the sum of two independent rates:", *_indented(parts)]
+
 
 @dataclass(frozen=True)
 class Mixture(Declaration):
@@ -102,6 +133,16 @@ class Mixture(Declaration):
 
     def scaled(self, factor: sp.Expr) -> "Mixture":
         return Mixture(self.weights, tuple(part.scaled(factor) for part in self.parts))
+
+    def described(self, show: Show) -> list[str]:
+        lines = []
+        for weight, part in zip(self.weights, self.parts, strict=True):
+            lines += [f"With probability {show(weight)}:", *_indented(part.described(show))]
+        return lines
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
 
 
 def _symbols_in(item: sp.Basic | Declaration | tuple[Any, ...]) -> set[sp.Symbol]:

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -12,7 +12,8 @@ from ...errors import DeclarationError
 from .. import symbols
 from .kinds import exact
 
-Bounds = Mapping[Any, Sequence[Any]]
+Quantity: TypeAlias = float | sp.Expr  # a number, or an expression in the parameters
+Bounds: TypeAlias = Mapping[str, Sequence[Quantity | str | None]] | Mapping[sp.Symbol, Sequence[Quantity | str | None]]
 
 
 @dataclass(frozen=True)

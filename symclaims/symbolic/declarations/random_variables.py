@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from ...errors import DeclarationError
-from ..deadline import within
+from ..deadline import attempt
 from ..integrals.pieces import linear_parts, switches
 from ..symbols import s
 from .kinds import Declaration, Density, IndependentSum, Mixture, PointMass, Transform, exact
@@ -57,7 +57,12 @@ def _single(variable: Any, expr: sp.Expr, bounds: Bounds | None, has_mass_one: M
         return _density(variable, expr, *_support(variable, bounds, has_mass_one))
     scale = (expr / variable).cancel()
     if variable.pspace.is_Discrete and not random_symbols(scale):
-        generating = within(5.0, lambda: distribution._moment_generating_function(-s * scale), None)
+        generating = attempt(
+            f"Finding the transform of {variable}",
+            lambda: distribution._moment_generating_function(-s * scale),
+            None,
+            5.0,
+        )
         if generating is not None:
             return Transform(exact(generating, f"The law of {variable}"))
     raise refusal
@@ -137,5 +142,5 @@ def _breaks(distribution: Any) -> list[sp.Expr]:
             found.add(sp.cancel(-line[0] / line[1]))
         else:
             with suppress(NotImplementedError):
-                found.update(within(2.0, partial(sp.solve, base, x), []))
+                found.update(attempt("Finding the ends of a support", partial(sp.solve, base, x), []))
     return sorted((root for root in found if not root.has(sp.I)), key=sp.default_sort_key)

@@ -1,4 +1,7 @@
-"""Declarations as plain JSON. Reading builds SymPy objects from a fixed list of names, and runs nothing."""
+"""Declarations as plain JSON for saved fits, and as records for pickles.
+
+Reading JSON builds SymPy objects from a fixed list of names, and runs nothing.
+"""
 
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -7,11 +10,11 @@ import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ...errors import DeclarationError
-from .kinds import Density, IndependentSum, Mixture, PointMass, Transform
+from .kinds import Declaration
 from .parameters import Parameter
 from .parser import DEEPEST, LARGEST_EXPONENT, has_long_number
 
-_RECORDS = {kind.__name__: kind for kind in (Density, IndependentSum, Mixture, PointMass, Transform, Parameter)}
+_RECORDS = {kind.__name__: kind for kind in (*Declaration.__subclasses__(), Parameter)}
 _CONSTANTS = {type(c).__name__: c for c in (sp.oo, -sp.oo, sp.pi, sp.E, sp.EulerGamma, sp.true, sp.false)}
 _OPERATIONS = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Integral, sp.Tuple, ExprCondPair, sp.And, sp.Or, sp.Not)
 _KINDS = {kind.__name__: kind for kind in (*_OPERATIONS, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)}
@@ -20,7 +23,26 @@ _KINDS |= {"TupleArg": sp.Tuple}
 _ASSUMPTIONS = {"real", "positive", "negative", "nonnegative", "nonpositive", "integer", "symclaims"}
 
 
+def as_record(item: Any) -> Any:
+    """A declaration, a parameter or a tuple of these, as dicts and tuples of SymPy expressions."""
+    if isinstance(item, tuple):
+        return tuple(map(as_record, item))
+    if is_dataclass(item):
+        return {"kind": type(item).__name__} | {f.name: as_record(getattr(item, f.name)) for f in fields(item)}
+    return item
+
+
+def from_record(record: Any) -> Any:
+    """What `as_record` was given."""
+    if isinstance(record, tuple):
+        return tuple(map(from_record, record))
+    if isinstance(record, dict):
+        return _RECORDS[record["kind"]](**{key: from_record(value) for key, value in record.items() if key != "kind"})
+    return record
+
+
 def encode(item: Any) -> Any:
+    """A declaration, a parameter, an expression or a tuple of these, as nested lists."""
     if isinstance(item, bool):
         return item
     if isinstance(item, tuple):
@@ -63,18 +85,20 @@ def decode(data: Any, depth: int = 0) -> Any:
         return _RECORDS[kind](*arguments)
     if kind in ("Add", "Mul", "Pow") and not all(isinstance(argument, sp.Expr) for argument in arguments):
         raise ValueError("a formula is malformed")
-    if kind == "Pow" or isinstance(_KINDS[kind], sp.FunctionClass):  # SymPy works these out on sight
-        numbers = [
-            term.as_coeff_Mul()[0]
-            for a in arguments[kind == "Pow" :]
-            if isinstance(a, sp.Expr)
-            for term in sp.Add.make_args(a)
-        ]
-        if any(n.is_Rational and max(abs(n), n.q) > LARGEST_EXPONENT for n in numbers) and any(
-            a.is_number for a in arguments[:1]
-        ):
-            raise ValueError("a formula holds too large a number")
+    if kind == "Pow":
+        _refuse_long_work(arguments[:1], arguments[1:])
+    elif isinstance(_KINDS[kind], sp.FunctionClass):
+        _refuse_long_work(arguments[:1], arguments)
     return _modest(_KINDS[kind](*arguments))
+
+
+def _refuse_long_work(leading: list[Any], sizes: list[Any]) -> None:
+    """SymPy works out a power or a function of a number on sight, which for large `sizes` would not end."""
+    terms = [term for size in sizes if isinstance(size, sp.Expr) for term in sp.Add.make_args(size)]
+    numbers = [term.as_coeff_Mul()[0] for term in terms]
+    is_large = any(n.is_Rational and max(abs(n), n.q) > LARGEST_EXPONENT for n in numbers)
+    if is_large and any(argument.is_number for argument in leading):
+        raise ValueError("a formula holds too large a number")
 
 
 def _modest(expr: sp.Basic) -> sp.Basic:

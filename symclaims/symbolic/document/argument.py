@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from ...records import Record
 from ..declarations.parameters import Parameter
 from ..formulas.mixed_poisson import Formulas
 from ..formulas.recurrences import p, recurrence
@@ -20,6 +21,8 @@ _MEAN, _VARIANCE, _THIRD = (reserved(f"kappa_{j}", real=True) for j in (1, 2, 3)
 
 
 class _Argument:
+    """Each method writes the steps of one section."""
+
     def __init__(self, solution: Solution, formulas: Formulas, parameters: Sequence[Parameter]) -> None:
         self.solution, self.formulas, self.parameters = solution, formulas, parameters
         constant = formulas.normalising_constant
@@ -42,13 +45,12 @@ class _Argument:
         return [opening, *parameter_steps(self.parameters)]
 
     def counts(self) -> list[Step]:
-        formulas, probability = self.formulas, notation("P(N(t) = k)")
+        formulas = self.formulas
+        probability = notation("P(N(t) = k)")
         pmf = equation(p(k), probability, t**k * M(k, t) / sp.factorial(k), *explicit(formulas.pmf, sums=True))
-        steps, unit = (
-            [step("Mixing the Poisson probabilities gives", pmf)],
-            formulas.one_period_pmf.xreplace(self.named),
-        )
-        if term := formulas._one_period:
+        steps = [step("Mixing the Poisson probabilities gives", pmf)]
+        unit = formulas.one_period_pmf.xreplace(self.named)
+        if isinstance(self.solution, DensitySolution) and (term := self.solution.one_period):
             words = f"In one unit of time a factor of the density cancels, and {term.kernel.rule} gives"
             steps.append(step(words, equation(notation("P(N(1) = k)"), unit)))
             steps.append(
@@ -103,17 +105,9 @@ class _Argument:
         opening = ("By Bayes' theorem, after ", k, " claims in time ", t)
         weight = rate**k * sp.exp(-t * rate) / M(k, t)
         if formulas.density.xreplace(self.named).has(sp.Integral, sp.DiracDelta, sp.Piecewise):
+            parts = [*opening, " the prior law of ", y, " is multiplied by ", weight]
             how = " Where the prior has no formula, the posterior's is found by numerical inversion or convolution."
-            steps = [
-                step(
-                    *opening,
-                    " the prior law of ",
-                    y,
-                    " is multiplied by ",
-                    weight,
-                    "." + how * formulas.density.has(sp.Integral),
-                )
-            ]
+            steps = [step(*parts, f".{how}" if formulas.density.has(sp.Integral) else ".")]
         else:
             prior = formulas.density.xreplace(self.named) if rate == y else named_density(solution, y)
             whole = explicit(formulas.posterior_density) or (weight * prior,)
@@ -121,7 +115,8 @@ class _Argument:
             steps = [step(*opening, " the density of ", y, " on ", sp.Interval.open(lower, upper), " is", density)]
         if formulas.posterior_family is not None:
             steps.append(step("So the claim rate has the law ", formulas.posterior_family, "."))
-        mean, future = M(k + 1, t) / M(k, t), tau**n * M(k + n, t + tau) / (sp.factorial(n) * M(k, t))
+        mean = M(k + 1, t) / M(k, t)
+        future = tau**n * M(k + n, t + tau) / (sp.factorial(n) * M(k, t))
         variance = [formula for formula in explicit(formulas.posterior_variance) if sp.count_ops(formula) < 50]
         return [
             *steps,
@@ -137,7 +132,9 @@ class _Argument:
         ]
 
     def premiums(self) -> list[Step]:
-        formulas, w, aversion = self.formulas, reserved("w", positive=True), reserved("h", positive=True)
+        formulas = self.formulas
+        w = reserved("w", positive=True)
+        aversion = reserved("h", positive=True)
         if formulas.moment_condition(1) == sp.false:
             return [step("The mean is infinite, so a new policy has no premium.")]
         net = explicit(tidy(formulas.posterior_mean / formulas.rate_mean))
@@ -172,17 +169,15 @@ class _Argument:
         ]
 
     def sizes(self) -> list[Step]:
-        formulas, mean = self.formulas, self.formulas.size_moment(1)
-        condition = (
-            self.solution.exists(sp.S(-1)) if isinstance(self.solution, DensitySolution) and explicit(mean) else sp.oo
-        )
-        where = (
-            ("",)
-            if condition == sp.true
-            else (", where it is finite,",)
-            if condition.has(sp.oo)
-            else (" is finite if ", condition, ", and then")
-        )
+        formulas = self.formulas
+        mean = formulas.size_moment(1)
+        where: tuple[str | sp.Basic, ...] = (", where it is finite,",)
+        if isinstance(self.solution, DensitySolution) and explicit(mean):
+            condition = self.solution.exists(sp.S(-1))
+            if condition == sp.true:
+                where = ("",)
+            elif not condition.has(sp.oo):
+                where = (" is finite if ", condition, ", and then")
         return [
             step(
                 *("If a policy's claim size ", notation("X"), " is exponential with rate ", RATE, ", then the same "),
@@ -200,7 +195,10 @@ class _Argument:
         ]
 
 
-def write_derivation(name: str, solution: Solution, formulas: Formulas, parameters: Sequence[Parameter]) -> Derivation:
+def write_derivation(
+    name: str, solution: Solution, formulas: Formulas, parameters: Sequence[Parameter], law: Record
+) -> Derivation:
+    """The derivation of a mixing law. `law` is its record, by which the derivation is pickled."""
     argument = _Argument(solution, formulas, parameters)
     parts = {
         "The model": argument.model(),
@@ -214,4 +212,4 @@ def write_derivation(name: str, solution: Solution, formulas: Formulas, paramete
     }
     sections = tuple(Section(title, tuple(steps)) for title, steps in parts.items() if steps)
     names = (*(parameter.name for parameter in parameters), formulas.variable.name)
-    return Derivation(f"The mixed Poisson law: {name}", sections, names)
+    return Derivation(f"The mixed Poisson law: {name}", sections, names, law)

@@ -6,14 +6,15 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
 import sympy as sp
 
 from ...errors import UndefinedError
 from ...files import replacing
+from ...records import Record, reduced
 from ..declarations.parameters import Parameter
 from ..exclusive import exclusive
 from ..integrals.density_solution import DensitySolution
@@ -28,29 +29,97 @@ _LONGEST = 140  # operations; a longer formula says less than its expression in 
 
 @dataclass(frozen=True, repr=False)
 class Derivation:
-    """The argument from a declaration to its formulas. `str()` gives it as plain text."""
+    """The argument from a declaration to its formulas. `str()` gives it as plain text.
+
+    It is what ``law.derivation()`` returns. A notebook shows it typeset.
+
+    Examples
+    --------
+    >>> "theta = 1/kbar" in str(sc.laws.exponential.derivation())
+    True
+    """
 
     _title: str
     _sections: tuple[Section, ...]
     _names: tuple[str, ...]  # the declared symbols
+    _law: Record | None = field(default=None, compare=False)  # None only from a pickle of release 0.1
 
     @exclusive
     def text(self) -> str:
-        """Plain text for a terminal."""
+        """Plain text for a terminal.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> print(sc.laws.poisson.derivation().text())
+        The mixed Poisson law: poisson
+        ==============================
+        ...
+        """
         return rendering.Text(self._names).document(self._title, self._sections)
 
     @exclusive
     def latex(self, fragment: bool = False) -> str:
-        """A whole LaTeX document; or one section, to include in a document that loads amsmath and graphicx."""
+        """The derivation as LaTeX.
+
+        Parameters
+        ----------
+        fragment : bool, default False
+            Whether to write one section, to include in a document that loads amsmath and graphicx, and not a whole
+            document.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> sc.laws.poisson.derivation().latex().splitlines()[0][1:]
+        'documentclass[a4paper]{article}'
+        """
         return rendering.Latex(self._names, fragment).document(self._title, self._sections)
 
     @exclusive
     def markdown(self) -> str:
-        """Markdown, with mathematics between dollar signs."""
+        """Markdown, with mathematics between dollar signs.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> sc.laws.poisson.derivation().markdown().splitlines()[0]
+        '# The mixed Poisson law: poisson'
+        """
         return rendering.Markdown(self._names).document(self._title, self._sections)
 
     def pdf(self, path: str | os.PathLike[str]) -> None:
-        """Typeset the document with the TeX engine that is installed."""
+        """Typeset the document with the TeX engine that is installed.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. It is replaced only if typesetting succeeds.
+
+        Returns
+        -------
+        None
+
+        Raises
+        ------
+        UndefinedError
+            If none of pdflatex, xelatex and lualatex is installed, or if it fails.
+
+        Examples
+        --------
+        >>> import shutil
+        >>> if shutil.which("pdflatex"):
+        ...     sc.laws.poisson.derivation().pdf("poisson.pdf")
+        """
         if (engine := next(filter(shutil.which, _ENGINES), None)) is None:
             raise UndefinedError(
                 "A PDF needs pdflatex, which is not installed. Install TeX, or write LaTeX or Markdown."
@@ -66,6 +135,10 @@ class Derivation:
                 raise UndefinedError(f"{engine} failed: {cause.strip('! .')}. Write the LaTeX and compile it yourself.")
             with replacing(path) as temporary:
                 temporary.write_bytes(Path(folder, "derivation.pdf").read_bytes())
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        # The steps are written again from the law: unpickling would evaluate what they show unevaluated, as in a > 0.
+        return super().__reduce_ex__(protocol) if self._law is None else reduced("derivation", 1, {"law": self._law})
 
     __str__ = __repr__ = text
     _repr_markdown_ = markdown
@@ -116,8 +189,9 @@ def _range(parameter: Parameter) -> list[str | Notation | sp.Basic]:
 
 
 def parameter_steps(parameters: Sequence[Parameter]) -> list[Step]:
+    """The sentence that gives the parameters' ranges, if there are any."""
+    if not parameters:
+        return []
     joins = [""] + [", "] * (len(parameters) - 2) + [" and "]
     listed = [part for join, parameter in zip(joins, parameters, strict=False) for part in (join, *_range(parameter))]
-    return [step("The parameters are " if len(parameters) > 1 else "The parameter is ", *listed, ".")] * bool(
-        parameters
-    )
+    return [step("The parameters are " if len(parameters) > 1 else "The parameter is ", *listed, ".")]

@@ -24,7 +24,7 @@ _STATISTICS = [
 
 
 def _convolved(solution: SumSolution, parameters: Sequence[Parameter], parameter: Parameter) -> tuple[sp.Expr, ...]:
-    shift = solution._as_shift()
+    shift = solution.as_shift()
     if shift and shift[1] == parameter.interior and not shift[0].moment.has(parameter.interior):
         return (k * M(k - 1, t) / M(k, t) - t,)
     j = summation_index()
@@ -80,21 +80,24 @@ def _explanations(solution: Solution, scores: sp.Tuple) -> list[Step]:
 
 
 def _estimators(formulas: Formulas, parameters: Sequence[Parameter]) -> list[Step]:
-    first, single = parameters[0], len(parameters) == 1
-    exact = single and likelihood_estimator(formulas.score[first.name], formulas.rate_mean, first)
+    first = parameters[0]
+    exact = None
+    if len(parameters) == 1:
+        exact = likelihood_estimator(formulas.score[first.name], formulas.rate_mean, first)
     cumulants = formulas.rate_mean, formulas.rate_variance, formulas.rate_third_cumulant
-    if not (found := exact or moment_estimators(cumulants, parameters)):
+    found = exact or moment_estimators(cumulants, parameters)
+    if not found:
         return [step("No closed form was found for the likelihood or moment estimates. Both are computed numerically.")]
     method = "The likelihood equation" if exact else "The method of moments"
     estimates = [equation(parameter.symbol, value) for parameter, value in zip(parameters, found, strict=True)]
-    return [
-        *[step("The likelihood's maximum is found numerically.")] * (not exact),
-        step(*(part for parts in _STATISTICS[: len(found)] for part in parts), f". {method} gives", *estimates),
-    ]
+    statistics = [part for parts in _STATISTICS[: len(found)] for part in parts]
+    closed = step(*statistics, f". {method} gives", *estimates)
+    return [closed] if exact else [step("The likelihood's maximum is found numerically."), closed]
 
 
 def estimation_steps(solution: Solution, formulas: Formulas, parameters: Sequence[Parameter]) -> list[Step]:
-    loglik, scores = reserved("ell"), [_score(solution, formulas, parameters, parameter) for parameter in parameters]
+    loglik = reserved("ell")
+    scores = [_score(solution, formulas, parameters, parameter) for parameter in parameters]
     opening = step(
         *("A policy adds ", sp.Eq(loglik, sp.log(p(k))), " to the log-likelihood. At an interior maximum, "),
         f"{'the score' if len(scores) == 1 else 'each of these scores'} sums to zero over the policies:",

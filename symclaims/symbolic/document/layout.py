@@ -64,7 +64,8 @@ def width(latex: str) -> float:
     def group(script: bool) -> float:
         lines = [0.0]
         while (token := next(tokens, "}")) != "}":
-            lines += [0.0] * (token == "\\\\")
+            if token == "\\\\":
+                lines.append(0.0)
             lines[-1] += item(token, script)
         return max(lines)
 
@@ -99,12 +100,14 @@ def _pieces(side: Notation | sp.Basic, latex: Print, room: float) -> list[str]:
         lines = [""]
         for term in map(latex, ordered_terms(side)):
             term = term if term.startswith("-") or not lines[-1] else f"+ {term}"
-            lines += ["{}"] * (bool(lines[-1]) and width(lines[-1] + term) > room)
+            if lines[-1] and width(lines[-1] + term) > room:
+                lines.append("{}")
             lines[-1] = f"{lines[-1]} {term}".strip()
         return lines
     groups = [sp.S.One]
     for factor in sorted(side.args, key=lambda factor: bool(factor.atoms(sp.Function, sp.Sum, sp.Integral))):
-        groups += [sp.S.One] * (groups[-1] not in (1, -1) and width(latex(groups[-1] * factor)) > room - 2)
+        if groups[-1] not in (1, -1) and width(latex(groups[-1] * factor)) > room - 2:
+            groups.append(sp.S.One)
         groups[-1] = sp.Mul(groups[-1], factor, evaluate=not factor.is_Add or not groups[-1].is_Number)
     texts = [rf"\left({latex(group)}\right)" if group.is_Add else latex(group) for group in groups]
     return [texts[0], *(rf"{{}} \times {text}" for text in texts[1:])]
@@ -117,7 +120,8 @@ def rows(equation: Equation, latex: Print) -> list[tuple[str, str]]:
     if width(f"{first} = {whole}") <= PAGE:
         return [(first, f"= {whole}")]
     alone = width(first) > 12 and width(first) + max(width(latex(side)) for side in rest) + 2 > PAGE
-    room, lines = PAGE - 3 - (1 if alone else width(first)), list[str]()
+    room = PAGE - 3 - (1 if alone else width(first))
+    lines: list[str] = []
     for side in rest:
         head, *tail = _pieces(side, latex, room)
         if lines and not tail and lines[-1].startswith("=") and width(f"{lines[-1]} = {head}") <= room:
@@ -127,6 +131,16 @@ def rows(equation: Equation, latex: Print) -> list[tuple[str, str]]:
     if alone:
         return [("", first), *(("", rf"\quad {line}") for line in lines)]
     return [(first if i == 0 else "", line) for i, line in enumerate(lines)]
+
+
+def _inner_sums(equation: Equation) -> list[sp.Expr]:
+    """The sums inside the right sides, at which no line can be broken."""
+    sums = []
+    for side in equation.sides[1:]:
+        if isinstance(side, sp.Basic):
+            terms = side.args if side.is_Add else ()
+            sums += [part for part in _parts(side) if part.is_Add and part not in terms]
+    return sums
 
 
 def abbreviated(equation: Equation, latex: Print) -> tuple[Equation, list[Equation]]:
@@ -148,15 +162,7 @@ def abbreviated(equation: Equation, latex: Print) -> tuple[Equation, list[Equati
         wide = [found for found in equations if max(width(a + b) for a, b in rows(found, latex)) > PAGE]
         if max(savings.values(), default=0) >= 10 and max(width(latex(side)) for side in sides) > 20:
             chosen = max(savings, key=lambda part: (savings[part], str(part)))
-        elif wide and (
-            sums := [
-                p
-                for side in wide[0].sides[1:]
-                if isinstance(side, sp.Basic)
-                for p in _parts(side)
-                if p.is_Add and p not in side.args[: len(side.args) * side.is_Add]
-            ]
-        ):
+        elif wide and (sums := _inner_sums(wide[0])):
             chosen = max(sums, key=lambda part: (sizes[part][1], str(part)))
         else:
             break

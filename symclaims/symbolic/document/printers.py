@@ -50,6 +50,7 @@ def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
 
 
 def _one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
+    """The factors, with their square roots gathered under one sign."""
     roots = [factor for factor in factors if factor.is_Pow and factor.exp == sp.S.Half]
     if len(roots) < 2:
         return factors
@@ -61,6 +62,7 @@ def _one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
 
 
 def _factor_rank(factor: sp.Expr) -> int:
+    """The sort key of a product's factors: numbers first, and sums and integrals last."""
     kinds = (sp.binomial, (sp.Symbol, sp.Pow), sp.Add, sp.exp, (sp.gamma, sp.factorial))
     if factor.is_number or factor.is_Pow and factor.base.is_Add:
         return -1 if factor.is_number else 2
@@ -104,6 +106,14 @@ def _roots_below(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Ex
 def _bare(exponent: sp.Expr) -> sp.Expr:
     """An exponent without its constant term."""
     return exponent if exponent.is_Number else exponent.as_coeff_Add()[1]
+
+
+def _gap(left: str, right: str) -> str:
+    """What stands between two printed factors: a dot before a digit, and a thin space after a word."""
+    if right[0].isdigit():
+        return r" \cdot "
+    is_long = len(left) > 8 and not left.endswith("}")
+    return r"\," if is_long or left.startswith((r"\text", r"\mathit")) else " "
 
 
 def _clashes(symbol: sp.Symbol, parameters: Collection[str]) -> bool:
@@ -204,14 +214,7 @@ class LatexFormula(LatexPrinter):
         texts = [
             rf"\left({self._print(f)}\right)" if f.is_Add and len(factors) > 1 else self._print(f) for f in factors
         ]
-        gaps = [""] + [
-            r" \cdot "
-            if b[0].isdigit()
-            else r"\,"
-            if len(a) > 8 and not a.endswith("}") or a.startswith((r"\text", r"\mathit"))
-            else " "
-            for a, b in pairwise(texts)
-        ]
+        gaps = ["", *(_gap(left, right) for left, right in pairwise(texts))]
         return "".join(gap + text for gap, text in zip(gaps, texts, strict=False)) or "1"
 
     def _print_Mul(self, expr: sp.Expr) -> str:
@@ -221,7 +224,8 @@ class LatexFormula(LatexPrinter):
         above, below, _ = _over_the_bar(
             [abs(number), *(-f if flip else f for f, flip in zip(factors, flipped, strict=True))]
         )
-        sign = "- " * ((bool(number < 0) + sum(flipped)) % 2)
+        minus_signs = sum(flipped) + (1 if number < 0 else 0)
+        sign = "- " if minus_signs % 2 else ""
         above, below = _roots_below(above, below)
         if not below:
             return sign + (
@@ -238,9 +242,11 @@ class LatexFormula(LatexPrinter):
         if isinstance(expr, sp.core.function.AppliedUndef) and len(name) > 2 and "_" not in name:
             return rf"\operatorname{{{name}}}\left({', '.join(map(self._print, expr.args))}\right)"
         if isinstance(expr, sp.core.function.AppliedUndef):
-            stem, _, index = name.partition("_")
-            head = stem + (f"_{{{index}}}" if index.isdigit() else rf"_{{\mathrm{{{index}}}}}") * bool(index)
-            return f"{head}({', '.join(map(self._print, expr.args))})" + f"^{{{exp}}}" * bool(exp)
+            head, _, index = name.partition("_")
+            if index:
+                head += f"_{{{index}}}" if index.isdigit() else rf"_{{\mathrm{{{index}}}}}"
+            power = f"^{{{exp}}}" if exp else ""
+            return f"{head}({', '.join(map(self._print, expr.args))}){power}"
         return super()._print_Function(expr, exp)
 
     def _print_polygamma(self, expr: sp.Expr, exp: str | None = None) -> str:
@@ -274,7 +280,7 @@ class TextFormula(StrPrinter):
         return "{" + "; ".join(cases) + "}"
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
-        return symbol.name + "'" * _clashes(symbol, self.parameters)
+        return f"{symbol.name}'" if _clashes(symbol, self.parameters) else symbol.name
 
     _print_Dummy = _print_Symbol
 

@@ -62,7 +62,9 @@ class Format(ABC):
         for part, following in zip(step.parts, [*step.parts[1:], None], strict=True):
             if isinstance(part, Equation):
                 part, meanings = abbreviated(part, self._latex)
-                parts += [part, "where", *meanings, *["and"] * isinstance(following, Equation)] if meanings else [part]
+                parts += [part, "where", *meanings] if meanings else [part]
+                if meanings and isinstance(following, Equation):
+                    parts.append("and")
             else:
                 parts.append(part)
         blocks, done = [], 0
@@ -140,9 +142,10 @@ class Latex(Typeset):
 
     def document(self, title: str, sections: Sequence[Section]) -> str:
         title = re.sub(r"\S{40}", lambda word: word[0] + " ", title)  # lets a very long name break
+        heading = "subsection" if self.fragment else "section"
         blocks = []
         for section in sections:
-            blocks.append(rf"\{'sub' * self.fragment}section{{{self._escape(section.title)}}}")
+            blocks.append(rf"\{heading}{{{self._escape(section.title)}}}")
             blocks += ["\n".join(self._blocks(step)) for step in section.steps]
         if self.fragment:
             return "\n\n".join([_MACRO, rf"\section{{{self._escape(title)}}}", *blocks]) + "\n"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ..deadline import within
+from ..deadline import attempt
 from ..declarations.parameters import Parameter, sample_points
 from ..symbols import k, reserved, t
 from ..tidy import tidy
@@ -12,6 +12,8 @@ from ..tidy import tidy
 # The claim rate's first cumulants, as the counts estimate them.
 SAMPLE = (reserved("kbar", positive=True), reserved("vhat", positive=True), reserved("chat", positive=True))
 _SIMPLE = 60  # operations in the equations; solving more takes long, and gives nothing readable
+_HIGHEST_DEGREE = 6  # of the equations together, beyond linear; the roots of more are no use to a reader
+_SECONDS = 20.0  # the last guard, for equations within those counts
 
 
 def _solve(equations: list[sp.Expr], symbols: list[sp.Symbol]) -> list[dict[sp.Symbol, sp.Expr]]:
@@ -29,19 +31,19 @@ def _solution(equations: list[sp.Expr], parameters: Sequence[Parameter], truth: 
     functions = sp.Tuple(*equations).atoms(sp.Function, sp.Integral, sp.Limit, sp.Sum)
     if sp.count_ops(equations) > _SIMPLE or not all(isinstance(call, sp.exp) for call in functions):
         return None
-    if (
-        any(not e.is_rational_function(*symbols) for e in equations)
-        and len(symbols) > 2
-        or _degree(equations, symbols) > 6
-    ):
+    is_rational = all(equation.is_rational_function(*symbols) for equation in equations)
+    if (len(symbols) > 2 and not is_rational) or _degree(equations, symbols) > _HIGHEST_DEGREE:
         return None
     try:
-        found: list[dict[sp.Symbol, sp.Expr]] = within(20.0, lambda: _solve(equations, symbols), [])
+        found: list[dict[sp.Symbol, sp.Expr]] = attempt(
+            "Solving for the estimators", lambda: _solve(equations, symbols), [], _SECONDS
+        )
     except (NotImplementedError, TypeError, ValueError, sp.PolynomialError):
         return None
+    # Moments may be finite only for larger values, so each sample point is also tried further up its half-lines.
     tried = [
-        {p.symbol: sp.Float(point[p.name] + 4 * (p.upper == sp.oo and far)) for p in parameters}
-        for far in (0, 1)
+        {p.symbol: sp.Float(point[p.name] + (offset if p.upper == sp.oo else 0)) for p in parameters}
+        for offset in (0, 4)
         for point in sample_points(parameters, 10)
     ]
     for candidate in (c for c in found if c.keys() == set(symbols) and sp.count_ops(list(c.values())) < _SIMPLE):
@@ -60,6 +62,7 @@ def _degree(equations: list[sp.Expr], symbols: list[sp.Symbol]) -> int:
 
 
 def moment_estimators(cumulants: Sequence[sp.Expr], parameters: Sequence[Parameter]) -> list[sp.Expr] | None:
+    """The parameters in terms of `SAMPLE`, from matching the claim rate's first cumulants; None if none is found."""
     if not 1 <= len(parameters) <= len(cumulants):
         return None
     truth = list(cumulants[: len(parameters)])

@@ -1,12 +1,13 @@
 """Every formula of a mixed Poisson law, in terms of its tilted moment."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, SupportsIndex, TypeVar
 
 import sympy as sp
 
 from ...errors import ParameterError
+from ...records import Record, reduced
 from .. import symbols
 from ..declarations.parameters import Parameter
 from ..exclusive import derived, exclusive
@@ -18,31 +19,55 @@ from ..symbols import k, n, s, t, tau, x, z
 from ..tidy import tidy
 from .recurrences import recurrence
 
+Found = TypeVar("Found", bound=sp.Basic | None)
+
 _ONE, _TWO, _THREE = sp.S(1), sp.S(2), sp.S(3)
 
 
-def _formula(derive: Callable[["Formulas"], sp.Basic | None]) -> "cached_property[Any]":
+def _formula(derive: Callable[["Formulas"], Found]) -> "cached_property[Found]":
     """A formula that is derived on first use, and handed out in the declared symbols."""
 
-    def declared(self: "Formulas") -> sp.Basic | None:
+    def declared(self: "Formulas") -> Any:
         result = derive(self)
         return None if result is None else result.xreplace(self._declared)
 
-    declared.__doc__ = derive.__doc__
-    return derived(declared)
+    return derived(wraps(derive)(declared))
 
 
 class Formulas:
     """SymPy expressions in `sc.k` (claims), `sc.t` (time) and the declared symbols. Each is derived on first use.
 
-    N(t) is the number of claims in time t, and Λ the claim rate. The other symbols that occur are attributes:
-    `s`, `z`, `x`, `n`, `tau` and `variable`.
+    They are what ``law.formulas`` holds for a mixing law. N(t) is the number of claims in time t, and Λ the claim
+    rate. A formula without a closed form holds an `Integral` or a `Derivative`.
+
+    Attributes
+    ----------
+    s, z : sympy.Symbol
+        The arguments of the tilted moment and of the generating function.
+    x : sympy.Symbol
+        A claim size, or a total of them.
+    n : sympy.Symbol
+        The order of a moment, or a number of future claims.
+    tau : sympy.Symbol
+        A future time.
+    variable : sympy.Symbol
+        The variable of `density` and `posterior_density`.
+
+    Examples
+    --------
+    >>> sc.laws.gamma.formulas.posterior_mean
+    (alpha + k)/(beta + t)
     """
 
+    _law: Record | None = None  # the law's record, by which these are pickled; None for a part of a law
     s, z, x, n, tau = s, z, x, n, tau
 
-    def __init__(self, solution: Solution, parameters: Sequence[Parameter], variable: sp.Symbol | None) -> None:
-        self._solution, self._ranges = solution, parameters
+    def __init__(
+        self, solution: Solution, parameters: Sequence[Parameter], variable: sp.Symbol | None, law: Record | None = None
+    ) -> None:
+        self._solution = solution
+        self._ranges = parameters
+        self._law = law
         self._parameters = {parameter.name: parameter.interior for parameter in parameters}
         self._declared = {parameter.interior: parameter.symbol for parameter in parameters}
         if isinstance(solution, DensitySolution):
@@ -51,6 +76,9 @@ class Formulas:
             self._variable = symbols.lam if "lambda" in self._parameters else sp.Symbol("lambda", positive=True)
         self.variable = variable or self._variable
         self._declared[self._variable] = self.variable
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        return super().__reduce_ex__(protocol) if self._law is None else reduced("formulas", 1, {"law": self._law})
 
     def _posterior_moment(self, order: int) -> sp.Expr:
         return self._solution.at(k + order, t) / self._solution.at(k, t)
@@ -77,12 +105,12 @@ class Formulas:
 
     @_formula
     def rate_mean(self) -> sp.Expr:
-        """E[Λ]."""
+        """The mean claim rate, E[Λ]."""
         return self._cumulants[0]
 
     @_formula
     def rate_variance(self) -> sp.Expr:
-        """Var Λ."""
+        """The variance of the claim rate, Var Λ."""
         return self._cumulants[1]
 
     @_formula
@@ -105,7 +133,7 @@ class Formulas:
     def recurrence(self) -> sp.Eq | None:
         """An equation in P(k) = P(N(t) = k) and its neighbours; None if no rule gives one."""
         found = recurrence(self._solution)
-        return found and found[0]
+        return found[0] if found else None
 
     @_formula
     def third_central_moment(self) -> sp.Expr:
@@ -119,12 +147,44 @@ class Formulas:
 
     @exclusive
     def factorial_moment(self, order: int | sp.Symbol = n) -> sp.Expr:
-        """E[N(N - 1)...(N - order + 1)] = t^order M(order, 0), for N = N(t)."""
+        """E[N(N - 1)...(N - order + 1)] = t^order M(order, 0), for N = N(t).
+
+        Parameters
+        ----------
+        order : int or sympy.Symbol, default `n`
+            A whole number from 0 up, or a symbol.
+
+        Returns
+        -------
+        sympy.Expr
+            It holds where `moment_condition(order)` does.
+
+        Examples
+        --------
+        >>> sc.laws.exponential.formulas.factorial_moment(2)
+        2*t**2/theta**2
+        """
         return (t ** _order(order) * tidy(self._solution.raw(_order(order)))).xreplace(self._declared)
 
     @exclusive
     def moment_condition(self, order: int | sp.Symbol = n) -> sp.Basic:
-        """The condition on the parameters under which moments of this order are finite."""
+        """The condition on the parameters under which moments of this order are finite.
+
+        Parameters
+        ----------
+        order : int or sympy.Symbol, default `n`
+            A whole number from 0 up, or a symbol.
+
+        Returns
+        -------
+        sympy.Basic
+            An inequality, or SymPy's true or false.
+
+        Examples
+        --------
+        >>> sc.laws.inverse_gamma.formulas.moment_condition(2)
+        alpha > 2
+        """
         return self._solution.exists(_order(order)).xreplace(self._declared)
 
     @_formula
@@ -137,6 +197,7 @@ class Formulas:
 
     @derived
     def _structure(self) -> tuple[sp.Expr, sp.Expr]:
+        """The normalised density of the variable, and the claim rate as a function of it."""
         solution = self._solution
         if isinstance(solution, DensitySolution):
             return solution.declared.density / solution.mass, solution.declared.rate
@@ -200,7 +261,7 @@ class Formulas:
         """Bühlmann's Z(t)."""
         mean, variance = self._cumulants
         if variance == 0 or variance == sp.oo:
-            return sp.S(int(variance != 0))
+            return sp.S.Zero if variance == 0 else sp.S.One
         above, below = sp.fraction(tidy(mean / variance))
         return t * below / (t * below + above)
 
@@ -219,12 +280,28 @@ class Formulas:
 
     @_formula
     def size_survival(self) -> sp.Expr:
-        """M(0, x)."""
+        """M(0, x): the probability that such a claim size is above x."""
         return tidy(self._solution.at(sp.S.Zero, x))
 
     @exclusive
     def size_moment(self, order: int = 1) -> sp.Expr:
-        """E[X^order] = order! M(-order, 0), where it is finite."""
+        """E[X^order] = order! M(-order, 0), where it is finite.
+
+        Parameters
+        ----------
+        order : int, default 1
+            A whole number from 0 up, or a symbol.
+
+        Returns
+        -------
+        sympy.Expr
+            The moment of a claim size X that is exponential with rate Λ.
+
+        Examples
+        --------
+        >>> sc.laws.gamma.formulas.size_moment(1)
+        beta/(alpha - 1)
+        """
         j, solution = _order(order), self._solution
         if isinstance(solution, DensitySolution) and not any(term.shift != 0 for term in solution.terms or ()):
             if solution.exists(-j) == sp.false:

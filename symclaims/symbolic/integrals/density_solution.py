@@ -6,7 +6,7 @@ from itertools import groupby
 
 import sympy as sp
 
-from ..deadline import limit, within
+from ..deadline import attempt, limit
 from ..declarations.kinds import Density
 from ..exclusive import derived
 from ..multiprecision import evaluated, mp
@@ -44,6 +44,11 @@ def _term_moment(term: Term, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
 
 @dataclass(frozen=True)
 class DensitySolution(Solution):
+    """`pieces` are the density's smooth parts, and `terms` their sum of kernels, or None if no rule fits them.
+
+    `points` are sample values of the parameters.
+    """
+
     declared: Density
     pieces: tuple[Density, ...]
     gaps: tuple[sp.Expr, ...]  # the pieces are in order where these are positive
@@ -54,13 +59,20 @@ class DensitySolution(Solution):
     def route(self) -> Route:
         return "closed form" if self.terms else "quadrature"
 
+    @property
+    def has_gaps(self) -> bool:
+        return not all(gap.is_positive for gap in self.gaps)
+
+    def by_quadrature(self) -> "DensitySolution":
+        return replace(self, terms=None)
+
     def _integral(self, factor: sp.Expr) -> sp.Expr:
         declared = self.declared
         return sp.Integral(factor * declared.density, (declared.variable, declared.lower, declared.upper))
 
     @derived
     def _closed_moment(self) -> tuple[sp.Expr, list[sp.Expr]] | None:
-        return within(2.0, lambda: closed_moment(self.declared), None)
+        return attempt("Integrating the moments", lambda: closed_moment(self.declared), None)
 
     def _unnormalised(self, order: sp.Expr) -> sp.Expr:
         if self.terms:
@@ -75,7 +87,8 @@ class DensitySolution(Solution):
         mass = tidy(self._unnormalised(sp.S.Zero))
         if mass.is_Number:
             return sp.S.One if abs(mass - 1) < 1e-14 else mass
-        return sp.S.One if within(3.0, lambda: self._is_one(mass), False) else mass
+        is_one = attempt("Checking that a density has the mass 1", lambda: self._is_one(mass), False, 3.0)
+        return sp.S.One if is_one else mass
 
     def _is_one(self, mass: sp.Expr) -> bool:
         """Whether `mass` is 1 at three sample points. Identities that prove it are beyond `tidy`."""
@@ -90,7 +103,8 @@ class DensitySolution(Solution):
                 continue  # too near to tell by so plain a quadrature
             if not abs(value - 1) <= 1e-9:
                 return False
-            if (agreed := agreed + 1) == min(3, len(self.points)):
+            agreed += 1
+            if agreed == min(3, len(self.points)):
                 return True
         return False
 
@@ -155,8 +169,10 @@ class DensitySolution(Solution):
         integrand = sp.powsimp(
             sp.expand_power_base(declared.rate**k) * sp.exp(-declared.rate) * declared.density, combine="exp"
         )
-        terms = within(
-            2.0, lambda: expand_in_kernels([replace(declared, density=integrand, rate=declared.variable)]), None
+        terms = attempt(
+            "Integrating the probabilities of one period",
+            lambda: expand_in_kernels([replace(declared, density=integrand, rate=declared.variable)]),
+            None,
         )
         return terms[0] if terms and len(terms) == 1 and terms[0].shift == 0 else None
 
@@ -177,11 +193,13 @@ class DensitySolution(Solution):
     def steps(self, label: str = "") -> list[Step]:
         declared, x = self.declared, self.declared.variable
         u = sp.Function(f"u_{label}" if label else "u")(x)
-        rate, definitions = self.named_rate(label), []
+        rate = self.named_rate(label)
+        definitions = []
         density = declared.density if rate == x else declared.density.subs(declared.rate, rate)
         subject: tuple[str | sp.Expr, ...] = (f"Part {label}",) if label else ("The claim rate ", RATE)
         if declared.rate != x:
-            definitions, subject = [step(*subject, " is", equation(rate, declared.rate))], ("Here ", x)
+            definitions.append(step(*subject, " is", equation(rate, declared.rate)))
+            subject = ("Here ", x)
         opening = (*subject, " has on ", sp.Interval.open(declared.lower, declared.upper), " ")
         closed = () if self.mass.has(sp.Integral) else (self.mass,)
         if self.mass == 1:
@@ -195,7 +213,8 @@ class DensitySolution(Solution):
                     equation(sp.Symbol("Z"), sp.Integral(u, (x, declared.lower, declared.upper)), *closed),
                 ),
             ]
-        if self.terms and self.gaps and (order := all_positive(self.gaps)) != sp.true:
+        order = all_positive(self.gaps) if self.terms else sp.true
+        if order != sp.true:
             steps.append(step("The formulas below hold where ", order, "; elsewhere quadrature is used."))
         definition = sp.Integral(rate**k * sp.exp(-s * rate) * u, (x, declared.lower, declared.upper))
         if self.mass != 1:
@@ -215,7 +234,8 @@ _NO_CLOSED_FORM = (
 
 def _rule_steps(terms: Sequence[Term], x: sp.Symbol) -> list[Step]:
     """One step for each identity that is used, with the integrals that it settles."""
-    steps, y = [], sp.Symbol(x.name, positive=True)
+    steps = []
+    y = sp.Symbol(x.name, positive=True)
     for (rule, shift), group in groupby(terms, key=lambda term: (term.kernel.rule, term.shift)):
         kernels = [term.kernel.tilted(k, s) for term in group]
         words: tuple[str | sp.Basic, ...] = ("Its integrand is " if len(terms) == 1 else "Terms of its integrand are ",)

@@ -10,7 +10,9 @@ from sympy.core.relational import Relational
 
 from ..declarations.kinds import Density
 
+# Multiplying out is bounded by these counts, so that whether a law gets a closed form is the same on every machine.
 MOST_TERMS = 64
+_MOST_NODES = 20_000  # in the terms' coefficients; those of a power of a long sum grow exponentially
 KINKS = (sp.Piecewise, sp.Abs, sp.Heaviside, sp.Min, sp.Max, sp.sign)
 
 
@@ -44,6 +46,13 @@ def _branch(expr: sp.Expr, x: sp.Symbol, point: dict[sp.Symbol, sp.Expr]) -> sp.
     return expr.replace(lambda node: isinstance(node, KINKS) and node.has(x), choose)
 
 
+def _between(lower: float, upper: float) -> float:
+    """A finite point inside an interval whose ends may be infinite."""
+    if math.isfinite(lower + upper):
+        return (lower + upper) / 2
+    return lower + 1 if math.isfinite(lower) else min(upper - 1, 0)
+
+
 def smooth_pieces(declared: Density, points: Sequence[dict[str, float]]) -> tuple[list[Density], list[sp.Expr]]:
     """The pieces between the density's kinks and jumps, and the gaps that must be positive for their order to hold.
 
@@ -65,8 +74,7 @@ def smooth_pieces(declared: Density, points: Sequence[dict[str, float]]) -> tupl
     pieces = []
     for lower, upper in pairwise(edges):
         a, b = float(lower.xreplace(at)), float(upper.xreplace(at))
-        middle = (a + b) / 2 if math.isfinite(a + b) else a + 1 if math.isfinite(a) else min(b - 1, 0)
-        branch = _branch(declared.density, x, at | {x: sp.Float(middle)})
+        branch = _branch(declared.density, x, at | {x: sp.Float(_between(a, b))})
         if branch != 0:
             pieces.append(replace(declared, density=branch, lower=lower, upper=upper))
     gaps = [upper - lower for lower, upper in pairwise(edges)]
@@ -98,8 +106,21 @@ def summands(expr: sp.Expr, x: sp.Symbol, powers: bool = True) -> list[sp.Expr] 
 
 
 def _collected(terms: list[sp.Expr], x: sp.Symbol) -> list[sp.Expr] | None:
+    """The terms, with those that differ by a constant factor added up; None if that is too large."""
     shapes: dict[sp.Expr, sp.Expr] = {}
     for term in terms:
         constant, shape = term.as_independent(x, as_Add=False)
         shapes[shape] = shapes.get(shape, 0) + constant
-    return [constant * shape for shape, constant in shapes.items()] if len(shapes) <= MOST_TERMS else None
+    if len(shapes) > MOST_TERMS or _has_more_nodes(list(shapes.values()), _MOST_NODES):
+        return None
+    return [constant * shape for shape, constant in shapes.items()]
+
+
+def _has_more_nodes(exprs: list[sp.Expr], most: int) -> bool:
+    """Whether the expressions' trees have over `most` nodes. Counting stops there, however large they are."""
+    pending = list(exprs)
+    for _ in range(most):
+        if not pending:
+            return False
+        pending += pending.pop().args
+    return bool(pending)

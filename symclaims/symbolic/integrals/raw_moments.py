@@ -52,7 +52,9 @@ def closed_moment(declared: Density) -> _Moment | None:
         if whole_line:
             found = _gaussian(term)
         else:
-            found = (declared.upper == sp.oo and _log_gaussian(term)) or _kernel_in_a_power(term, declared.upper)
+            found = _log_gaussian(term) if declared.upper == sp.oo else None
+            if found is None:
+                found = _kernel_in_a_power(term, declared.upper)
         if found is None:
             return None
         total, needs = total + found[0], needs + found[1]

@@ -22,7 +22,8 @@ class Solution(ABC):
 
     @property
     @abstractmethod
-    def route(self) -> Route: ...
+    def route(self) -> Route:
+        """How M(k, s) is computed."""
 
     @property
     @abstractmethod
@@ -34,18 +35,30 @@ class Solution(ABC):
         """E[Λ^order], where `exists(order)` holds."""
 
     @abstractmethod
-    def exists(self, order: sp.Expr) -> sp.Basic: ...
+    def exists(self, order: sp.Expr) -> sp.Basic:
+        """The condition on the parameters under which E[Λ^order] is finite."""
 
     @abstractmethod
     def density(self, at: sp.Expr) -> sp.Expr:
         """The density of Λ within `support`; an atom is a DiracDelta."""
 
     @abstractmethod
-    def steps(self, label: str = "") -> list[Step]: ...
+    def steps(self, label: str = "") -> list[Step]:
+        """The written argument for M(k, s). `label` numbers a part of a combined law."""
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
+        """The ends between which the claim rate lies."""
         return sp.S.Zero, sp.oo
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether the closed form holds on only part of the parameters' range."""
+        return False
+
+    def by_quadrature(self) -> "Solution":
+        """The same law, with each density in it left as an integral."""
+        return self
 
     @abstractmethod
     def floor(self) -> sp.Expr:
@@ -68,6 +81,7 @@ class Solution(ABC):
         return sp.Subs(moment, s, argument)
 
     def density_anywhere(self, at: sp.Expr) -> sp.Expr:
+        """Like `density`, but 0 outside the support."""
         lower, upper = self.support
         if (lower, upper) == (0, sp.oo):
             return self.density(at)
@@ -141,6 +155,13 @@ class SumSolution(Solution):
     def route(self) -> Route:
         return _slowest((self.first, self.second))
 
+    @property
+    def has_gaps(self) -> bool:
+        return self.first.has_gaps or self.second.has_gaps
+
+    def by_quadrature(self) -> "SumSolution":
+        return SumSolution(self.first.by_quadrature(), self.second.by_quadrature())
+
     @derived
     def moment(self) -> sp.Expr:
         return binomial_sum(lambda j: self.first.at(j, s), lambda j: self.second.at(j, s), k)
@@ -154,7 +175,8 @@ class SumSolution(Solution):
     def floor(self) -> sp.Expr:
         return self.first.floor() + self.second.floor()
 
-    def _as_shift(self) -> tuple[Solution, sp.Expr] | None:
+    def as_shift(self) -> tuple[Solution, sp.Expr] | None:
+        """If one part is a constant: the other part, and that constant."""
         for part, other in ((self.first, self.second), (self.second, self.first)):
             if isinstance(other, PointSolution):
                 return part, other.location
@@ -162,12 +184,12 @@ class SumSolution(Solution):
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
-        if shift := self._as_shift():
+        if shift := self.as_shift():
             return shift[0].support[0] + shift[1], shift[0].support[1] + shift[1]
         return self.first.support[0] + self.second.support[0], self.first.support[1] + self.second.support[1]
 
     def density(self, at: sp.Expr) -> sp.Expr:
-        if shift := self._as_shift():
+        if shift := self.as_shift():
             return shift[0].density(at - shift[1])
         y = sp.Dummy("y", positive=True)
         return sp.Integral(self.first.density_anywhere(y) * self.second.density_anywhere(at - y), (y, 0, at))
@@ -177,7 +199,7 @@ class SumSolution(Solution):
         j = symbols.summation_index()
         terms = sp.binomial(k, j) * sp.Function(f"M_{one}")(j, s) * sp.Function(f"M_{two}")(k - j, s)
         subject = f"Part {label}" if label else "The claim rate"
-        spelt_out = [self.moment] * (not self.moment.has(sp.Derivative, sp.Integral))
+        spelt_out = [] if self.moment.has(sp.Derivative, sp.Integral) else [self.moment]
         return [
             step(f"{subject} is the sum of two independent parts, {one} and {two}."),
             *inner,
@@ -199,6 +221,13 @@ class MixtureSolution(Solution):
     @property
     def route(self) -> Route:
         return _slowest(self.parts)
+
+    @property
+    def has_gaps(self) -> bool:
+        return any(part.has_gaps for part in self.parts)
+
+    def by_quadrature(self) -> "MixtureSolution":
+        return MixtureSolution(self.weights, tuple(part.by_quadrature() for part in self.parts))
 
     @derived
     def moment(self) -> sp.Expr:

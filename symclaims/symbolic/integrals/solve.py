@@ -1,12 +1,13 @@
 """Choosing the route for each part of a declaration."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import singledispatch
+from typing import TypeAlias
 
 import sympy as sp
 
-from ..deadline import within
-from ..declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, Transform, substituted
+from ..deadline import attempt
+from ..declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, Transform
 from ..symbols import s
 from .density_solution import DensitySolution
 from .expansion import expand_in_kernels
@@ -15,35 +16,51 @@ from .pieces import smooth_pieces
 from .solution import MixtureSolution, PointSolution, Route, Solution, SumSolution
 from .transform_solution import TransformSolution
 
-_SECONDS = 5.0  # for the rules on one part; past it the part goes by a numeric route
+Points: TypeAlias = Sequence[dict[str, float]]
+Trust: TypeAlias = Callable[[DensitySolution], bool]
+
+_SECONDS = 5.0  # the last guard for the rules on one part, whose work is bounded by the counts in pieces.py
 
 
-def solve(
-    declaration: Declaration, points: Sequence[dict[str, float]], trust: Callable[[DensitySolution], bool]
-) -> Solution:
-    """Derive the tilted moment. `points` are sample parameter values, and a closed form is kept if `trust` says so."""
-    if isinstance(declaration, PointMass):
-        return PointSolution(declaration.location)
-    if isinstance(declaration, Transform):
-        slopes = within(_SECONDS, lambda: exponent_terms(declaration.laplace), None)
-        return TransformSolution(declaration.laplace, tuple(slopes) if slopes else None)
-    if isinstance(declaration, Density):
-        return _solve_density(declaration, points, trust)
-    if isinstance(declaration, IndependentSum):
-        return SumSolution(solve(declaration.first, points, trust), solve(declaration.second, points, trust))
-    assert isinstance(declaration, Mixture)
-    return MixtureSolution(declaration.weights, tuple(solve(part, points, trust) for part in declaration.parts))
+@singledispatch
+def solve(declaration: Declaration, points: Points, trust: Trust) -> Solution:
+    """Derive the tilted moment. `points` are sample parameter values, and a closed form is kept if `trust` says so.
+
+    Each kind of declaration registers its rule below. It is no method, since declarations know nothing of integrals.
+    """
+    raise NotImplementedError(f"No rule is registered for a {type(declaration).__name__}.")
 
 
-def _solve_density(
-    declared: Density, points: Sequence[dict[str, float]], trust: Callable[[DensitySolution], bool]
-) -> DensitySolution:
-    sign = "positive" if declared.lower.is_nonnegative else "real"
-    declared = substituted(declared, {declared.variable: sp.Symbol(declared.variable.name, **{sign: True})})
+@solve.register
+def _point_mass(declaration: PointMass, points: Points, trust: Trust) -> Solution:
+    return PointSolution(declaration.location)
+
+
+@solve.register
+def _transform(declaration: Transform, points: Points, trust: Trust) -> Solution:
+    task = "The search for a transform's recurrence"
+    terms = attempt(task, lambda: exponent_terms(declaration.laplace), None, _SECONDS)
+    return TransformSolution(declaration.laplace, tuple(terms) if terms else None)
+
+
+@solve.register
+def _density(declaration: Density, points: Points, trust: Trust) -> Solution:
+    sign = "positive" if declaration.lower.is_nonnegative else "real"
+    declared = declaration.substituted({declaration.variable: sp.Symbol(declaration.variable.name, **{sign: True})})
     pieces, gaps = smooth_pieces(declared, points)
-    terms = within(_SECONDS, lambda: expand_in_kernels(pieces), None)
+    terms = attempt("The search for a density's closed form", lambda: expand_in_kernels(pieces), None, _SECONDS)
     solution = DensitySolution(declared, tuple(pieces), tuple(gaps), tuple(terms) if terms else None, points)
-    return solution if solution.terms and trust(solution) else replace(solution, terms=None)
+    return solution if solution.terms and trust(solution) else solution.by_quadrature()
+
+
+@solve.register
+def _sum(declaration: IndependentSum, points: Points, trust: Trust) -> Solution:
+    return SumSolution(solve(declaration.first, points, trust), solve(declaration.second, points, trust))
+
+
+@solve.register
+def _mixture(declaration: Mixture, points: Points, trust: Trust) -> Solution:
+    return MixtureSolution(declaration.weights, tuple(solve(part, points, trust) for part in declaration.parts))
 
 
 def rerouted(solution: Solution, route: Route) -> Solution | None:
@@ -52,27 +69,8 @@ def rerouted(solution: Solution, route: Route) -> Solution | None:
         return solution
     if route == "recurrence" and solution.route == "closed form":
         laplace = solution.at(sp.S.Zero, s)
-        return None if laplace.has(sp.KroneckerDelta) or _has_gaps(solution) else solve(Transform(laplace), [], bool)
-    forced = _without_rules(solution)
+        if laplace.has(sp.KroneckerDelta) or solution.has_gaps:
+            return None
+        return solve(Transform(laplace), [], lambda closed_form: True)
+    forced = solution.by_quadrature()
     return forced if forced.route == route else None
-
-
-def _parts(solution: Solution) -> tuple[Solution, ...]:
-    if isinstance(solution, SumSolution):
-        return solution.first, solution.second
-    return solution.parts if isinstance(solution, MixtureSolution) else ()
-
-
-def _has_gaps(solution: Solution) -> bool:
-    """Whether the closed form holds on only part of the parameters' range."""
-    own = isinstance(solution, DensitySolution) and not all(gap.is_positive for gap in solution.gaps)
-    return own or any(map(_has_gaps, _parts(solution)))
-
-
-def _without_rules(solution: Solution) -> Solution:
-    parts = tuple(map(_without_rules, _parts(solution)))
-    if isinstance(solution, SumSolution):
-        return SumSolution(*parts)
-    if isinstance(solution, MixtureSolution):
-        return replace(solution, parts=parts)
-    return replace(solution, terms=None) if isinstance(solution, DensitySolution) else solution

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..deadline import limit, within
+from ..deadline import attempt, limit
 from ..exclusive import derived
 from ..steps import Notation, Step, equation, step, tilted_moment
 from ..symbols import k, n, reserved, s, summation_index
@@ -15,6 +15,8 @@ from .solution import Route, Solution
 
 @dataclass(frozen=True)
 class TransformSolution(Solution):
+    """`terms` are those of the exponent's derivative, or None if no rule fits them."""
+
     declared: sp.Expr
     terms: tuple[ExponentTerm, ...] | None
 
@@ -58,7 +60,7 @@ class TransformSolution(Solution):
 
         unevaluated = sp.Limit((-1) ** order * sp.Derivative(self.laplace, (s, order)), s, 0)
         try:
-            return within(2.0, value, unevaluated)
+            return attempt("Finding a moment from the transform", value, unevaluated)
         except (NotImplementedError, TypeError, ValueError, RecursionError, sp.PoleError):
             return unevaluated
 
@@ -100,15 +102,15 @@ class TransformSolution(Solution):
         moment, weight, j = sp.Function(f"M_{label}" if label else "M"), sp.Function("v"), summation_index()
         definition = Notation("(-1)^(n+1) d^(n+1)/ds^(n+1) log L(s)", r"(-1)^{n+1} \frac{d^{n+1}}{ds^{n+1}} \log L(s)")
         recurrence = sp.Sum(sp.binomial(k, j) * weight(j, s) * moment(k - j, s), (j, 0, k))
+        legend: list[str | Notation] = []
+        if self.slope(n, s).has(sp.rf):
+            legend = ["where ", Notation("RisingFactorial(a, n)", "(a)_n"), " is the rising factorial."]
         return [
             *steps,
             step(
                 "The derivative of its logarithm is made of powers and exponentials, whose own derivatives are known:",
                 equation(weight(n, s), definition, self.slope(n, s)),
-                *(
-                    ("where ", Notation("RisingFactorial(a, n)", "(a)_n"), " is the rising factorial.")
-                    * self.slope(n, s).has(sp.rf)
-                ),
+                *legend,
             ),
             step(
                 "Leibniz's rule then gives a recurrence of Panjer's type. No term is negative, so nothing cancels:",
