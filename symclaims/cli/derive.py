@@ -36,12 +36,16 @@ def derive(
         raise ParameterError("--fragment goes with the format latex, and the format pdf needs -o FILE.")
     if path is not None:
         check_destination(str(path), [law])
-    if form == Format.pdf:
+    if form == Format.pdf and path is not None:
         found.derivation().pdf(path)
         output.note(f"Wrote {path}.")
         return
-    writer = found.source if form == Format.python else getattr(found.derivation(), form.value)
-    text = writer(fragment=True) if fragment else writer()
+    if form == Format.python:
+        text = found.source()
+    elif form == Format.latex:
+        text = found.derivation().latex(fragment=fragment)
+    else:
+        text = getattr(found.derivation(), form.value)()
     if path is None:
         output.line(text.rstrip("\n"))
     else:

@@ -2,7 +2,7 @@
 
 from functools import reduce
 from operator import add
-from typing import Annotated, Any
+from typing import Annotated, Any, cast, get_args
 
 import typer
 
@@ -10,7 +10,7 @@ from ..errors import ParameterError
 from ..files import check_destination
 from ..fitting.api import fit as fit_one
 from ..fitting.api import fit_all
-from ..fitting.results import Fit, record_of
+from ..fitting.results import Fit, IntervalMethod, record_of
 from ..text import assignments
 from . import inputs, options, output
 from .reading import Reading
@@ -23,12 +23,19 @@ def fit(
     data: Annotated[list[str], typer.Argument(help=f"{options.DATA_HELP} Several are pooled.")],
     laws: options.Laws = None,
     intervals: Annotated[bool, typer.Option("--intervals", help="Add confidence intervals; needs one --law.")] = False,
+    interval_method: Annotated[
+        str | None,
+        typer.Option(metavar="profile|wald", help="Of the intervals; by default wald with --factors, else profile."),
+    ] = None,
     level: options.Level = 0.95,
     save: Annotated[str | None, typer.Option(metavar="FILE", help="Save the best fit as JSON.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit laws to claim data and rank them by AIC; by default, all that suit the data."""
     keywords, single = fitting.keywords(len(laws or [])), len(laws or []) == 1
+    intervals = intervals or interval_method is not None
+    if interval_method not in (None, *get_args(IntervalMethod)):
+        raise ParameterError(f"--interval-method is profile or wald, not {interval_method!r}.")
     if intervals and not single:
         raise ParameterError("--intervals needs exactly one --law.")
     if save:
@@ -37,7 +44,8 @@ def fit(
     fits = (
         [fit_one(laws[0], portfolio, **keywords)] if laws and single else fit_all(portfolio, laws or None, **keywords)
     )
-    ends, severity = fits[0].intervals(level) if intervals else None, sizing.resolve(reading, portfolio)
+    ends = fits[0].intervals(level, cast(IntervalMethod | None, interval_method)) if intervals else None
+    severity = sizing.resolve(reading, portfolio)
     if save:
         fits[0].save(save, severity)
         output.note(f"Saved the fit of {fits[0].law.name} to {save}.")

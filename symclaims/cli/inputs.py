@@ -112,7 +112,8 @@ class Sizing:
     def resolve(self, reading: Reading, portfolio: Portfolio | None, found: Any = None) -> Any:
         """A severity or its fit; None if there are no amounts and no values."""
         if self.size_values:
-            return Severity(laws.get(self.size_law)(**options.assignments(self.size_values, "--severity-param")))
+            rate: Any = laws.get(self.size_law)(**options.assignments(self.size_values, "--severity-param"))
+            return Severity(rate)
         if isinstance(found, Fit) and (saved := record_of(found).saved_severity) and self == Sizing():
             return saved
         if (sizes := reading.claim_sizes(portfolio)) is None:

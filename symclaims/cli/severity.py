@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ..data.table.options import ReadOptions
+from ..files import check_destination
 from ..fitting.severity import fit_severity
 from . import options, output
 from .fit import record, show
@@ -21,15 +22,21 @@ def severity(
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding.")] = None,
     totals: options.Totals = None,
+    save: Annotated[str | None, typer.Option(metavar="FILE", help="Save the best fit as JSON.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit claim sizes as exponential mixtures; by default over the gamma law, which gives the Pareto."""
     from ..data.reading.in_memory import sheet_of
 
+    if save:
+        check_destination(save, [data, *(laws or [])])
     reading = ReadOptions(amount=amount, decimal=decimal, sheet=sheet, encoding=encoding)
     sizes = sample_of(data, amount, lambda: sheet_of(data, reading), totals)
     fits = sorted((fit_severity(law, sizes, method, divisor=divisor) for law in laws or ["gamma"]), key=lambda f: f.aic)
     moments = [{"mean": f.severity.mean(), "variance": f.severity.var()} if f.status != "failed" else {} for f in fits]
+    if save:
+        fits[0].save(save)
+        output.note(f"Saved the fit of {fits[0].law.name} to {save}.")
     if as_json:
         output.as_json({"fits": [record(found) | extra for found, extra in zip(fits, moments, strict=True)]})
         return

@@ -29,6 +29,7 @@ def test(
 ) -> None:
     """Test a law's fit by chi-square, and a nested law by the likelihood ratio."""
     found, portfolio = modelling.resolve(data, reading, fitting, Net(), uses_data=True)
+    assert portfolio is not None
     given = None if getattr(found, "portfolio", None) is portfolio else portfolio
     pearson = chi_square_test(found, given, min_expected=min_expected, pool_from=pool_from)
     ratio = null and likelihood_ratio_test(

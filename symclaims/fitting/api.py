@@ -1,6 +1,7 @@
 """Fitting one law, and comparing several."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from functools import partial
@@ -9,28 +10,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import laws as catalogue
-from ..data.arguments import as_portfolio
+from ..data.arguments import PortfolioLike, as_portfolio
 from ..data.experience.experience import Experience
 from ..data.portfolio import Portfolio, experience_of
 from ..errors import ParameterError, SymclaimsError, UndefinedError
-from ..laws.family import Family
+from ..laws.family import Family, LawLike, engine_of
 from ..laws.law import Law
 from ..laws.nonparametric import Nonparametric
 from ..progress import report
-from .estimators.boundary import least_squares
-from .estimators.matching import checked_divisor, match_counts
-from .estimators.maximum import maximum_likelihood, verdict
+from .estimators.driver import Problem, maximum_likelihood
+from .estimators.equations import by_equations
+from .estimators.matching import checked_divisor
 from .estimators.nonparametric import can_estimate, fit_nonparametric
-from .likelihood.counts import Likelihood
+from .estimators.regression import rated_problem
 from .likelihood.observations import counts_for, is_one_period
 from .record import FitRecord
-from .regression import fit_rated
 from .results import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 METHODS = ("ml", "moments", "zero-class", "ad-hoc", "least-squares")
+_SHORT_TABLE = 10  # the most claims at which a law of a transformed variable is still fitted in about a second
+_LONG_TABLE = 100  # beyond it, the recursion for a boundary without a closed form is too slow for a comparison
 
 
 def _method(name: Any) -> str:
@@ -45,63 +47,76 @@ def _check_rated_method(method: str) -> None:
         raise ParameterError(f"Rating factors are fitted by maximum likelihood only, not by {method}. Use method 'ml'.")
 
 
-def _by_equations(law: Family, experience: Experience, method: str, fixed: dict[str, float], divisor: str) -> FitRecord:
-    cells = counts_for(law, experience).cells
-    found = (
-        least_squares(law, cells, fixed)
-        if method == "least-squares"
-        else match_counts(law, cells, method, fixed, divisor)
-    )
-    model, (status, message) = law(**found.values), verdict(found, None, method)
-    with np.errstate(all="ignore"):
-        loglik = float(Likelihood(law, cells).of(model._engine, 0).value)
-    return FitRecord(
-        law=law,
-        data=experience,
-        method=method,
-        status=status,
-        message=message,
-        loglik=loglik,
-        n_parameters=len(law.parameters) - len(fixed),
-        last_model=model,
-        covariance=found.covariance,
-        fixed=fixed,
-    )
-
-
 def fit(
-    law: Any,
-    portfolio: Any,
+    law: LawLike,
+    portfolio: PortfolioLike,
     method: str = "ml",
     factors: str | None = None,
     fixed: Mapping[str, float] | None = None,
     *,
     divisor: str = "n",
 ) -> Fit:
-    """Fit a law, or the law of this name. No start values are needed; `fixed` holds parameters at given values.
+    """Fit a law to claim counts. No start values are needed.
 
-    `factors` is a rating formula's right side, such as "area + C(age) + np.log(value)".
+    Parameters
+    ----------
+    law
+        A law, its name in the catalogue, or a law file's path.
+    portfolio
+        A portfolio, a bundled name, a file's path or a frame.
+    method
+        "ml"; or, for p free parameters, "moments" (the first p), "zero-class" (p - 1 moments and the share without
+        claims), "ad-hoc" (the shares of the p lowest classes), or "least-squares" (for a Poisson-Goncharov law).
+    factors
+        The right side of a rating formula, such as "area + C(age) + np.log(value)".
+    fixed
+        Parameters to hold, with their values.
+    divisor
+        "n" or "n-1", for the variance in the methods that match it.
 
-    `method` is "ml"; or, for p free parameters, "moments" (the first p), "zero-class" (p - 1 moments and the share
-    without claims), "ad-hoc" (the shares of the p lowest classes), or "least-squares" (for a Poisson-Goncharov law).
-    `divisor`, "n" or "n-1", is that of the variance. Equations without a solution are an error.
+    Returns
+    -------
+    Fit
+        Its `status` and `message` say where the maximum lies, or why none was found.
+
+    Raises
+    ------
+    SymclaimsError
+        If the law or the method does not suit the data, or the method's equations have no solution.
+
+    Examples
+    --------
+    >>> round(sc.fit("gamma", "switzerland_1961").loglik, 2)
+    -54615.31
+    >>> list(sc.fit("gamma", "simulated_panel", factors="age").coefficients)
+    ['Intercept', 'age']
     """
-    law, portfolio, method = catalogue.get(law), as_portfolio(portfolio), _method(method)
-    divisor = checked_divisor(divisor)
+    family, data = catalogue.get(law), as_portfolio(portfolio)
+    return Fit(_fitted(family, experience_of(data), _method(method), factors, fixed, checked_divisor(divisor)), data)
+
+
+def _fitted(
+    law: Family,
+    experience: Experience,
+    method: str,
+    factors: str | None,
+    fixed: Mapping[str, float] | None,
+    divisor: str,
+) -> FitRecord:
     report(f"Fitting {law.name}")
     if isinstance(law, Nonparametric):
         if method != "ml" or fixed or factors:
             raise UndefinedError(
                 f"{law.name} takes no other method, fixed values or rating factors. Use 3_point or the like."
             )
-        return Fit(fit_nonparametric(law, experience_of(portfolio)), portfolio)
-    held = law._fixed(fixed)
+        return fit_nonparametric(law, experience)
+    held = engine_of(law).held_values(fixed)
     if factors is not None:
         _check_rated_method(method)
-        return Fit(fit_rated(law, experience_of(portfolio), factors, held), portfolio)
+        return maximum_likelihood(rated_problem(law, experience, factors, held), experience)
     if method == "ml" or len(held) == len(law.parameters):
-        return Fit(maximum_likelihood(law, experience_of(portfolio), held), portfolio)
-    return Fit(_by_equations(law, experience_of(portfolio), method, held, divisor), portfolio)
+        return maximum_likelihood(Problem(law, counts_for(law, experience), held), experience)
+    return by_equations(law, experience, method, held, divisor)
 
 
 def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None = None) -> list[Family]:
@@ -109,18 +124,21 @@ def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None 
 
     A law whose claim rate is not its declared variable is slow to search, and suits only a short count table.
     """
-    cells, found = experience_of(portfolio).cells, []
-    short = is_one_period(experience_of(portfolio)) and cells.claims.max() <= 10 and not cells.zero_truncated
+    cells = experience_of(portfolio).cells
+    found: list[Family] = []
+    short = is_one_period(experience_of(portfolio)) and cells.claims.max() <= _SHORT_TABLE and not cells.zero_truncated
     for law in map(catalogue.get, catalogue.names()):
         if isinstance(law, Nonparametric):
             suits = method == "ml" and not factors and can_estimate(cells)
         elif isinstance(law, Law):
-            suits = method != "least-squares" and (law._rate_is_variable or method == "ml" and short and not factors)
+            suits = method != "least-squares" and (
+                engine_of(law).rate_is_variable or method == "ml" and short and not factors
+            )
         else:
             suits = (
                 not factors
                 and is_one_period(experience_of(portfolio))
-                and (law.route == "closed form" or cells.claims.max() <= 100)
+                and (law.route == "closed form" or cells.claims.max() <= _LONG_TABLE)
             )
         if suits:
             found.append(law)
@@ -147,7 +165,10 @@ def _attempt(portfolio: Portfolio, options: dict[str, Any], law: Family) -> Fit:
 
 
 def fit_all(
-    portfolio: Portfolio, laws: Iterable[Any] | None = None, executor: Executor | None = None, **options: Any
+    portfolio: Portfolio,
+    laws: Iterable[LawLike] | LawLike | None = None,
+    executor: Executor | None = None,
+    **options: Any,
 ) -> list[Fit]:
     """A fit for each law, best AIC first. A law that cannot be fitted gives a failed fit, and comes last."""
     method = _method(options.get("method", "ml"))
@@ -161,23 +182,45 @@ def fit_all(
             design.build(coding, experience_of(portfolio).rows)
     if laws is None:
         laws = suitable_laws(portfolio, method, options.get("factors"))
-    chosen = [catalogue.get(law) for law in ([laws] if isinstance(laws, str | Family) else laws)]
+    chosen = [catalogue.get(law) for law in ([laws] if isinstance(laws, str | os.PathLike | Family) else laws)]
     fits = (executor.map if executor else map)(partial(_attempt, portfolio, options), chosen)
     # Rounding keeps equal fits, such as Poisson's and npmle's with one point, in the order given.
     return sorted(fits, key=lambda found: (found.status == "failed", round(found.aic, 6)))
 
 
 def compare(
-    portfolio: Any,
-    laws: Iterable[Any] | None = None,
+    portfolio: PortfolioLike,
+    laws: Iterable[LawLike] | LawLike | None = None,
     *,
     method: str = "ml",
     factors: str | None = None,
     executor: Executor | None = None,
 ) -> "pd.DataFrame":
-    """A row for each law, best AIC first; by default for the catalogue's laws that suit the data.
+    """Fit several laws, and rank them by AIC.
 
-    A law that fails has the status "failed", its reason as the message, and no figures.
+    Parameters
+    ----------
+    portfolio
+        A portfolio, a bundled name, a file's path or a frame.
+    laws
+        Laws or their names. By default, those of the catalogue that suit the data.
+    method
+        The estimator, as for `fit`.
+    factors
+        The right side of a rating formula, as for `fit`.
+    executor
+        A `concurrent.futures` executor that fits the laws side by side.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each law, best first, with `law`, `n_parameters`, `loglik`, `aic`, `bic`, `delta_aic`, `status`,
+        `params` and `message`. A law that fails has the status "failed", its reason as the message, and no figures.
+
+    Examples
+    --------
+    >>> sc.compare("zaire_1974", ["poisson", "gamma"])["law"].tolist()
+    ['gamma', 'poisson']
     """
     import pandas as pd
 

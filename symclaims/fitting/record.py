@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -43,8 +43,14 @@ class SavedAmounts:
             str(amounts), float(weights.sum()), float(weights @ amounts.counts), float(weights @ amounts.totals)
         )
 
+    def has_totals_of(self, other: "SavedAmounts") -> bool:
+        return self.claims == other.claims and math.isclose(self.total, other.total, rel_tol=1e-12)
+
     def __str__(self) -> str:
         return self.description
+
+
+FitData: TypeAlias = Experience | Amounts | SavedAmounts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +62,7 @@ class FitRecord:
 
     law: Family
     rating: Rating | None = None
-    data: Experience | Amounts | SavedAmounts
+    data: FitData
     method: str = "ml"
 
     status: Status

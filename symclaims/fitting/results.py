@@ -18,7 +18,7 @@ from ..numeric.derivatives import Array
 from ..records import Record, reduced, restorer
 from . import pickling, storage, summary
 from .estimators.nonparametric import gradient_function
-from .inference.intervals import interval_table
+from .inference.parameters import interval_table
 from .rating.tariff import RatedModel, Rating, in_years
 from .record import FitRecord, NotApplicableError, Status
 

@@ -14,7 +14,7 @@ from ..data.table.options import ROLES
 from ..errors import DataError, ParameterError, SymclaimsError
 from ..files import plain_json, write_text
 from ..laws.boundary import BoundaryLaw
-from ..laws.family import Family
+from ..laws.family import Family, engine_of
 from ..laws.law import Law
 from ..laws.models.severity import Severity
 from ..laws.nonparametric import Nonparametric
@@ -35,7 +35,12 @@ def _law_record(law: Family) -> dict[str, Any]:
     if isinstance(law, Nonparametric):
         return {"name": law.name, "kind": "nonparametric"}
     kind = "mixing" if isinstance(law, Law) else "boundary"
-    return {"name": law.name, "kind": kind, "declaration": encode(law._identity[1]), "parameters": encode(law._ranges)}
+    return {
+        "name": law.name,
+        "kind": kind,
+        "declaration": encode(engine_of(law).arguments[1]),
+        "parameters": encode(engine_of(law).ranges),
+    }
 
 
 def _law(record: dict[str, Any]) -> Family:

@@ -129,6 +129,6 @@ def test_a_programming_error_is_no_failed_law(kind, monkeypatch):
     def broken(*_):
         raise kind("a fault")
 
-    monkeypatch.setattr("symclaims.fitting.estimators.maximum.verdict", broken)
+    monkeypatch.setattr("symclaims.fitting.estimators.verdict.verdict", broken)
     with pytest.raises(kind, match="a fault"):
         sc.compare(SWISS, ["gamma"])

@@ -215,7 +215,7 @@ def test_a_changed_file_is_refused(change, words, tmp_path):
 @pytest.mark.parametrize("barren", [False, True])
 def test_distinct_rows_in_blocks_give_the_fit_of_merged_rows(barren, monkeypatch):
     """The rows are sorted, so that some blocks lack a level, or any claim."""
-    monkeypatch.setattr("symclaims.fitting.inference.estimability._BLOCK", 7_000)
+    monkeypatch.setattr("symclaims.fitting.rating.estimability._BLOCK", 7_000)
     rng, size = np.random.default_rng(3), 60_000
     frame = pd.DataFrame({"value": rng.normal(size=size), "area": np.repeat(["a", "b", "c"], size // 3)})
     frame["claims"] = rng.poisson(rng.gamma(1.5, 0.2, size) * np.exp(0.3 * frame.value)) * ~(

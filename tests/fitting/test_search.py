@@ -11,7 +11,8 @@ from scipy import optimize, stats
 
 import symclaims as sc
 from symclaims.data.portfolio import experience_of
-from symclaims.fitting.inference import nested
+from symclaims.fitting.inference.bootstrap import refitted
+from symclaims.fitting.likelihood.observations import Counts
 from symclaims.fitting.results import record_of
 from tests.support import declared, simulated_panel
 from tests.support.declared import a, b, c, theta, x
@@ -113,7 +114,7 @@ def test_the_second_search_with_rating_factors():
 
 def test_the_second_search_in_a_bootstrap():
     at_the_limit = sc.fit("two_point", sc.Portfolio.from_table([300, 500, 200]))
-    height = nested._refitted(record_of(at_the_limit), experience_of(sc.Portfolio.from_table(APART)).cells)
+    height = refitted(record_of(at_the_limit), Counts(experience_of(sc.Portfolio.from_table(APART)).cells))
     assert height == pytest.approx(two_point_maximum(), abs=1e-4)
 
 

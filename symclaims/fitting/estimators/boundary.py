@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arguments import as_portfolio
+from ...data.arguments import PortfolioLike, as_portfolio
 from ...data.experience.cells import Cells
 from ...data.portfolio import experience_of
 from ...errors import DataError, UndefinedError
 from ...goncharov import polynomials
 from ...laws.boundary import BoundaryLaw
-from ...laws.family import Family
+from ...laws.family import Family, engine_of
 from ...numeric.derivatives import Array, Jet
 from ...numeric.precision import mp
 from ...text import listed
+from ..likelihood.observations import Counts
 from ..optimise.search import Optimum, Search
 from ..optimise.starts import starts
 
@@ -40,10 +41,25 @@ def _exact_boundary(cells: Cells) -> tuple[Array, Array]:
     return u, shares[: len(u)]
 
 
-def fitted_boundary(portfolio: Any) -> Array:
+def fitted_boundary(portfolio: PortfolioLike) -> Array:
     """The boundary ũ whose Poisson-Goncharov law has exactly the table's shares. It need not be falling.
 
     The classes from the one before the first empty class are merged, and at most 61 points are given.
+
+    Parameters
+    ----------
+    portfolio
+        A complete count table, or policies with equal exposures.
+
+    Returns
+    -------
+    numpy.ndarray
+        ũ_0, ũ_1 and so on (Denuit, 1997, section 5). The first is the log of the share without claims.
+
+    Examples
+    --------
+    >>> sc.fitted_boundary(sc.Portfolio.from_table([900, 90, 10]))[:1].round(4)
+    array([-0.1054])
     """
     return _exact_boundary(experience_of(as_portfolio(portfolio)).cells)[0]
 
@@ -66,13 +82,13 @@ def least_squares(law: Family, cells: Cells, fixed: dict[str, float]) -> Optimum
     weights = 1e6 * np.append(shares[:used], 1 - shares[:used].sum())  # scaled to make the search's tolerance fine
 
     def objective(values: Array) -> Jet | None:
-        if (crossing := law._probabilities(values.tolist())) is None:
+        if (crossing := engine_of(law).probabilities(values.tolist())) is None:
             return None
         gaps = crossing.times(levels, 2, np.float64) + targets
         return gaps.chain(-(gaps.value**2), -2 * gaps.value, np.full(len(levels), -2.0)).weighted_total(weights)
 
-    search = Search(objective, law._ranges, fixed, 1.0)
-    found = search.run(starts(law, search.space, cells), 2)
+    search = Search(objective, engine_of(law).ranges, fixed, 1.0)
+    found = search.run(starts(law, search.space, Counts(cells)), 2)
     if found is None or found.limits or not found.settled:
         ends = f" ({listed(found.limit_words)})" if found and found.limit_words else ""
         raise UndefinedError(f"The least-squares problem has no solution in range{ends}. Use method 'ml'.")

@@ -4,7 +4,7 @@ The equations are solved as a maximum of -r' S^-1 r / 2, where r are their resid
 covariance. The curvature there gives the standard errors, and a maximum below 0 shows that there is no solution.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -12,15 +12,20 @@ from typing import Any
 import numpy as np
 from scipy.special import perm
 
+from ...data.experience.amounts import Amounts
 from ...data.experience.cells import Cells
+from ...distributions.claim_sizes import log_size_moment
 from ...errors import AccuracyError, DataError, ParameterError, UndefinedError
-from ...laws.family import Family
+from ...laws.family import Family, engine_of
+from ...laws.law import Law
 from ...numeric.derivatives import Array, Jet, log_sum
 from ...text import listed
+from ..likelihood.observations import Counts, Observation, Sizes
 from ..optimise.search import Optimum, Search
 from ..optimise.starts import start_count, starts
 
 _ORDINALS = {1: "mean", 2: "variance", 3: "third central moment"}
+_SOLVED = 1e-8  # an objective this near 0 leaves residuals of about 1e-5 standard errors
 _SHARPNESS = 100.0  # magnifies the objective, so that a solution near a bound is told from one on it
 
 
@@ -35,6 +40,7 @@ class Equations:
     described: Callable[[Array], Array]
 
     def first(self, count: int) -> Callable[[Array], Jet | None]:
+        """The objective whose maximum, 0, solves the first `count` equations."""
         spread = self.covariance[:count, :count] / np.outer(self.targets[:count], self.targets[:count])
         precision = _SHARPNESS * np.linalg.inv(spread + 1e-10 * np.diag(np.diag(spread)) + 1e-16 * np.eye(count))
 
@@ -61,39 +67,38 @@ class Equations:
 
 
 def solve(
-    law: Family, equations: Equations, fixed: dict[str, float], seeds: Callable[[Search], Iterable[Array]]
+    law: Family, equations: Equations, fixed: dict[str, float], observation: Observation, narrowings: Sequence[float]
 ) -> Optimum:
-    """The solution, or an error that gives the range which the law allows."""
+    """The solution, or an error that gives the range which the law allows. See `starts` for `narrowings`."""
 
     def attempt(count: int, held: dict[str, float]) -> Optimum | None:
-        search = Search(equations.first(count), law._ranges, held, 1.0)
-        return search.run(seeds(search), start_count(count))
+        search = Search(equations.first(count), engine_of(law).ranges, held, 1.0)
+        origins = chain.from_iterable(starts(law, search.space, observation, share) for share in narrowings)
+        return search.run(origins, start_count(count))
 
     count = len(equations.names)
     if (found := attempt(count, fixed)) is None:
         raise UndefinedError(
             f"No values were found at which {law.name} has a finite {equations.names[-1]}. Use method 'ml'."
         )
-    if found.value > -1e-8 and not found.limits:
+    if found.value > -_SOLVED and not found.limits:
         return replace(found, covariance=_SHARPNESS * found.covariance)
     data, last = equations.described(equations.targets), equations.names[-1]
     problem = f"No {law.name} law has the data's {listed(equations.names)}."
-    if (
-        len(found.bounds) == 1
-        and count > 1
-        and (edge := attempt(count - 1, fixed | found.bounds))
-        and edge.value > -1e-8
-    ):
-        ((name, end),), bound = found.bounds.items(), equations.of_law(edge)[-1]
+    edge = attempt(count - 1, fixed | found.bounds) if len(found.bounds) == 1 and count > 1 else None
+    if edge and edge.value > -_SOLVED:
+        ((name, end),) = found.bounds.items()
+        bound = equations.of_law(edge)[-1]
         side = "at least" if bound > data[-1] else "at most"
         raise UndefinedError(
             f"{problem} Given the {listed(equations.names[:-1])}, the {last} must be {side} {bound:.7g} (its value at "
             f"{name} = {end:g}), but the data have {data[-1]:.7g}. Hold {name} at {end:g}, or use method 'ml'."
         )
     places = found.bound_words + found.limit_words
+    where = f", with {listed(places)}," if places else ""
     figures = [", ".join(f"{x:.6g}" for x in numbers) for numbers in (data, equations.of_law(found))]
     raise UndefinedError(
-        f"{problem} They are {figures[0]}; the nearest that the law comes{f', with {listed(places)},' * bool(places)} "
+        f"{problem} They are {figures[0]}; the nearest that the law comes{where} "
         f"is {figures[1]}. Use method 'ml', or another law."
     )
 
@@ -153,7 +158,7 @@ def count_equations(law: Family, cells: Cells, moments: int, classes: Sequence[i
         )
 
     def logs(values: Array, order: int) -> Jet | None:
-        if (engine := law._probabilities(values.tolist())) is None:
+        if (engine := engine_of(law).probabilities(values.tolist())) is None:
             return None
         found = engine.log_factorial_moments(moments, order) if moments else None
         jets = [found[j] for j in range(moments)] if found else []
@@ -182,4 +187,34 @@ def match_counts(law: Family, cells: Cells, method: str, fixed: dict[str, float]
             f"The share of policies without claims ({equations.targets[-1]:.7g}) must be above that of a Poisson law "
             f"with the same mean ({least:.7g}). Use the Poisson law, or method 'ml'."
         )
-    return solve(law, equations, fixed, lambda s: chain(starts(law, s.space, cells), starts(law, s.space, cells, 0.02)))
+    return solve(law, equations, fixed, Counts(cells), (1.0, 0.02))
+
+
+def match_sizes(law: Family, amounts: Amounts, fixed: dict[str, float], divisor: str) -> Optimum:
+    """The law whose claim sizes have the amounts' first moments."""
+    if (amounts.counts != 1).any():
+        raise DataError("The method of moments needs single claims, and some amounts are totals. Use method 'ml'.")
+    count, size = len(law.parameters) - len(fixed), amounts.weights.sum()
+    powers = amounts.totals ** np.arange(1, count + 1)[:, None]
+    targets = powers @ amounts.weights / size
+    residuals = (powers - targets[:, None]) / size
+    extra = variance_correction(divisor, size)
+    if count > 1:
+        mean, variance = central(targets)[:2] * [1, 1 + extra]
+        targets[1] = variance + mean**2
+        targets[2:3] += 3 * mean * variance * extra / (1 + extra)  # keeps the third central moment
+        if variance <= mean**2:
+            raise UndefinedError(
+                f"The amounts' standard deviation ({variance**0.5:.6g}) must be above their mean ({mean:.6g}), as that "
+                "of every exponential mixture is. Use the law poisson, which gives exponential sizes, or method 'ml'."
+            )
+
+    def logs(values: Array, order: int) -> Jet | None:
+        assert isinstance(law, Law)
+        if (engine := engine_of(law).probabilities(values.tolist())) is None:
+            return None
+        jets = [log_size_moment(engine.moments, j, order) for j in range(1, count + 1)]
+        return Jet.stack(jets)
+
+    equations = Equations(moment_names(count), targets, (residuals * amounts.weights) @ residuals.T, logs, central)
+    return solve(law, equations, fixed, Sizes(amounts), (0.2, 0.02))

@@ -1,34 +1,42 @@
 """Expected class counts, and Pearson's χ² test."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from ...data.arguments import as_portfolio
+from ...data.arguments import PortfolioLike, as_amounts, as_portfolio
 from ...data.experience.cells import Cells
+from ...data.experience.experience import Experience
 from ...data.portfolio import experience_of
 from ...doubts import doubt
 from ...errors import ParameterError
 from ...laws.models import arguments
 from ...laws.models.counts import ClaimCounts
+from ...laws.models.severity import Severity
 from ...numeric.chebyshev import compressed
 from ...numeric.derivatives import Array
+from ...records import Record, reduced, restorer
 from ..likelihood.observations import counts_for
+from ..record import FitRecord, SavedAmounts
 from ..results import Fit, model_of, record_of
+from . import size_classes
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_CLASSES = 2000
+_MOST_CLASSES = 2000  # larger counts share the last class, so that one stray policy makes no huge table
 _LEAST_EXPECTED = 1.0  # Cochran's rule: below this, one stray policy decides the statistic
 
 
 def _model_and_cells(fit: Any, portfolio: Any) -> tuple[Any, Cells]:
     if isinstance(fit, Fit):
+        model = model_of(fit)
         given = None if portfolio is None else experience_of(as_portfolio(portfolio, fit.portfolio))
-        return model_of(fit), record_of(fit).observation(given).cells
+        return model, record_of(fit).observation(given).cells
     if not isinstance(fit, ClaimCounts) or portfolio is None:
         raise ParameterError("Expected a fit, or a model and a portfolio.")
     return model_of(fit), counts_for(getattr(fit, "law", None), experience_of(as_portfolio(portfolio))).cells
@@ -48,7 +56,8 @@ def _expected(model: Any, cells: Cells, top: int) -> Array:
     if cells.zero_truncated:
         weights = weights / model.sf(0, times)
     exact = model.pmf(np.arange(top)[:, None], times) @ weights
-    exact[:1] *= not cells.zero_truncated
+    if cells.zero_truncated:
+        exact[:1] = 0
     rest = cells.policies - exact.sum()
     return np.append(exact, rest if rest > 1e-9 * cells.policies else model.sf(top - 1, times) @ weights)
 
@@ -69,10 +78,25 @@ def _frame(starts: Array, observed: Array, expected: Array) -> "pd.DataFrame":
     )
 
 
-def expected_counts(fit: Any, portfolio: Any = None) -> "pd.DataFrame":
-    """Observed and expected numbers of policies by claims, for a fit or for a model and a portfolio.
+def expected_counts(fit: Fit | ClaimCounts, portfolio: "PortfolioLike | None" = None) -> "pd.DataFrame":
+    """Observed and expected numbers of policies by their claims. Each policy counts with its own exposure.
 
-    Each policy counts with its own exposure. The last class is open.
+    Parameters
+    ----------
+    fit
+        A fit of claim counts, or a model.
+    portfolio
+        The policies; by default the fit's own. A model needs them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `observed` and `expected`, with a row for each number of claims. The last class is open.
+
+    Examples
+    --------
+    >>> sc.expected_counts(sc.fit("poisson", "zaire_1974")).loc["0"].round().tolist()
+    [3719.0, 3669.0]
     """
     model, cells = _model_and_cells(fit, portfolio)
     observed, expected = (column[int(cells.zero_truncated) :] for column in _classes(model, cells))
@@ -81,7 +105,24 @@ def expected_counts(fit: Any, portfolio: Any = None) -> "pd.DataFrame":
 
 @dataclass(frozen=True, eq=False)
 class ChiSquareTest:
-    """`p_value` is None if the classes leave no degree of freedom."""
+    """The result of `chi_square_test`.
+
+    Attributes
+    ----------
+    statistic
+        Pearson's statistic; for claim sizes, less the part that the estimates explain.
+    df
+        The degrees of freedom.
+    p_value
+        None if the classes leave no degree of freedom.
+    table
+        The classes, with their `observed` and `expected` numbers.
+
+    Examples
+    --------
+    >>> list(sc.chi_square_test(sc.fit("gamma", "zaire_1974")).table)
+    ['observed', 'expected']
+    """
 
     statistic: float
     df: int
@@ -94,6 +135,14 @@ class ChiSquareTest:
             f"Chi-square {self.statistic:.4f} on {self.df} degrees of freedom, over {len(self.table)} classes: {result}"
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced("chi-square test", 1, dict(vars(self)))
+
+
+@restorer("chi-square test", 1)
+def _restored(record: Record) -> ChiSquareTest:
+    return ChiSquareTest(**record)
+
 
 def _pooled(expected: Array, first: int, least: float) -> Array:
     """The classes' lower ends. The tail is pooled first, and then runs of small classes from the left."""
@@ -101,19 +150,101 @@ def _pooled(expected: Array, first: int, least: float) -> Array:
     last = max(first, int(np.flatnonzero(tails >= least).max(initial=0)))
     starts, held = [first], 0.0
     for k in range(first, last):
-        if (held := held + expected[k]) >= least:
-            starts, held = [*starts, k + 1], 0.0
+        held += expected[k]
+        if held >= least:
+            starts.append(k + 1)
+            held = 0.0
     return np.array(starts)
 
 
-def chi_square_test(
-    fit: Any, portfolio: Any = None, *, min_expected: float = 5, pool_from: int | None = None, classes: Any = None
-) -> ChiSquareTest:
-    """Pearson's test of a fit, or of a model (no parameter estimated) on a portfolio. The last class is open.
+def _result(table: "pd.DataFrame", estimated: int, are_classes_given: bool, explained: float = 0.0) -> ChiSquareTest:
+    observed, expected = table["observed"].to_numpy(), table["expected"].to_numpy()
+    with np.errstate(all="ignore"):
+        pearson = float(np.sum((observed - expected) ** 2 / expected, where=observed != expected))
+    statistic = max(pearson - explained, 0.0)
+    df = max(0, len(table) - 1 - estimated)
+    if df and are_classes_given and expected.min() < _LEAST_EXPECTED:
+        doubt(
+            f"A class expects only {expected.min():.2g} policies, too few for the chi-square law, so the p-value is "
+            "unreliable. Pool from a lower count, or leave the pooling to min_expected."
+        )
+    return ChiSquareTest(statistic, df, float(chdtrc(df, statistic)) if df else None, table)
 
-    Classes are pooled until each expects `min_expected` policies; or those from `pool_from` claims up are; or
-    `classes` lists each class's least count, as in [0, 1, 2, 4].
+
+def _size_test(record: FitRecord, given: Any, min_expected: float, classes: Any) -> ChiSquareTest:
+    import pandas as pd
+
+    amounts = record.amounts if given is None else as_amounts(given)
+    sizes, weights = size_classes.single_claims(amounts)
+    if classes is None:
+        ends = size_classes.equally_likely(record, weights.sum(), arguments.positive(min_expected, "min_expected"))
+    else:
+        ends = arguments.times(list(classes) if np.iterable(classes) else [classes], "classes")
+        if ends.ndim != 1 or len(ends) < 2 or ends[0] != 0 or (np.diff(ends) <= 0).any():
+            raise ParameterError("The classes' lower ends must rise from 0; give two or more.")
+    observed = np.bincount(np.searchsorted(ends, sizes, "right") - 1, weights, len(ends))
+    expected = -weights.sum() * np.diff(Severity(record.model).sf(ends), append=0)
+    labels = pd.Index([f"from {end:,.6g}" for end in ends], name="size")
+    table = pd.DataFrame({"observed": observed, "expected": expected}, labels)
+    assert not isinstance(record.data, Experience)
+    if not SavedAmounts.of(amounts).has_totals_of(SavedAmounts.of(record.data)):
+        return _result(table, 0, classes is not None)
+    explained, estimated = size_classes.explained_by_estimates(record, ends, observed, expected)
+    return _result(table, estimated, classes is not None, explained)
+
+
+def chi_square_test(
+    fit: Fit | ClaimCounts,
+    portfolio: "PortfolioLike | ArrayLike | None" = None,
+    *,
+    min_expected: float = 5,
+    pool_from: int | None = None,
+    classes: Iterable[float] | None = None,
+) -> ChiSquareTest:
+    """The χ² test of fit, on classes of claim counts or of claim sizes. The last class is open.
+
+    Parameters
+    ----------
+    fit
+        A fit of claim counts or of claim sizes; or a model of claim counts, which has no estimated parameter.
+    portfolio
+        The policies or the amounts; by default the fit's own. Estimates cost degrees of freedom only on those.
+    min_expected
+        Classes are pooled until each expects so many.
+    pool_from
+        In place of that, pool the counts from this one up.
+    classes
+        In place of that, each class's lower end, as in [0, 1, 2, 4].
+
+    Returns
+    -------
+    ChiSquareTest
+        With the `statistic`, `df`, `p_value` and the `table` of classes.
+
+    Warns
+    -----
+    SymclaimsWarning
+        If the classes that were asked for leave one that expects less than 1.
+
+    Notes
+    -----
+    For counts the statistic is Pearson's, Σ (observed - expected)² / expected. Sizes are cut into equally likely
+    classes, and only policies with one claim count. Their statistic is Dzhaparidze and Nikulin's: Pearson's, less the
+    part that a change of the parameters would explain, which has the χ² law though the fit did not use the classes.
+
+    Examples
+    --------
+    >>> round(sc.chi_square_test(sc.fit("delaporte", "switzerland_1961")).p_value, 2)
+    0.85
     """
+    if isinstance(fit, Fit) and record_of(fit).is_of_sizes:
+        if pool_from is not None:
+            raise ParameterError("pool_from is for claim counts. For sizes, give the lower ends as classes.")
+        return _size_test(record_of(fit), portfolio, min_expected, classes)
+    return _count_test(fit, portfolio, min_expected, pool_from, classes)
+
+
+def _count_test(fit: Any, portfolio: Any, min_expected: float, pool_from: int | None, classes: Any) -> ChiSquareTest:
     portfolio = None if portfolio is None else as_portfolio(portfolio)
     model, cells = _model_and_cells(fit, portfolio)
     first = int(cells.zero_truncated)
@@ -131,15 +262,5 @@ def chi_square_test(
             raise ParameterError(f"The classes' lower ends must rise from {first}, to {top} at most; give two or more.")
         observed, expected = _classes(model, cells, int(starts[-1]))
     observed, expected = np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
-    with np.errstate(all="ignore"):
-        statistic = float(np.sum((observed - expected) ** 2 / expected, where=observed != expected))
     estimated = record_of(fit).law_parameters if _was_fitted_to(fit, portfolio) else 0
-    df = max(0, len(starts) - 1 - estimated)
-    if df and classes is not None and expected.min() < _LEAST_EXPECTED:
-        doubt(
-            f"A class expects only {expected.min():.2g} policies, too few for the chi-square law, so the p-value is "
-            "unreliable. Pool from a lower count, or leave the pooling to min_expected."
-        )
-    return ChiSquareTest(
-        statistic, df, float(chdtrc(df, statistic)) if df else None, _frame(starts, observed, expected)
-    )
+    return _result(_frame(starts, observed, expected), estimated, classes is not None)

@@ -6,22 +6,23 @@ from functools import lru_cache
 import numpy as np
 
 from ...errors import AccuracyError
-from ...laws.family import Family
+from ...laws.family import Family, engine_of
 from ...numeric.derivatives import Array
 from ...numeric.unconstrained import Coordinates
 from ...symbolic.declarations.parameters import Parameter
 
-_COUNTS = np.arange(24.0)
+_COUNTS = np.arange(24.0)  # more classes than any law has parameters
+_NO_EFFECT = 1e-9  # a combination of unit scores this small is rounding, so the law does not depend on it
 
 
 def scores(law: Family, space: Coordinates) -> Array | None:
     """The scores of many histories, by coordinate, at the first sample point that has them."""
     k, t = _COUNTS, np.ones(len(_COUNTS))
-    for seed in law._points:
+    for seed in engine_of(law).points:
         values = space.decode(space.encode(np.array(list(seed.values()))))
         try:
             with np.errstate(all="ignore"):
-                if values and (probabilities := law._probabilities(values.value.tolist())):
+                if values and (probabilities := engine_of(law).probabilities(values.value.tolist())):
                     jet = probabilities.log_pmf(k, t, 1)
                     if np.isfinite(jet.value).all() and not jet.undefined().any():
                         return jet.gradient @ values.gradient
@@ -34,31 +35,31 @@ def null_directions(matrix: Array) -> Array:
     """As columns, the combinations of the columns that vanish."""
     norms = np.linalg.norm(matrix, axis=0)
     _, sizes, axes = np.linalg.svd(matrix / np.maximum(norms, 1e-6 * norms.max(initial=0) + 1e-300))
-    return axes[sizes < 1e-9].T
+    return axes[sizes < _NO_EFFECT].T
 
 
 def resting_value(law: Family, parameter: Parameter) -> float:
     """Where to hold a parameter whose value does not matter: at 1, if its range allows that."""
-    return 1.0 if parameter.admits({parameter.name: 1.0}) else law._points[0][parameter.name]
+    return 1.0 if parameter.admits({parameter.name: 1.0}) else engine_of(law).points[0][parameter.name]
 
 
 def redundant_values(law: Family, fixed: Mapping[str, float]) -> dict[str, float]:
     """Parameters that can be held at any value without losing a law, and where."""
     names = _redundant(law, tuple(fixed.items()))
-    return {p.name: resting_value(law, p) for p in law._ranges if p.name in names}
+    return {p.name: resting_value(law, p) for p in engine_of(law).ranges if p.name in names}
 
 
 @lru_cache(maxsize=128)
 def _redundant(law: Family, held: tuple[tuple[str, float], ...]) -> list[str]:
     fixed = dict(held)
     found: list[str] = []
-    space = Coordinates(law._ranges, fixed)
+    space = Coordinates(engine_of(law).ranges, fixed)
     if len(space.free) < 2 or (matrix := scores(law, space)) is None:
         return found
     names = list(space.free)
     while len(names) > 1 and (null := null_directions(matrix)).size:
         involved = [name for name, share in zip(names, abs(null).max(1), strict=True) if share > 1e-4]
-        half_lines = [p.name for p in law._ranges if p.name in involved and p.lower == 0 and p.lower_open]
+        half_lines = [p.name for p in engine_of(law).ranges if p.name in involved and p.lower == 0 and p.lower_open]
         found.append((half_lines or involved)[0])
         matrix = np.delete(matrix, names.index(found[-1]), axis=1)
         names.remove(found[-1])

@@ -3,10 +3,13 @@
 import numpy as np
 
 from ...doubts import doubt
+from ...laws.family import engine_of
 from ...laws.law import Law
 from ...laws.models.mixed_poisson import MixedCounts
+from ...laws.models.tilted import tilted_moments_of
 from ...numeric.unconstrained import Coordinates
-from ..estimators.maximum import is_concentrated, poisson_lead
+from ..estimators.limit import is_concentrated
+from ..estimators.maximum import poisson_lead
 from ..results import Fit, record_of
 
 CLEAR_LEAD = 2.0  # in AIC; by the usual rule, a model that is within 2 of the best has as much support
@@ -23,7 +26,7 @@ def has_malus(fit: Fit) -> bool:
     if not isinstance(record_of(fit).count_model, MixedCounts):
         return False
     year = record_of(fit).mean_factor
-    logs = fit.model._moments.attempt(np.arange(3.0), year).value
+    logs = tilted_moments_of(fit.model).attempt(np.arange(3.0), year).value
     return bool(np.isfinite(logs).all() and np.diff(logs, 2)[0] > _NO_MALUS)
 
 
@@ -55,9 +58,9 @@ def has_fixed_shape(fit: Fit) -> bool:
         return False
     if record_of(fit).law_parameters < 2:
         return True
-    space = Coordinates(law._ranges, {})
+    space = Coordinates(engine_of(law).ranges, {})
     for end in filter(None, (space.decode(np.array([coordinate])) for coordinate in (-10.0, 10.0))):
-        log_mean = law._moments(end.value.tolist()).attempt(1, 0).value[0]
+        log_mean = engine_of(law).moments(end.value.tolist()).attempt(1, 0).value[0]
         if np.isfinite(log_mean) and is_concentrated(law, {law.parameters[0]: end.value[0]}, np.exp(-log_mean)):
             return False
     return True

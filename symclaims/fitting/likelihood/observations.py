@@ -17,12 +17,16 @@ from ...errors import DataError
 from ...laws.boundary import BoundaryLaw
 from ...laws.family import Family
 
+NO_OVERDISPERSION = "The data show no overdispersion, so the best fit is the Poisson limit"
+NO_EXPERIENCE_RATING = "a history changes no premium"
+
 
 class Observation(ABC):
     """The rows, and what a search and a verdict must know of their kind."""
 
     rounding = 1.0  # a row's rounding error in the log-likelihood, in units of a claim count's
     uses_mean_rate = True  # whether E[Λ] is a figure that the user takes from the fitted law
+    impossible = "No parameter values were found at which these data are possible. Check the law's bounds and support."
 
     def __init__(self, cells: Cells) -> None:
         self.cells = cells
@@ -51,15 +55,12 @@ class Counts(Observation):
         return NO_OVERDISPERSION, f"every policy has the claim rate {rate:.6g}, and {NO_EXPERIENCE_RATING}"
 
 
-NO_OVERDISPERSION = "The data show no overdispersion, so the best fit is the Poisson limit"
-NO_EXPERIENCE_RATING = "a history changes no premium"
-
-
 class Sizes(Observation):
     """k exponential claims with the total s. Their density M(k, s) s^(k-1) / (k-1)! is P(N(s) = k) k / s."""
 
     rounding = 10.0  # a term holds k log s, which is large in most currencies
     uses_mean_rate = False  # the mean size is E[1/Λ]
+    impossible = "No values were found at which these amounts are possible."
 
     def __init__(self, amounts: Amounts) -> None:
         constant = float(amounts.weights @ np.log(amounts.counts / amounts.totals))

@@ -16,15 +16,27 @@ from .newton import Ascent, climb
 
 Objective = Callable[[Array], Jet | None]  # the value, gradient and Hessian in the parameters; None if there are none
 
-_SETTLED = 1e-6  # the gain that may be left when a search counts as finished
+SETTLED = 1e-6  # the gain that may be left when a search counts as finished
 _FLAT = 1e-4  # a curvature in the coordinates below which an optimum may be a limit
 _NEAR_END = 4.0  # the coordinate of a start near an end: 2% of the way along an interval
+_CRAWL_LEFT = 2e-3  # the gain that may be left when a crawl along a ridge is called a limit; no AIC shows it
+_SHARE = 1e-3  # of a coordinate that must lie along flat axes for its parameter to be in doubt
+_ALONE = 0.99  # the share beyond which a coordinate is flat by itself
+_LAST_GAIN = 1e-3  # a coordinate's travel is measured over the last so much of the log-likelihood
+_FAR_TRAVEL = 2.0  # a factor of 7 in a parameter, for so little gain, means that it runs off
+_SOME_TRAVEL = 0.2  # less than this is the last step to a peak
+_ENDLESS_TRAVEL = 8.0  # a factor of 3,000: it runs off, even if going back costs nothing
+FAR_OUT = 12.0  # a coordinate within 1e-5 of an end, or beyond 1e5
 _FEW = 3  # with fewer free parameters than this, a search has one start of its own
 
 
 @dataclass
 class Optimum:
-    """`limits` are the ends to which parameters run off, `bounds` those they sit on; `loose` ones are left open."""
+    """Where a search ended: the parameters' `values`, and the objective's `value` there.
+
+    `limits` are the ends to which parameters run off, and `bounds` those that they sit on. The data do not determine
+    the `loose` ones. A search that has not `settled` was `blocked` if its last step met values that give no law.
+    """
 
     values: dict[str, float]
     value: float
@@ -59,11 +71,17 @@ class Optimum:
 
 
 class Search:
-    """`size` is the number of observations, which sets the log-likelihood's rounding error."""
+    """The search for an objective's maximum over the parameters that are not `fixed`, in unbounded coordinates.
+
+    `size` is the number of observations, which sets the log-likelihood's rounding error.
+    """
 
     def __init__(self, objective: Objective, ranges: Sequence[Parameter], fixed: Mapping[str, float], size: float):
-        self.objective, self.size, self.best = objective, size, -math.inf
-        self.space, self.noise = Coordinates(ranges, fixed), 1e-9 + 4e-15 * size
+        self.objective = objective
+        self.size = size
+        self.space = Coordinates(ranges, fixed)
+        self.noise = 1e-9 + 4e-15 * size
+        self.best = -math.inf  # the highest value met so far
         self.rough = 1e-4  # the gain that may be left when starts are compared
 
     def _evaluate(self, values: Array) -> Jet | None:
@@ -108,7 +126,8 @@ class Search:
     def _explore(self, starts: Iterable[Array], enough: int) -> list[Ascent]:
         """Rough climbs from `enough` starts, and from more until one settles on a clear peak; the highest first."""
         ascents: list[Ascent] = []
-        known, tried = partial(_is_known, ascents), 0
+        known = partial(_is_known, ascents)
+        tried = 0
         for start in starts:
             if (ascent := self.begin(start)) is None:
                 continue
@@ -171,7 +190,7 @@ class Search:
         if not (ascents := self._explore(starts, enough)):
             return None
         found = self._settle(ascents)
-        to_beat = found.value + found.shortfall + _SETTLED
+        to_beat = found.value + found.shortfall + SETTLED
         if rivals := [ascent for ascent in self._from_ends(ascents) if ascent.value + 1.5 * ascent.remaining > to_beat]:
             other = self._settle(rivals)
             if other.value > to_beat:
@@ -185,12 +204,12 @@ class Search:
             if best.remaining < 10 * self.noise or len(best.path) < 60:
                 break
             left, travel = _crawl(best)
-            if left < 2e-3 and best.value + left + 1e-3 > max(map(_height, ascents)):
+            if left < _CRAWL_LEFT and best.value + left + 1e-3 > max(map(_height, ascents)):
                 return self._limit(best, left, travel)
             self.finish(best)
         for other in ascents[1:4]:
-            if other.value + 1.5 * other.remaining > best.value + _SETTLED / 10 or best.remaining > _SETTLED:
-                best = max(best, self.finish(other), key=lambda a: a.value + _SETTLED / 10 * (a.remaining < _SETTLED))
+            if other.value + 1.5 * other.remaining > best.value + SETTLED / 10 or best.remaining > SETTLED:
+                best = max(best, self.finish(other), key=lambda a: a.value + SETTLED / 10 * (a.remaining < SETTLED))
         return self.optimum(best)
 
     def _flat_shares(self, ascent: Ascent, threshold: float) -> Array:
@@ -203,23 +222,23 @@ class Search:
 
     def _drifts(self, ascent: Ascent) -> dict[int, int]:
         """The coordinates that run off, with their directions: they are flat here, and went far for the last gain."""
-        shares = self._flat_shares(ascent, max(_SETTLED, 20 * ascent.remaining))
+        shares = self._flat_shares(ascent, max(SETTLED, 20 * ascent.remaining))
         if not shares.any():
             return {}
-        earlier = [point for point, value in ascent.path if value < ascent.value - 1e-3]
+        earlier = [point for point, value in ascent.path if value < ascent.value - _LAST_GAIN]
         origin = earlier[-1] if earlier else ascent.path[0][0] if ascent.path else ascent.point
         drifts = {}
-        for i in np.flatnonzero(shares > 1e-3):
+        for i in np.flatnonzero(shares > _SHARE):
             travel = ascent.point[i] - origin[i]
-            if abs(ascent.point[i]) > 12 and abs(travel) < 2:
+            if abs(ascent.point[i]) > FAR_OUT and abs(travel) < _FAR_TRAVEL:
                 travel = ascent.point[i]  # it had gone before the others settled
-            if shares[i] > 0.99:  # it moves alone, and may have no effect at all
+            if shares[i] > _ALONE:  # it moves alone, and may have no effect at all
                 back = self.surface(ascent.point - np.eye(len(shares))[i] * np.sign(travel) * max(abs(travel), 1))
-                runs_off = abs(travel) > 0.2 and (
-                    back is None or back.value < ascent.value - _SETTLED or abs(travel) > 8
+                runs_off = abs(travel) > _SOME_TRAVEL and (
+                    back is None or back.value < ascent.value - SETTLED or abs(travel) > _ENDLESS_TRAVEL
                 )
             else:
-                runs_off = abs(travel) > 2
+                runs_off = abs(travel) > _FAR_TRAVEL
             if runs_off:
                 drifts[int(i)] = int(np.sign(travel))
         return drifts
@@ -259,13 +278,13 @@ class Search:
             if (there := narrower.begin(values)) and narrower.finish(there).value > ascent.value - 10 * self.noise:
                 search, ascent, bounds[name], values = narrower, there, end, narrower.values(there.point)
                 del limits[name]
-        shares = search._flat_shares(ascent, _FLAT if limits else _SETTLED)
-        unsure = [name for name, share in zip(search.space.free, shares, strict=True) if share > 1e-3]
-        covariance = search._covariance(ascent, _FLAT if limits else _SETTLED, [*unsure, *limits, *bounds])
+        shares = search._flat_shares(ascent, _FLAT if limits else SETTLED)
+        unsure = [name for name, share in zip(search.space.free, shares, strict=True) if share > _SHARE]
+        covariance = search._covariance(ascent, _FLAT if limits else SETTLED, [*unsure, *limits, *bounds])
         loose = [name for name in unsure if name not in limits]
         named = dict(zip(self.space.names, values.tolist(), strict=True))
         return Optimum(
-            named, ascent.value, ascent.remaining < _SETTLED, *covariance, limits, bounds, loose, ascent.blocked
+            named, ascent.value, ascent.remaining < SETTLED, *covariance, limits, bounds, loose, ascent.blocked
         )
 
     def _covariance(self, ascent: Ascent, flat: float, unknown: list[str]) -> tuple[Array, Array]:

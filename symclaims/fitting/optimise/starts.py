@@ -4,23 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...data.experience.cells import Cells
 from ...errors import AccuracyError
-from ...laws.family import Family
+from ...laws.family import Family, engine_of
 from ...laws.law import Law
 from ...moments.evaluators.quadrature import screening
 from ...numeric.derivatives import Array
 from ...numeric.unconstrained import Coordinates
+from ..likelihood.observations import Observation
 
 _SPREADS = (1.0, 4.0, 1.0, 0.3)  # multiples of the data's dispersion at which successive seeds are aimed
-
-
-def rough_moments(cells: Cells) -> tuple[float, float]:
-    """The claim rate's mean and its squared coefficient of variation, kept away from 0."""
-    claims, time, weight = cells.claims - cells.zero_truncated, cells.exposure, cells.weight
-    mean = max(weight @ claims, 0.5) / (weight @ time)
-    spread = (weight @ (claims * (claims - 1))) / (weight @ time**2) / mean**2 - 1
-    return float(mean), float(min(max(spread, 0.05 / max(1.0, mean * (weight @ time) / cells.policies)), 30))
 
 
 def _mismatch(law: Law, space: Coordinates, point: Array, mean: float, spread: float) -> tuple[Array, Array] | None:
@@ -30,10 +22,10 @@ def _mismatch(law: Law, space: Coordinates, point: Array, mean: float, spread: f
     """
     tilt, values = 0.2 / mean / (1 + spread), space.decode(point)
     try:
-        if values is None or law._flaw(values.value.tolist(), False):
+        if values is None or engine_of(law).flaw(values.value.tolist(), False):
             return None
         with screening():
-            jet = law._moments(values.value.tolist()).attempt(np.arange(3.0), np.full(3, tilt), 1)
+            jet = engine_of(law).moments(values.value.tolist()).attempt(np.arange(3.0), np.full(3, tilt), 1)
     except AccuracyError:
         return None
     with np.errstate(all="ignore"):
@@ -70,13 +62,11 @@ def _matched(law: Law, space: Coordinates, point: Array, mean: float, spread: fl
     return point
 
 
-def starts(law: Family, space: Coordinates, cells: Cells, narrowing: float = 1.0) -> Iterator[Array]:
-    mean, spread = rough_moments(cells)
-    return seeds(law, space, mean, spread * narrowing)
-
-
-def seeds(law: Family, space: Coordinates, mean: float, spread: float) -> Iterator[Array]:
-    for i, seed in enumerate(law._points):
+def starts(law: Family, space: Coordinates, observation: Observation, narrowing: float = 1.0) -> Iterator[Array]:
+    """Values with about the data's mean rate, and with their dispersion times `narrowing`."""
+    mean, spread = observation.rough_moments()
+    spread *= narrowing
+    for i, seed in enumerate(engine_of(law).points):
         point = space.encode(np.array(list(seed.values())))
         if isinstance(law, Law) and len(point):
             aim, stages = spread * _SPREADS[i % len(_SPREADS)], int(abs(np.log(mean)) / 4)
@@ -96,4 +86,5 @@ def seeds(law: Family, space: Coordinates, mean: float, spread: float) -> Iterat
 
 
 def start_count(free: int) -> int:
+    """How many starts a search with so many free parameters tries at least."""
     return 1 if free < 3 else 2 * free

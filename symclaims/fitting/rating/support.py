@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..data.experience.shards import Shards
-from ..data.factors import support
-from ..data.factors.coding import Coding
-from ..doubts import doubt
-from .inference.estimability import Part, gram
+from ...data.experience.shards import Shards
+from ...data.factors import support
+from ...data.factors.coding import Coding
+from ...doubts import doubt
+from .estimability import Part, gram
 
 
 def record_support(coding: Coding, parts: Shards[Part], names: list[str], aliased: list[int]) -> None:

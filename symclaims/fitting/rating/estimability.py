@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from ...data.factors.design import Coding, Design
 
 _SUPPRESSED = 30.0  # minus the log of the relativity that stands for 0
+_COLLINEAR = 1e-11  # the share of a column's variance that others may leave unexplained by rounding alone
+_CONSTANT = 1e-13  # a column whose spread is this share of its mean varies by rounding alone
+_MOST_NAMED = 8  # collinear columns that a message names one by one
 _BLOCK = 2**18  # rows; the law is evaluated once for each block
 
 
@@ -32,7 +35,10 @@ def gram(matrix: Array, weights: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Some rows and their design, with totals by cell. `matrix` is the search's design, on the cells `live`."""
+    """Some rows and their design, with the exposure and claims of each cell (a distinct row of the design).
+
+    A cell is `live` unless it has no exposure, or its rate runs to 0. `matrix` is the design as the search sees it.
+    """
 
     rows: Rows
     design: "Design"
@@ -49,7 +55,10 @@ class Part:
 
     @staticmethod
     def with_design(rows: Rows, design: "Design") -> "Part":
-        exposure, claims = (np.bincount(design.cell, rows.weight * column) for column in (rows.exposure, rows.claims))
+        exposure, claims = (
+            np.bincount(design.cell, rows.weight * column, len(design.matrix))
+            for column in (rows.exposure, rows.claims)
+        )
         return Part(rows, design, exposure, claims, exposure > 0, design.matrix)
 
     def blocks(self) -> list["Part"]:
@@ -127,7 +136,7 @@ def _independent(products: Array) -> tuple[list[int], dict[int, list[int]]]:
     for j in range(len(products)):
         size = len(kept)
         row = linalg.solve_triangular(lower[:size, :size], products[kept, j], lower=True) if size else np.empty(0)
-        if (rest := products[j, j] - row @ row) > 1e-11:
+        if (rest := products[j, j] - row @ row) > _COLLINEAR:
             lower[size, :size], lower[size, size] = row, np.sqrt(rest)
             kept.append(j)
         else:
@@ -140,7 +149,7 @@ def _full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
     count, total = parts.sum(lambda part: (part.live.sum(), part.live @ part.design.matrix))
     centre = total / count
     scale = np.sqrt(parts.sum(Part.squares, centre)[0] / count)
-    scale[~(scale > 1e-13 * abs(centre))] = np.inf  # a constant column becomes 0
+    scale[~(scale > _CONSTANT * abs(centre))] = np.inf  # a constant column becomes 0
     parts = parts.map(Part.standardised, centre, scale)
     kept, dependent = _independent(parts.sum(lambda part: (gram(part.matrix, part.live),))[0] / count)
     if dependent:
@@ -158,7 +167,7 @@ def _separating(parts: Shards[Part]) -> Array | None:
     if not (products := parts.sum(Part.claimed_products)[0])[0, 0]:
         raise DataError("The portfolio has no claims, so no rating factor can be estimated. Check the claims column.")
     sizes, axes = np.linalg.eigh(products)
-    if not (null := axes[:, sizes < 1e-11 * products[0, 0]]).size:
+    if not (null := axes[:, sizes < _COLLINEAR * products[0, 0]]).size:
         return None
     rows: Array = np.unique(np.vstack(parts.gather(Part.unclaimed, null)), axis=0)
     if not len(rows := rows[abs(rows).max(1) > 1e-6]):
@@ -187,17 +196,23 @@ def _empty_levels(parts: Shards[Part]) -> str:
 
 
 def estimable(parts: Shards[Part], names: list[str]) -> Basis:
-    (basis, dependent), sentences = _full_rank(parts), []
-    for j, others in list(dependent.items())[:8]:
-        partners = listed([names[i] for i in others[:6]] + ["others"] * (len(others) > 6)) or "the intercept"
-        sentences.append(f"{names[j]} is collinear with {partners}, so it is held at 0.")
-    sentences += [f"So are {len(dependent) - 8} more columns."] * (len(dependent) > 8)
+    """The columns that the data determine, and a sentence on each kind that they do not."""
+    basis, dependent = _full_rank(parts)
+    sentences = []
+    for j, others in list(dependent.items())[:_MOST_NAMED]:
+        partners = [names[i] for i in others[:6]]
+        if len(others) > 6:
+            partners.append("others")
+        sentences.append(f"{names[j]} is collinear with {listed(partners) or 'the intercept'}, so it is held at 0.")
+    if len(dependent) > _MOST_NAMED:
+        sentences.append(f"So are {len(dependent) - _MOST_NAMED} more columns.")
     if (direction := _separating(basis.parts)) is None:
         return replace(basis, sentences=sentences)
     direction, drift = np.where(abs(direction) > 1e-8, _SUPPRESSED * direction, 0.0), basis.drift
     drift[1:][basis.kept] = direction[1:] / basis.scale
     drift[0] = direction[0] - drift[1:][basis.kept] @ basis.centre
-    drift[0] *= abs(drift[0]) > 1e-6
+    if abs(drift[0]) <= 1e-6:
+        drift[0] = 0.0
     parts = basis.parts.map(Part.without, direction)
     sentences.append(
         f"There is no claim in {_empty_levels(parts)}, so the rate there runs to 0. Merge it with another level."

@@ -5,6 +5,7 @@ smooth in x. So the law is evaluated at a few hundred points, whatever the numbe
 """
 
 import numpy as np
+import sympy as sp
 from scipy import sparse
 from scipy.special import gammaln
 
@@ -12,35 +13,44 @@ from ...data.experience.cells import Cells, merged
 from ...data.experience.histories import Histories
 from ...data.experience.shards import Shards
 from ...errors import AccuracyError
-from ...laws.law import Law
+from ...laws.family import Family, engine_of
 from ...numeric.chebyshev import Sums
 from ...numeric.derivatives import Array, Jet
-from ..inference.estimability import Part, gram
-from .counts import log_any_claim
+from ...symbolic.declarations.parameters import Parameter
+from ..optimise.search import Search
+from ..rating.estimability import Part, gram
+from .marginal import log_any_claim, log_rows
 
 _GRID = 256  # points in a unit of x, for the rough cells on which the law alone is sought
+_WIDEST_SPAN = 100  # of x: a priori rates that differ by more than e^100 are a stray step of the search
+_INTERPOLATION_ERROR = 1e-6  # in log-likelihood; as much as a finished search may leave to gain
 
 
-class Rated:
+class RatedRows:
     """The rows of the `live` cells, by policy. `matrix[cell]` are a row's covariates, without an intercept."""
 
     def __init__(self, part: Part) -> None:
         rows, cell, matrix, live = part.rows, part.design.cell, part.matrix, part.live
         used = slice(None) if live.all() and rows.weight.all() else live[cell] & (rows.weight > 0)
-        self.matrix, self.cell, self.truncated = matrix, cell[used], rows.zero_truncated
-        self.log_exposure, claims, self.weight = np.log(rows.exposure[used]), rows.claims[used], rows.weight[used]
-        self.policy = None if rows.policy is None else np.unique(rows.policy[used], return_inverse=True)[1]
-        self.cell_claims = np.bincount(self.cell, self.weight * claims, len(matrix))
-        self.cell_exposure = np.bincount(self.cell, self.weight * rows.exposure[used], len(matrix))
-        is_open, self.constant = rows.is_open[used], 0.0
-        if self.policy is not None:
-            self.constant = float(self.weight @ (claims * self.log_exposure - gammaln(claims + 1)))
-            self.weight = Histories(self.policy, claims, self.weight).weight
-            claims, is_open = np.bincount(self.policy, claims), np.zeros(len(self.weight), bool)
-            self.constant += float(self.weight @ gammaln(claims + 1))
-        codes = 2 * claims.astype(np.int64) + is_open
+        self.matrix = matrix
+        self.cell = cell[used]
+        self.truncated = rows.zero_truncated
+        self.log_exposure = np.log(rows.exposure[used])
+        policy = None if rows.policy is None else np.unique(rows.policy[used], return_inverse=True)[1]
+        self.histories = past = Histories(policy, rows.claims[used], rows.weight[used])
+        self.claims, self.weight = past.claims, past.weight
+        self.cell_claims = np.bincount(self.cell, past.row_weight * past.row_claims, len(matrix))
+        self.cell_exposure = np.bincount(self.cell, past.row_weight * rows.exposure[used], len(matrix))
+        is_open = rows.is_open[used]
+        self.constant = 0.0  # in a panel, the multinomial terms of how a policy's claims fall on its rows
+        if policy is not None:
+            by_row = past.row_claims * self.log_exposure - gammaln(past.row_claims + 1)
+            self.constant = float(past.row_weight @ by_row) + float(self.weight @ gammaln(self.claims + 1))
+            is_open = np.zeros(len(self.weight), bool)
+        # A policy's kind is its number of claims, and whether that means "or more".
+        codes = 2 * self.claims.astype(np.int64) + is_open
         present = np.bincount(codes) > 0
-        self.kind, self.claims = (present.cumsum() - 1)[codes], claims
+        self.kind = (present.cumsum() - 1)[codes]
         self.kind_claims, self.kind_open = np.divmod(np.flatnonzero(present), 2)
 
     def expected(self, beta: Array, order: int) -> tuple[Array, ...]:
@@ -52,7 +62,9 @@ class Rated:
     def log_times(self, beta: Array) -> tuple[Array, Array]:
         """x for each policy, and for each row."""
         rows = (self.matrix @ beta)[self.cell] + self.log_exposure
-        return rows if self.policy is None else np.log(np.bincount(self.policy, np.exp(rows))), rows
+        if self.histories.policy is None:
+            return rows, rows
+        return np.log(self.histories.total(np.exp(rows))), rows
 
     def cells(self, beta: Array) -> Cells:
         """The histories in a priori time, rounded to a fine grid."""
@@ -65,23 +77,23 @@ class Rated:
 
 
 class _PartLikelihood:
-    def __init__(self, law: Law, data: Rated, width: float) -> None:
+    """The terms of one part's rows, with their derivatives in the law's values and the coefficients."""
+
+    def __init__(self, law: Family, data: RatedRows, width: float) -> None:
         self.law, self.data, self.width = law, data, width
 
     def _terms(self, values: Array, sums: Sums, order: int) -> Jet | None:
-        if (law := self.law._probabilities(values.tolist())) is None:
+        if (law := engine_of(self.law).probabilities(values.tolist())) is None:
             return None
         claims, times = self.data.kind_claims[sums.kinds].astype(float), np.exp(sums.nodes)
-        terms = law.log_pmf(claims, times, order)
-        for i in np.flatnonzero(self.data.kind_open[sums.kinds]):
-            terms[i] = law.log_sf(int(claims[i]) - 1, times[i], order)
+        terms = log_rows(law, claims, times, np.flatnonzero(self.data.kind_open[sums.kinds]), order)
         return terms - log_any_claim(law, times, order) if self.data.truncated else terms
 
     def __call__(self, everything: Array, order: int = 2) -> Jet | None:
         data, size = self.data, len(self.law.parameters)
         with np.errstate(all="ignore"):
             x, rows = data.log_times(everything[size:])
-            if not np.ptp(x) < 100:
+            if not np.ptp(x) < _WIDEST_SPAN:
                 return None
             sums = Sums(data.kind, x, data.weight, self.width)
             try:
@@ -90,11 +102,11 @@ class _PartLikelihood:
                 return None
         if terms is None or not np.isfinite(terms.value).all():
             return None
-        own, panel = terms.weighted_total(sums.weights), data.policy is not None
+        own, past = terms.weighted_total(sums.weights), data.histories
         linear = data.cell_claims @ data.matrix
-        value = own.value + (
-            data.constant + linear @ everything[size:] - (data.weight * data.claims) @ x if panel else 0
-        )
+        value = own.value
+        if past.policy is not None:
+            value = value + (data.constant + linear @ everything[size:] - (data.weight * data.claims) @ x)
         if order == 0:
             return Jet.full((), float(value), len(everything), 0)
         slope, curvature = (data.weight * part for part in sums.derivatives(terms.value, 2))
@@ -103,14 +115,14 @@ class _PartLikelihood:
         def by_cell(weights: Array) -> Array:
             return np.bincount(data.cell, weights, len(data.matrix))
 
-        if data.policy is None:
+        if past.policy is None:
             gradient, hessian = by_cell(slope) @ data.matrix, gram(data.matrix, by_cell(curvature))
             cross = np.array([by_cell(part) @ data.matrix for part in crosses]).reshape(size, -1)
         else:
-            shares, slope = np.exp(rows - x[data.policy]), slope - data.weight * data.claims
-            means = sparse.csr_array((shares, (data.policy, data.cell)), (len(x), len(data.matrix))) @ data.matrix
+            shares, slope = np.exp(rows - past.by_row(x)), slope - data.weight * data.claims
+            means = sparse.csr_array((shares, (past.policy, data.cell)), (len(x), len(data.matrix))) @ data.matrix
             gradient, cross = linear + slope @ means, np.reshape(crosses, (size, len(x))) @ means
-            hessian = gram(means, curvature - slope) + gram(data.matrix, by_cell(slope[data.policy] * shares))
+            hessian = gram(means, curvature - slope) + gram(data.matrix, by_cell(past.by_row(slope) * shares))
         return Jet(
             np.asarray(value), np.append(own.gradient, gradient), np.block([[own.hessian, cross], [cross.T, hessian]])
         )
@@ -123,7 +135,8 @@ class RatedPortfolio:
         alive = parts.gather(lambda part: bool(part.live.any()))
         self.parts = Shards[Part](
             [part for part, kept in zip(parts.parts, alive, strict=True) if kept], parts.remote
-        ).map(Rated)
+        ).map(RatedRows)
+        self.slopes = self.parts.gather(lambda rows: rows.matrix.shape[1])[0]
         self.size, self._claims, self._target = self.parts.sum(
             lambda d: (d.weight.sum(), d.cell_claims.sum(), d.cell_claims @ d.matrix)
         )
@@ -132,11 +145,11 @@ class RatedPortfolio:
         """The coefficients of the Poisson regression, roughly."""
 
         def height(beta: Array) -> float:
-            return float(self._target @ beta - self._claims * np.log(self.parts.sum(Rated.expected, beta, 0)[0]))
+            return float(self._target @ beta - self._claims * np.log(self.parts.sum(RatedRows.expected, beta, 0)[0]))
 
         beta = np.zeros(len(self._target))
-        for _ in range(30 * bool(len(beta))):
-            total, first, second = self.parts.sum(Rated.expected, beta, 2)
+        for _ in range(30 if len(beta) else 0):
+            total, first, second = self.parts.sum(RatedRows.expected, beta, 2)
             slope, before = (
                 self._target - self._claims * first / total,
                 self._target @ beta - self._claims * np.log(total),
@@ -150,10 +163,38 @@ class RatedPortfolio:
         return beta
 
     def cells(self, beta: Array) -> Cells:
-        return merged(self.parts.gather(Rated.cells, beta))
+        return merged(self.parts.gather(RatedRows.cells, beta))
 
-    def likelihood(self, law: Law, width: float, everything: Array, order: int = 2) -> Jet | None:
-        """At the law's values followed by the coefficients. `width` is that of the interpolation's panels."""
-        found = self.parts.gather(lambda data: _PartLikelihood(law, data, width)(everything, order))
+
+def slope_name(j: int) -> str:
+    """What a search calls its j-th coefficient. No parameter of a law can have such a name."""
+    return f"({j})"
+
+
+class JointLikelihood:
+    """A function of the law's values followed by the coefficients. `width` is that of the interpolation's panels."""
+
+    def __init__(self, law: Family, data: RatedPortfolio, width: float = 1.0) -> None:
+        self.law = law
+        self.data = data
+        self.width = width
+
+    def __call__(self, everything: Array, order: int = 2) -> Jet | None:
+        law, width = self.law, self.width  # a worker is sent these, and not all the data
+        found = self.data.parts.gather(lambda rows: _PartLikelihood(law, rows, width)(everything, order))
         jets = [jet for jet in found if jet is not None]
         return sum(jets[1:], jets[0]) if len(jets) == len(found) else None
+
+    def search(self, fixed: dict[str, float]) -> Search:
+        slopes = [Parameter(sp.Symbol(slope_name(j), real=True)) for j in range(self.data.slopes)]
+        return Search(self, [*engine_of(self.law).ranges, *slopes], fixed, self.data.size)
+
+    def finer(self) -> "JointLikelihood":
+        return JointLikelihood(self.law, self.data, self.width / 6)
+
+    def is_accurate(self, everything: Array) -> bool:
+        """Whether panels of half the width give the same sum."""
+        own = self(everything, 0)
+        other = JointLikelihood(self.law, self.data, self.width / 2)(everything, 0)
+        allowed = _INTERPOLATION_ERROR + 100 * self.search({}).noise
+        return bool(own and other and abs(own.value - other.value) < allowed)
