@@ -14,6 +14,7 @@ from ..data.arguments import PortfolioLike, as_portfolio
 from ..data.experience.experience import Experience
 from ..data.portfolio import Portfolio, experience_of
 from ..errors import ParameterError, SymclaimsError, UndefinedError
+from ..laws.catalogue import compared_names
 from ..laws.family import Family, LawLike, engine_of
 from ..laws.law import Law
 from ..laws.nonparametric import Nonparametric
@@ -127,7 +128,7 @@ def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None 
     cells = experience_of(portfolio).cells
     found: list[Family] = []
     short = is_one_period(experience_of(portfolio)) and cells.claims.max() <= _SHORT_TABLE and not cells.zero_truncated
-    for law in map(catalogue.get, catalogue.names()):
+    for law in map(catalogue.get, compared_names()):
         if isinstance(law, Nonparametric):
             suits = method == "ml" and not factors and can_estimate(cells)
         elif isinstance(law, Law):

@@ -49,6 +49,16 @@ if TYPE_CHECKING:  # the catalogue's names and aliases, for type checkers and ed
     generalised_poisson: BoundaryLaw
     goncharov: BoundaryLaw
     poisson_goncharov: BoundaryLaw
+    tweedie: Law
+    power_variance: Law
+    neyman_a: Law
+    neyman_type_a: Law
+    polya_aeppli: Law
+    log_logistic: Law
+    fisk: Law
+    burr: Law
+    gb2: Law
+    pareto: Law
 else:
 
     def __getattr__(name):

@@ -17,10 +17,14 @@ from .nonparametric import Nonparametric
 
 @dataclass
 class Entry:
-    """A law that is declared on first use. The declaring function gives it its name and its description."""
+    """A law that is declared on first use. The declaring function gives it its name and its description.
+
+    A law that is not `compared` is left out of the default comparison of count laws, and is fitted when it is named.
+    """
 
     declare: Callable[[], Any]
     aliases: tuple[str, ...]
+    compared: bool
 
     @property
     def name(self) -> str:
@@ -40,8 +44,13 @@ class Entry:
 ENTRIES: dict[str, Entry] = {}
 
 
-def _entry(*aliases: str) -> Callable[[Callable[[], Any]], Entry]:
-    return lambda declare: ENTRIES.setdefault(declare.__name__, Entry(declare, aliases))
+def _entry(*aliases: str, compared: bool = True) -> Callable[[Callable[[], Any]], Entry]:
+    return lambda declare: ENTRIES.setdefault(declare.__name__, Entry(declare, aliases, compared))
+
+
+def compared_names() -> list[str]:
+    """The laws from which the default comparison of count laws chooses."""
+    return [entry.name for entry in ENTRIES.values() if entry.compared]
 
 
 def find(name: str) -> Entry | None:
@@ -216,3 +225,54 @@ def goncharov() -> BoundaryLaw:
     """Poisson-Goncharov with a quadratic boundary; Denuit (1997)."""
     theta1, (theta2, theta3) = sp.Symbol("theta1", negative=True), sp.symbols("theta2 theta3", nonpositive=True)
     return Law.from_boundary("goncharov", i, theta1 + theta2 * i + theta3 * i**2)
+
+
+d, m, phi, q = sp.symbols("d m phi q", positive=True)
+
+
+@_entry("power_variance", compared=False)
+def tweedie() -> Law:
+    """Tempered stable with index alpha; Hougaard et al. (1997)."""
+    return Law.from_laplace("tweedie", s, exp(-d / alpha * ((theta + s) ** alpha - theta**alpha)), {"alpha": (0, 1)})
+
+
+@_entry("neyman_type_a", compared=False)
+def neyman_a() -> Law:
+    """phi times a Poisson count with mean m; Neyman (1939)."""
+    return Law.from_laplace("neyman_a", s, exp(m * (exp(-phi * s) - 1)))
+
+
+@_entry(compared=False)
+def polya_aeppli() -> Law:
+    """A sum of Poisson(m) exponentials, each with mean b."""
+    return Law.from_laplace("polya_aeppli", s, exp(-m * b * s / (1 + b * s)))
+
+
+# Laws of claim sizes.
+
+
+@_entry("fisk", compared=False)
+def log_logistic() -> Law:
+    """Survival 1 / (1 + (x/scale)^shape)."""
+    density = shape / scale * (x / scale) ** (shape - 1) / (1 + (x / scale) ** shape) ** 2
+    return Law.from_density("log_logistic", x, density, parameters=(shape, scale))
+
+
+@_entry(compared=False)
+def burr() -> Law:
+    """Survival (1 + (x/scale)^c)^-d."""
+    return Law.from_density("burr", x, c * d / scale * (x / scale) ** (c - 1) / (1 + (x / scale) ** c) ** (d + 1))
+
+
+@_entry(compared=False)
+def gb2() -> Law:
+    """Generalised beta of the second kind; McDonald (1984)."""
+    density = a * (x / scale) ** (a * p - 1) / (scale * sp.beta(p, q) * (1 + (x / scale) ** a) ** (p + q))
+    return Law.from_density("gb2", x, density)
+
+
+@_entry(compared=False)
+def pareto() -> Law:
+    """Survival (low/x)^alpha above low."""
+    low = sp.Symbol("low", positive=True)
+    return Law.from_density("pareto", x, alpha * low**alpha / x ** (alpha + 1), (low, sp.oo))

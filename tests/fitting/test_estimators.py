@@ -188,7 +188,7 @@ def test_a_change_of_time_unit_and_the_floor():
             declared.model(name).in_time_unit(3).pmf(range(4), 2), declared.model(name).pmf(range(4), 6), rtol=1e-8
         )
     assert sc.premium_floor(sc.laws.shifted_hofmann(0.1, 0.3, 0.5, 0.05), 3) == pytest.approx(100 / 3)
-    assert sc.premium_floor(declared.model("neyman"), 2) == pytest.approx(100 / 0.9)
+    assert sc.premium_floor(declared.model("neyman_a"), 2) == pytest.approx(100 / 0.9)
     assert str(sc.laws.shifted_hofmann.formulas.rate_floor) == "delta"
 
 

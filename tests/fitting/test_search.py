@@ -180,7 +180,9 @@ def test_bounds_on_two_scale_parameters_bind_only_their_product():
 
 def test_rescaling_at_the_poisson_limit():
     assert sc.laws.gig(500, 8e10, 8e8).in_time_unit(10).params == pytest.approx({"p": 500, "a": 8e9, "b": 8e9})
-    assert declared.model("tweedie").in_time_unit(2).params == pytest.approx({"a": 2**0.4, "b": 1.5, "c": 0.4})
+    assert declared.model("tweedie").in_time_unit(2).params == pytest.approx(
+        {"alpha": 0.4, "d": 0.4 * 2**0.4, "theta": 1.5}
+    )
 
 
 def test_the_highest_of_three_rates_can_be_held():

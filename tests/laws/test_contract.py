@@ -16,7 +16,7 @@ from tests.support import declared, oracle
 from tests.support.evaluators import alone
 
 K = np.arange(400)
-SLOW_POSTERIORS = ["rational"]  # in tests/sweeps; "logarithmic" takes the same path
+SLOW_POSTERIORS = ["rational", "polya_aeppli"]  # in tests/sweeps; "logarithmic" takes the same path
 
 
 def pytest_generate_tests(metafunc):
@@ -28,7 +28,7 @@ def pytest_generate_tests(metafunc):
 
 def test_every_mixing_law_of_the_catalogue_is_under_contract():
     mixing = {name for name in sc.laws.names() if isinstance(sc.laws.get(name), sc.Law)}
-    assert mixing == {*declared.CATALOGUE, *declared.CONDITIONAL}
+    assert mixing == {*declared.CATALOGUE, *declared.CONDITIONAL, *declared.FURTHER}
 
 
 def test_route_and_parameter_order(name):
@@ -142,7 +142,7 @@ def test_future_claims_follow_from_the_joint_law(name):
 
 def test_posterior_distribution(name):
     posterior = declared.model(name).posterior(2, 3)
-    discrete = name in ("poisson", "two_point", "neyman")
+    discrete = name in ("poisson", "two_point", "neyman_a")
     nodes, weights = np.polynomial.legendre.leggauss(8)
     levels = (nodes + 1) / 2
     quantiles = posterior.ppf(levels)

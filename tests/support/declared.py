@@ -36,6 +36,16 @@ CONDITIONAL = {
     "nnb": {"m01": 7.58, "m02": 1.2, "m11": 1.3},
     "gnb": {"m01": 3.1, "m02": 1.2, "m10": 0.1, "m11": 1.45, "m12": 1.47},
 }
+# Catalogue laws that are outside the default comparison.
+FURTHER = {
+    "tweedie": {"alpha": 0.4, "d": 0.4, "theta": 3},
+    "neyman_a": {"m": 0.9, "phi": 0.3},
+    "polya_aeppli": {"b": 0.4, "m": 0.8},
+    "log_logistic": {"shape": 8.5, "scale": 0.2},
+    "burr": {"c": 1.6, "d": 5.5, "scale": 0.7},
+    "gb2": {"a": 1.6, "p": 0.8, "q": 5.5, "scale": 0.7},
+    "pareto": {"alpha": 8.5, "low": 0.2},
+}
 
 
 def density(formula, *arguments, **options):
@@ -52,7 +62,6 @@ DECLARED = {
     "unnormalised": (density((1 + x) ** 2 * x ** (a - 1) * exp(-b * x)), "closed form", {"a": 1.5, "b": 7}),
     "hypoexponential": (density((1 - exp(-a * x)) * exp(-b * x)), "closed form", {"a": 3, "b": 7}),
     "rayleigh": (density(x / a**2 * exp(-(x**2) / (2 * a**2))), "closed form", {"a": 0.3}),
-    "pareto": (density(a * b**a / x ** (a + 1), (b, sp.oo)), "closed form", {"a": 8.5, "b": 0.2}),
     "beta_prime": (density(x ** (a - 1) * (1 + x) ** (-a - b)), "closed form", {"a": 2.2, "b": 9.5}),
     "birnbaum_saunders": (
         density((sqrt(x / b) + sqrt(b / x)) / x * exp(-(x / b + b / x - 2) / (2 * a**2))),
@@ -62,7 +71,6 @@ DECLARED = {
     "triangular": (density(a - sp.Abs(x - a), (0, 2 * a)), "closed form", {"a": 0.3}),
     "late_exponential": (density(exp(-b * (x - a)), (a, sp.oo)), "closed form", {"a": 0.1, "b": 5}),
     "generalised_gamma": (density(x ** (a - 1) * exp(-((x / b) ** c))), "quadrature", {"a": 1.4, "b": 0.1, "c": 0.8}),
-    "log_logistic": (density((x / a) ** (b - 1) / (1 + (x / a) ** b) ** 2), "quadrature", {"a": 0.2, "b": 8.5}),
     "kumaraswamy": (density(a * b * x ** (a - 1) * (1 - x**a) ** (b - 1), (0, 1)), "quadrature", {"a": 1.3, "b": 4.5}),
     "gompertz": (density(exp(b * x - a * exp(b * x))), "quadrature", {"a": 2, "b": 1.5}),
     "logit_normal": (
@@ -70,12 +78,6 @@ DECLARED = {
         "quadrature",
         {"a": 0.8, "m": -1.2},
     ),
-    "tweedie": (
-        laplace(exp(-a * ((b + s) ** c - b**c)), bounds={"c": (0, 1)}),
-        "recurrence",
-        {"a": 1, "b": 3, "c": 0.4},
-    ),
-    "neyman": (laplace(exp(a * (exp(-b * s) - 1))), "recurrence", {"a": 0.9, "b": 0.3}),
     "rational": (laplace((1 / (1 + a * s) + 1 / (1 + b * s) ** 2) / 2), "recurrence", {"a": 0.3, "b": 0.1}),
     "logarithmic": (laplace(1 / (1 + a * log(1 + b * s))), "recurrence", {"a": 0.8, "b": 0.3}),
     "from_stats": (
@@ -99,8 +101,8 @@ DECLARED = {
         {"theta_1": 8, "theta_2": 15},
     ),
 }
-NAMES = [*CATALOGUE, *DECLARED]
-VALUES = CATALOGUE | CONDITIONAL | {name: values for name, (_, _, values) in DECLARED.items()}
+NAMES = [*CATALOGUE, *FURTHER, *DECLARED]
+VALUES = CATALOGUE | CONDITIONAL | FURTHER | {name: values for name, (_, _, values) in DECLARED.items()}
 
 
 @cache

@@ -59,7 +59,7 @@ def test_moments_state_when_they_exist(name):
 
 def test_a_tail_without_closed_form_has_its_condition_too():
     condition = declared.law("log_logistic").formulas.moment_condition(3)
-    assert [bool(condition.subs({declared.b: b, declared.a: 1})) for b in (2.9, 3.1)] == [False, True]
+    assert [bool(condition.subs(sp.Symbol("shape", positive=True), b)) for b in (2.9, 3.1)] == [False, True]
 
 
 def test_formulas_use_the_declared_symbols():
