@@ -5,12 +5,14 @@ from typing import Any, SupportsIndex
 
 import sympy as sp
 
+from ...errors import UndefinedError
 from ...records import Record, reduced
 from ..declarations.parameters import Parameter
 from ..exclusive import derived
 from ..functions import pickled_call
 from ..integrals.pieces import linear_parts
 from ..symbols import k, reserved
+from . import tails
 
 i = reserved("i", integer=True, nonnegative=True)
 
@@ -72,6 +74,52 @@ class BoundaryFormulas:
     def pmf(self) -> sp.Expr:
         """P(N = k) = G_k(0 | U) exp(u_k)."""
         return self._polynomial * sp.exp(self.boundary)
+
+    @derived
+    def survival(self) -> sp.Expr:
+        """P(N > k). It includes the mass of the paths that never meet the boundary."""
+        return tails.summed_survival(self.pmf)
+
+    @derived
+    def hazard(self) -> sp.Expr:
+        """P(N = k) / P(N >= k)."""
+        return tails.hazard(self.pmf, self.survival)
+
+    def _cumulant(self, order: int) -> sp.Expr:
+        """Under a straight boundary the count is a Poisson sum of Borel counts, and its cumulants are their moments."""
+        if not self._line:
+            raise UndefinedError(
+                "The moments of a Poisson-Goncharov law have a formula only if its boundary is a straight line. "
+                "Give the law values, and use the model's mean() and var()."
+            )
+        start, slope = (-part for part in self._line)
+        numerator = {1: 1, 2: 1, 3: 1 + 2 * slope, 4: 1 + 8 * slope + 6 * slope**2}[order]
+        return start * numerator / (1 - slope) ** (2 * order - 1)
+
+    @derived
+    def mean(self) -> sp.Expr:
+        """E[N]. Like the other moments, it needs a straight boundary that falls by less than 1 a level."""
+        return self._cumulant(1)
+
+    @derived
+    def variance(self) -> sp.Expr:
+        """Var N."""
+        return self._cumulant(2)
+
+    @derived
+    def dispersion_index(self) -> sp.Expr:
+        """Var N / E[N]."""
+        return self.variance / self.mean
+
+    @derived
+    def skewness(self) -> sp.Expr:
+        """The third central moment of N over its variance to the power 3/2."""
+        return self._cumulant(3) / self.variance / sp.sqrt(self.variance)
+
+    @derived
+    def kurtosis(self) -> sp.Expr:
+        """The fourth central moment of N over its squared variance."""
+        return 3 + self._cumulant(4) / self.variance**2
 
     @derived
     def score(self) -> dict[str, sp.Expr]:

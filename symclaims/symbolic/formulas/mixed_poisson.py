@@ -17,6 +17,8 @@ from ..integrals.expansion import Term
 from ..integrals.solution import PointSolution, Solution
 from ..symbols import k, n, s, t, tau, x, z
 from ..tidy import tidy
+from . import tails
+from .cumulants import count_cumulant, rate_cumulant
 from .recurrences import recurrence
 
 Found = TypeVar("Found", bound=sp.Basic | None)
@@ -94,6 +96,17 @@ class Formulas:
         return tidy(t**k * self._solution.at(k, t) / sp.factorial(k))
 
     @_formula
+    def survival(self) -> sp.Expr:
+        """P(N(t) > k). Where it has no closed form, it holds a `Sum` or a `Derivative`."""
+        return tails.survival(self._solution, self.pmf)
+
+    @derived
+    def hazard(self) -> sp.Expr:
+        """P(N(t) = k) / P(N(t) >= k)."""
+        interior = {declared: own for own, declared in self._declared.items()}
+        return tails.hazard(self.pmf.xreplace(interior), self.survival.xreplace(interior)).xreplace(self._declared)
+
+    @_formula
     def pgf(self) -> sp.Expr:
         """E[z^N(t)] = M(0, t(1 - z))."""
         return tidy(self._solution.at(sp.S.Zero, s)).subs(s, t * (1 - z))
@@ -144,6 +157,25 @@ class Formulas:
     def skewness(self) -> sp.Expr:
         """The third central moment of N(t) over its variance to the power 3/2."""
         return self.third_central_moment / self.variance ** sp.Rational(3, 2)
+
+    @_formula
+    def dispersion_index(self) -> sp.Expr:
+        """Var N(t) / E[N(t)]; it is finite where `moment_condition(2)` holds."""
+        mean, variance = self._cumulants
+        return sp.oo if sp.oo in (mean, variance) else 1 + t * tidy(variance / mean)
+
+    @_formula
+    def rate_fourth_cumulant(self) -> sp.Expr:
+        """E[(Λ - E Λ)^4] - 3 (Var Λ)^2."""
+        return rate_cumulant(self._solution, 4)
+
+    @derived
+    def kurtosis(self) -> sp.Expr:
+        """The fourth central moment of N(t) over its squared variance; it holds where `moment_condition(4)` does."""
+        if self.rate_fourth_cumulant == sp.oo:
+            return sp.oo
+        cumulants = self.rate_mean, self.rate_variance, self.rate_third_cumulant, self.rate_fourth_cumulant
+        return 3 + count_cumulant(cumulants) / self.variance**2
 
     @exclusive
     def factorial_moment(self, order: int | sp.Symbol = n) -> sp.Expr:
