@@ -22,6 +22,7 @@ LAYERS = [
 ]
 MOST_FILES = 14
 THIRD_PARTY = {"_meta", "_getframe", "_print", "_mpf_", "_to_mpmath", "_from_mpmath", "_mp", "_fp", "_replace"}
+THIRD_PARTY |= {"_cdf", "_moment_generating_function"}  # of the distributions in sympy.stats
 
 PACKAGE = ROOT / "symclaims"
 MODULES = {
