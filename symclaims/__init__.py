@@ -15,6 +15,7 @@ from .fitting.results import load_fit
 from .fitting.severity import fit_severity
 from .laws.boundary import abel_goncharov
 from .laws.law import Law
+from .laws.models.claim_size import ClaimSize
 from .laws.models.severity import Severity
 from .pricing.analysis import premium_floor, premium_intervals, strictness
 from .pricing.backtest import backtest
@@ -31,6 +32,7 @@ _compat.keep_old_paths()
 
 __version__ = "0.1.0"
 __all__ = [
+    "ClaimSize",
     "Credibility",
     "Esscher",
     "Law",

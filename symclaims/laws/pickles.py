@@ -9,6 +9,7 @@ from .boundary import BoundaryLaw
 from .engines.base import LawEngine
 from .family import Family, engine_of, kept_law
 from .law import Law
+from .models.claim_size import ClaimSize
 from .models.counts import Parametric
 from .models.posterior import MixedCounts, Posterior
 from .models.severity import Severity
@@ -55,3 +56,8 @@ def _predictive(record: Record) -> MixedCounts:
 @restorer("severity", 1)
 def _severity(record: Record) -> Severity:
     return Severity(record["model"])
+
+
+@restorer("claim size", 1)
+def _claim_size(record: Record) -> ClaimSize:
+    return ClaimSize(record["model"])

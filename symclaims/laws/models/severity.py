@@ -4,30 +4,28 @@
 # A number is an ArrayLike too, so the overloads overlap. The first that fits is the right one.
 
 import math
-from typing import Any, Protocol, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
 from ...distributions.claim_sizes import log_size_moment
+from ...distributions.sizes.exponential import ExponentialTables
 from ...errors import ParameterError
 from ...numeric.derivatives import Array
 from ...records import reduced
 from . import arguments
 from .mixed_poisson import Model
 from .posterior import Posterior
+from .size_law import Fitted, SizeLaw
 from .tilted import BuiltOnMoments, tilted_moments_of
 
-
-class Fitted(Protocol):
-    """A fit, which this layer knows only as what has a model."""
-
-    @property
-    def model(self) -> object: ...
+_MANY = 2000  # sizes beyond which a table is faster than M at each, for a law without a closed form
+_SMALL = 1e-3  # a probability below which 1 - M(0, x) has lost too many digits
 
 
-class Severity(BuiltOnMoments):
+class Severity(SizeLaw, BuiltOnMoments):
     """Claim sizes that are exponential with a rate Θ, which differs between policies. A gamma Θ gives the Pareto.
 
     Parameters
@@ -55,256 +53,45 @@ class Severity(BuiltOnMoments):
             )
         self._model = found
         self._moments = tilted_moments_of(found)
+        self._tables = ExponentialTables(self._moments)
 
-    @property
-    def model(self) -> Model:
-        """The law of the rate Θ."""
-        return self._model
+    def _logpdf(self, x: Array) -> Array:
+        return self._moments.log(1, x)
 
-    def _log(self, k: int, x: ArrayLike, below_zero: float) -> Any:
-        """log M(k, x), with the value `below_zero` for a negative size."""
-        sizes = arguments.numbers(x, "x")
-        result = np.where(sizes < 0, below_zero, -np.inf)
-        inside = (sizes >= 0) & (sizes < np.inf)
-        result[inside] = self._moments.log(k, sizes[inside])
-        return result[()]
+    def _logsf(self, x: Array) -> Array:
+        return np.minimum(self._moments.log(0, x), 0.0)
 
-    @overload
-    def logpdf(self, x: float) -> float: ...
-    @overload
-    def logpdf(self, x: ArrayLike) -> Array: ...
-    def logpdf(self, x: ArrayLike) -> float | Array:
-        """The log of the density of a claim's size.
+    def _sf(self, x: Array) -> Array:
+        return self._tables.sf(x) if len(x) > _MANY else np.exp(self._logsf(x))
 
-        Parameters
-        ----------
-        x : array_like
-            A claim size.
+    def _cdf(self, x: Array) -> Array:
+        if len(x) > _MANY:
+            return self._tables.cdf(x)
+        result = 0.0 - np.expm1(self._logsf(x))
+        if (small := result < _SMALL).any():
+            result[small] = self._tables.cdf(x[small])
+        return result
 
-        Returns
-        -------
-        float or ndarray
+    def _limited_mean(self, x: Array) -> Array:
+        return self._tables.limited_mean(x)
 
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> sizes.logpdf([0, 2000]).round(3)
-        array([-6.502, -9.275])
-        """
-        return self._log(1, x, -np.inf)
+    def _ends(self) -> tuple[float, float]:
+        return 0.0, np.inf
 
-    @overload
-    def pdf(self, x: float) -> float: ...
-    @overload
-    def pdf(self, x: ArrayLike) -> Array: ...
-    def pdf(self, x: ArrayLike) -> float | Array:
-        """The density of a claim's size, M(1, x).
-
-        Parameters
-        ----------
-        x : array_like
-            A claim size.
-
-        Returns
-        -------
-        float or ndarray
-
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> print(round(sizes.pdf(0), 6))
-        0.0015
-        """
-        return np.exp(self.logpdf(x))
-
-    @overload
-    def logsf(self, x: float) -> float: ...
-    @overload
-    def logsf(self, x: ArrayLike) -> Array: ...
-    def logsf(self, x: ArrayLike) -> float | Array:
-        """The log of the probability that a claim is above x.
-
-        Parameters
-        ----------
-        x : array_like
-            A claim size.
-
-        Returns
-        -------
-        float or ndarray
-
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> print(round(sizes.logsf(2000), 3))
-        -2.079
-        """
-        return np.minimum(self._log(0, x, 0.0), 0.0)
-
-    @overload
-    def sf(self, x: float) -> float: ...
-    @overload
-    def sf(self, x: ArrayLike) -> Array: ...
-    def sf(self, x: ArrayLike) -> float | Array:
-        """The probability that a claim is above x, M(0, x).
-
-        Parameters
-        ----------
-        x : array_like
-            A claim size.
-
-        Returns
-        -------
-        float or ndarray
-
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> print(round(sizes.sf(2000), 3))
-        0.125
-        """
-        return np.exp(self.logsf(x))
-
-    @overload
-    def cdf(self, x: float) -> float: ...
-    @overload
-    def cdf(self, x: ArrayLike) -> Array: ...
-    def cdf(self, x: ArrayLike) -> float | Array:
-        """The probability that a claim is at most x.
-
-        Parameters
-        ----------
-        x : array_like
-            A claim size.
-
-        Returns
-        -------
-        float or ndarray
-
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> print(round(sizes.cdf(2000), 3))
-        0.875
-        """
-        return 0.0 - np.expm1(self.logsf(x))
-
-    @overload
-    def ppf(self, q: float) -> float: ...
-    @overload
-    def ppf(self, q: ArrayLike) -> Array: ...
-    def ppf(self, q: ArrayLike) -> float | Array:
-        """The quantiles of a claim's size.
-
-        Parameters
-        ----------
-        q : array_like
-            A probability, from 0 to 1.
-
-        Returns
-        -------
-        float or ndarray
-            Infinite beyond 1e100 times a typical size, as for the share of policies that a law has at Θ = 0.
-
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> round(sizes.ppf(0.875))
-        2000
-        """
-        levels = arguments.levels(q)
-        typical = self._moments.typical_size()
-        result = np.where(levels == 0, 0.0, np.inf)
-        inside = (levels > 0) & (levels < 1)
+    def _ppf(self, q: Array) -> Array:
+        typical, target = self._moments.typical_size(), np.log1p(-q)
 
         def gap(y: Array, target: Array) -> Array:
             return self.logsf(typical * np.exp(y)) - target
 
-        if inside.any():
-            target = np.log1p(-levels[inside])
-            with np.errstate(all="ignore"):
-                bracket = elementwise.bracket_root(
-                    gap, np.log(-target) - 2, np.log(-target) + 2, args=(target,), maxiter=6
-                )
-                found = elementwise.find_root(gap, bracket.bracket, args=(target,), tolerances={"xatol": 1e-13})
-            result[inside] = np.where(bracket.success, typical * np.exp(found.x), np.inf)
-        return result[()]
+        bracket = elementwise.bracket_root(gap, np.log(-target) - 2, np.log(-target) + 2, args=(target,), maxiter=6)
+        found = elementwise.find_root(gap, bracket.bracket, args=(target,), tolerances={"xatol": 1e-13})
+        return np.where(bracket.success, typical * np.exp(found.x), np.inf)
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, rng: arguments.Seed = None) -> Array:
-        """Draw one claim each of independent policies, by inversion.
+    def _log_moment(self, order: int) -> float:
+        return float(log_size_moment(self._moments, order).value)
 
-        Parameters
-        ----------
-        size : int or tuple of int, optional
-            The shape of the result. By default there is one draw.
-        rng : int or numpy.random.Generator, optional
-            A seed or a generator.
-
-        Returns
-        -------
-        ndarray
-            A NumPy float without `size`.
-
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> sizes.rvs(3, rng=1).round()
-        array([ 540., 3446.,  107.])
-        """
-        return self.ppf(np.random.default_rng(rng).random(size))
-
-    def moment(self, order: int) -> float:
-        """A raw moment of a claim's size: E[X^order] = order! M(-order, 0).
-
-        Parameters
-        ----------
-        order : int
-            A whole number from 0 up.
-
-        Returns
-        -------
-        float
-            Infinite where it does not exist.
-
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> round(sizes.moment(2)), sizes.moment(4)
-        (4000000, inf)
-        """
-        j = int(arguments.counts(order, "order"))
-        return math.exp(log_size_moment(self._moments, j).value) if j else 1.0
-
-    def mean(self) -> float:
-        """The mean size of a claim.
-
-        Returns
-        -------
-        float
-            Infinite where it does not exist.
-
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> round(sizes.mean())
-        1000
-        """
-        return self.moment(1)
-
-    def var(self) -> float:
-        """The variance of a claim's size.
-
-        Returns
-        -------
-        float
-            Infinite where it does not exist.
-
-        Examples
-        --------
-        >>> sizes = sc.Severity(sc.laws.gamma(alpha=3, beta=2000))
-        >>> round(sizes.var())
-        3000000
-        """
+    def _var(self) -> float:
         second = self.moment(2)
         return second - self.mean() ** 2 if second < math.inf else math.inf
 
@@ -373,6 +160,3 @@ class Severity(BuiltOnMoments):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced("severity", 1, {"model": self._model})
-
-    def __repr__(self) -> str:
-        return f"Severity({self._model!r})"
