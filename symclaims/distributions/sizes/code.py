@@ -94,7 +94,7 @@ class Piece:
         """At sizes inside the piece. Large terms that cancel are summed in NumPy's extended type."""
         is_plain = self.centred.noise * self.centred.width < _PLAIN_TERMS * np.finfo(extended()).eps
         kind = float if is_plain else extended()
-        jet = self.code.log_density.jets((x.astype(kind),), np.array(self.values, kind), order)[0]
+        jet = self.code.log_density.jets((x.astype(kind),), list(map(kind, self.values)), order)[0]
         return Jet(*(part.astype(float, copy=False) for part in (jet + -self.centred.peak.astype(kind)).parts))
 
     def _log_f(self, offsets: Array) -> Array:

@@ -104,7 +104,7 @@ def _inverse(piece: Density, points: Points) -> sp.Expr:
         except NotImplementedError:
             return []
 
-    for found in attempt("Solving for the declared variable", solutions, []):
+    for found in attempt("Solving for the declared variable", solutions, list[sp.Expr]()):
         if not found.has(sp.I, sp.LambertW) and abs(complex(found.xreplace(at) - inner)) < 1e-9:
             return found
     raise NoDensityError(f"its value {piece.rate} could not be solved for {x}")

@@ -74,7 +74,7 @@ class ClaimSize(SizeLaw):
     --------
     >>> sizes = sc.ClaimSize(sc.laws.lognormal(mu=7, sigma=1))
     >>> round(sizes.mean()), round(sizes.ppf(0.99)), round(sizes.limited_mean(5000))
-    (1808, 11230, 1588)
+    (1808, 11230, 1584)
     """
 
     def __init__(self, model: Model | Fitted) -> None:
