@@ -1,6 +1,7 @@
 """The record of a derivation: prose with inline mathematics, and displayed equations."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -23,10 +24,20 @@ class Equation:
 
 
 @dataclass(frozen=True)
+class Reference:
+    """The number of an equation that the document displays."""
+
+    equation: Equation
+
+
+Part: TypeAlias = str | Notation | sp.Basic | Equation | Reference
+
+
+@dataclass(frozen=True)
 class Step:
     """A paragraph. Plain strings are prose, and equations are displayed where they stand."""
 
-    parts: tuple[str | Notation | sp.Basic | Equation, ...]
+    parts: tuple[Part, ...]
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,7 @@ def equation(*sides: Notation | sp.Basic) -> Equation:
     return Equation(tuple(side for i, side in enumerate(sides) if i == 0 or side != sides[i - 1]))
 
 
-def step(*parts: str | Notation | sp.Basic | Equation) -> Step:
+def step(*parts: Part) -> Step:
     return Step(parts)
 
 
