@@ -19,6 +19,7 @@ from ..pricing.scales.population import RateLike
 from ..pricing.scales.scale import ScaleLike, as_scale
 from ..pricing.tables import NET, ModelLike, mixed_model, premium_table
 from ..text import counted
+from .drawing import COLOURS, DARK, PALE, labelled_axes, literal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,25 +29,6 @@ __all__ = [
     "claim_sizes", "counts", "densities", "gradient_function", "premium_paths", "relativities", "rootogram",
     "scale_efficiency", "scale_shares",
 ]  # fmt: skip
-
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]  # Okabe and Ito's, for any colour vision
-_DARK, _PALE = "#333333", "#c9d3dc"
-
-
-def _axes(ax: "Axes | None", x: str, y: str) -> "Axes":
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(6.4, 3.8), layout="constrained")[1]
-    ax.set(xlabel=x, ylabel=y, axisbelow=True)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(axis="y", color="#e6e6e6")
-    return ax
-
-
-def _text(name: Any) -> str:
-    """A user's text, which matplotlib would otherwise read as mathematics."""
-    return str(name).replace("$", r"\$").lstrip("_")
 
 
 def _needs(item: Any, attribute: str, what: str) -> None:
@@ -87,11 +69,11 @@ def counts(fit: "Fit | ClaimCounts", portfolio: "PortfolioLike | None" = None, a
     >>> sc.plots.counts(sc.fit("gamma", "zaire_1974")).get_ylabel()
     'Policies'
     """
-    table, ax = _table(fit, portfolio), _axes(ax, "Claims", "Policies")
+    table, ax = _table(fit, portfolio), labelled_axes(ax, "Claims", "Policies")
     places, law = np.arange(len(table)), getattr(fit, "law", None)
-    ax.bar(places, table["observed"], color=_PALE, label="observed")
-    label = f"expected under {_text(law.name)}" if law else "expected"
-    ax.plot(places, table["expected"], "o-", color=_COLOURS[0], markersize=4, label=label)
+    ax.bar(places, table["observed"], color=PALE, label="observed")
+    label = f"expected under {literal(law.name)}" if law else "expected"
+    ax.plot(places, table["expected"], "o-", color=COLOURS[0], markersize=4, label=label)
     ax.set_yscale("log")
     ax.set_ylim(bottom=max(1e-3, min(0.5, table["expected"].min() / 2)))
     _class_ticks(ax, table.index)
@@ -120,10 +102,10 @@ def rootogram(fit: "Fit | ClaimCounts", portfolio: "PortfolioLike | None" = None
     >>> sc.plots.rootogram(sc.fit("gamma", "zaire_1974")).get_xlabel()
     'Claims'
     """
-    table, ax = _table(fit, portfolio), _axes(ax, "Claims", "√observed − √expected")
+    table, ax = _table(fit, portfolio), labelled_axes(ax, "Claims", "√observed − √expected")
     ax.axhspan(-1, 1, color="#eef2f5", zorder=0, label="within sampling error")
-    ax.bar(np.arange(len(table)), np.sqrt(table["observed"]) - np.sqrt(table["expected"]), color=_COLOURS[0], width=0.6)
-    ax.axhline(0, color=_DARK, linewidth=0.8)
+    ax.bar(np.arange(len(table)), np.sqrt(table["observed"]) - np.sqrt(table["expected"]), color=COLOURS[0], width=0.6)
+    ax.axhline(0, color=DARK, linewidth=0.8)
     ax.use_sticky_edges = False
     ax.margins(y=0.2)
     _class_ticks(ax, table.index)
@@ -158,11 +140,11 @@ def densities(
     laws = [in_years.posterior(*case) for case in cases]
     rates = np.linspace(0, 1.05 * max(float(law.ppf(0.97)) for law in laws), 201)[1:]
     discrete = not laws[0].pdf(rates[::10]).any()
-    ax = _axes(ax, "Claim rate", "Probability of a rate up to this" if discrete else "Density")
+    ax = labelled_axes(ax, "Claim rate", "Probability of a rate up to this" if discrete else "Density")
     curves = [law.cdf(rates) if discrete else law.pdf(rates) for law in laws]
     for i, ((claims, years), curve) in enumerate(zip(cases, curves, strict=True)):
         label = f"{counted(claims, 'claim')} in {years:g} years" if i else "prior"
-        style: dict[str, Any] = {"color": _COLOURS[(i - 1) % 6]} if i else {"color": _DARK, "linestyle": "--"}
+        style: dict[str, Any] = {"color": COLOURS[(i - 1) % 6]} if i else {"color": DARK, "linestyle": "--"}
         ax.plot(rates, curve, label=label, **style)
     ax.set(xlim=(0, rates[-1]), ylim=(0, 1.1 * min(np.max(curves), 2 * np.max(np.array(curves)[:, 8:]))))
     ax.legend(frameon=False)
@@ -203,24 +185,24 @@ def premium_paths(
     'Years insured'
     """
     table = premium_table(model, years, claims, principle)
-    ax = _axes(ax, "Years insured", "Premium (a new policy pays 100)")
+    ax = labelled_axes(ax, "Years insured", "Premium (a new policy pays 100)")
     if intervals is None and isinstance(model, Fit) and record_of(model).has_likelihood:
         with collecting():  # the table has raised its own doubts, and the legend tells of a fixed shape
             intervals = premium_intervals(model, table.index, table.columns, principle)
     assumes_shape = intervals and isinstance(model, Fit) and has_fixed_shape(model)
-    ax.axhline(100, color=_DARK, linewidth=0.8, linestyle="--")
+    ax.axhline(100, color=DARK, linewidth=0.8, linestyle="--")
     for i, count in reversed(list(enumerate(table.columns))):
         ax.plot(
             table.index,
             table[count],
             "o-",
             markersize=3,
-            color=_COLOURS[i % 6],
+            color=COLOURS[i % 6],
             label=counted(count, "claim"),
         )
         if intervals:
             ax.fill_between(
-                table.index, intervals[0][count], intervals[1][count], color=_COLOURS[i % 6], alpha=0.18, linewidth=0
+                table.index, intervals[0][count], intervals[1][count], color=COLOURS[i % 6], alpha=0.18, linewidth=0
             )
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False, ncols=2, title="Intervals take the law's shape as known" if assumes_shape else None)
@@ -247,13 +229,13 @@ def gradient_function(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     'Gradient function'
     """
     _needs(fit, "gradient_function", "a fit of npmle")
-    support, ax = np.array(fit.params["support"]), _axes(ax, "Claim rate", "Gradient function")
+    support, ax = np.array(fit.params["support"]), labelled_axes(ax, "Claim rate", "Gradient function")
     rates = np.union1d(np.linspace(0, 1, 600) ** 2 * 1.15 * (support[-1] or 1), support)
     heights = fit.gradient_function(rates)
     depth = -heights[rates <= support[-1]].min() if len(support) > 1 else -heights[-1]
-    ax.axhline(0, color=_DARK, linewidth=0.8)
-    ax.plot(rates, heights, color=_COLOURS[0])
-    ax.plot(support, 0 * support, "o", color=_COLOURS[1], label="support points", clip_on=False)
+    ax.axhline(0, color=DARK, linewidth=0.8)
+    ax.plot(rates, heights, color=COLOURS[0])
+    ax.plot(support, 0 * support, "o", color=COLOURS[1], label="support points", clip_on=False)
     ax.set_ylim(-1.5 * depth - 1e-9, 0.3 * depth + 1e-9)
     ax.legend(frameon=False, loc="lower left")
     return ax
@@ -279,15 +261,15 @@ def claim_sizes(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     'Claim size'
     """
     _needs(fit, "severity", "the result of fit_severity")
-    amounts, ax = record_of(fit).amounts, _axes(ax, "Claim size", "Share of claims above")
+    amounts, ax = record_of(fit).amounts, labelled_axes(ax, "Claim size", "Share of claims above")
     single = amounts.counts == 1 if (amounts.counts == 1).any() else amounts.counts > 0
     sizes = (amounts.totals / amounts.counts)[single]
     order, weights = np.argsort(sizes), amounts.weights[single]
     above = weights[order][::-1].cumsum()[::-1] / weights.sum()
     shown = np.unique(len(order) - np.geomspace(1, len(order), 600).round().astype(int))
     grid = np.geomspace(sizes.min(), sizes.max(), 200)
-    ax.step(sizes[order][shown], above[shown], color=_DARK, label="observed")
-    ax.plot(grid, fit.severity.sf(grid), color=_COLOURS[0], label=f"exponential mixture over {_text(fit.law.name)}")
+    ax.step(sizes[order][shown], above[shown], color=DARK, label="observed")
+    ax.plot(grid, fit.severity.sf(grid), color=COLOURS[0], label=f"exponential mixture over {literal(fit.law.name)}")
     ax.set(xscale="log", yscale="log", ylim=(above.min() / 3, 1.3))
     ax.legend(frameon=False, loc="lower left")
     return ax
@@ -315,13 +297,16 @@ def relativities(fit: Fit, level: float = 0.95, ax: "Axes | None" = None) -> "Ax
     'area[T.town]'
     """
     _needs(fit, "relativities", "a fit with rating factors")
-    table, ax = fit.relativities(level).dropna()[::-1], _axes(ax, "Relativity (for a number, of one more unit)", "")
+    table, ax = (
+        fit.relativities(level).dropna()[::-1],
+        labelled_axes(ax, "Relativity (for a number, of one more unit)", ""),
+    )
     places = np.arange(len(table))
     ax.grid(False)
-    ax.axvline(1, color=_DARK, linewidth=0.8)
-    ax.hlines(places, table["lower"], table["upper"], color=_COLOURS[0])
-    ax.plot(table["relativity"], places, "o", color=_COLOURS[0], markersize=4)
-    ax.set_yticks(places, [_text(name if len(name) < 32 else f"{name[:14]}…{name[-16:]}") for name in table.index])
+    ax.axvline(1, color=DARK, linewidth=0.8)
+    ax.hlines(places, table["lower"], table["upper"], color=COLOURS[0])
+    ax.plot(table["relativity"], places, "o", color=COLOURS[0], markersize=4)
+    ax.set_yticks(places, [literal(name if len(name) < 32 else f"{name[:14]}…{name[-16:]}") for name in table.index])
     ax.set_ylim(-0.6, len(table) - 0.4)
     return ax
 
@@ -350,14 +335,14 @@ def scale_shares(scale: ScaleLike, model: RateLike, years: Iterable[int] = (5,),
     'Policies (%)'
     """
     on = as_scale(scale).evaluate(model)
-    ax = _axes(ax, "Level", "Policies (%)")
+    ax = labelled_axes(ax, "Level", "Policies (%)")
     shares = on.stationary()
-    ax.bar(np.arange(len(shares)), 100 * shares, color=_PALE, label="stationary")
+    ax.bar(np.arange(len(shares)), 100 * shares, color=PALE, label="stationary")
     for i, year in enumerate(years):
         ax.plot(
             100 * on.transient(year),
             "o",
-            color=_COLOURS[i % 6],
+            color=COLOURS[i % 6],
             markersize=4,
             label=f"after {year} years",
             clip_on=False,
@@ -388,8 +373,8 @@ def scale_efficiency(scale: ScaleLike, rates: ArrayLike | None = None, ax: "Axes
     >>> sc.plots.scale_efficiency("brazil").get_ylabel()
     'Efficiency'
     """
-    rates, ax = np.linspace(0, 1, 201) if rates is None else rates, _axes(ax, "Claim rate", "Efficiency")
-    ax.axhline(1, color=_DARK, linewidth=0.8, linestyle="--")
-    ax.plot(rates, as_scale(scale).efficiency(rates), color=_COLOURS[0])
+    rates, ax = np.linspace(0, 1, 201) if rates is None else rates, labelled_axes(ax, "Claim rate", "Efficiency")
+    ax.axhline(1, color=DARK, linewidth=0.8, linestyle="--")
+    ax.plot(rates, as_scale(scale).efficiency(rates), color=COLOURS[0])
     ax.set_ylim(bottom=min(0.0, ax.dataLim.y0))
     return ax
