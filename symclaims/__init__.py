@@ -11,6 +11,7 @@ from .fitting.api import compare, fit
 from .fitting.estimators.boundary import fitted_boundary
 from .fitting.inference.goodness import chi_square_test, expected_counts
 from .fitting.inference.nested import likelihood_ratio_test
+from .fitting.mean_size.estimation import fit_mean_size
 from .fitting.results import load_fit
 from .fitting.severity import fit_severity
 from .laws.boundary import abel_goncharov
@@ -52,6 +53,7 @@ __all__ = [
     "datasets",
     "expected_counts",
     "fit",
+    "fit_mean_size",
     "fit_severity",
     "fitted_boundary",
     "k",

@@ -6,20 +6,25 @@ from typing import Annotated, Any, cast, get_args
 
 import typer
 
+from ..data.portfolio import Portfolio
+from ..doubts import collecting
 from ..errors import ParameterError
 from ..files import check_destination
 from ..fitting.api import fit as fit_one
 from ..fitting.api import fit_all
+from ..fitting.mean_size.tariff import MeanSize
 from ..fitting.results import Fit, IntervalMethod, record_of
+from ..fitting.severity import fit_severity
 from ..text import assignments
 from . import inputs, options, output
 from .reading import Reading
+from .sizing import Sizing
 
 
 def fit(
     reading: Reading,
     fitting: inputs.Fitting,
-    sizing: inputs.Sizing,
+    sizing: Sizing,
     data: Annotated[list[str], typer.Argument(help=f"{options.DATA_HELP} Several are pooled.")],
     laws: options.Laws = None,
     intervals: Annotated[bool, typer.Option("--intervals", help="Add confidence intervals; needs one --law.")] = False,
@@ -51,10 +56,28 @@ def fit(
         output.note(f"Saved the fit of {fits[0].law.name} to {save}.")
     if as_json:
         totals = {"policies": portfolio.policies, "claims": portfolio.claims, "exposure": portfolio.exposure}
-        extra = {"severity": record(severity)} if isinstance(severity, Fit) else {}
-        output.as_json({"data": totals, "fits": [record(found, ends) for found in fits]} | extra)
-    else:
-        show(fits, ends, level)
+        sizes = _size_records(severity, reading, portfolio)
+        output.as_json({"data": totals, "fits": [record(found, ends) for found in fits]} | sizes)
+        return
+    show(fits, ends, level)
+    if isinstance(severity, MeanSize) and severity.factors:
+        output.line(f"\n{severity.summary()}")
+
+
+def _size_records(severity: Any, reading: Reading, portfolio: Portfolio) -> dict[str, Any]:
+    """`severity` is always the exponential mixture, for programs that read it, even where no price uses it."""
+    if isinstance(severity, Fit):
+        return {"severity": record(severity)}
+    found = {}
+    if isinstance(severity, MeanSize):
+        keys = ("factors", "coefficients", "stderr", "dispersion", "load", "large_loss")
+        found["mean_size"] = {"mean": severity.mean()} | {key: getattr(severity, key) for key in keys}
+    elif isinstance(severity, float):
+        found["mean_size"] = {"mean": severity}
+    if found and (amounts := reading.claim_sizes(portfolio)) is not None:
+        with collecting():
+            found["severity"] = record(fit_severity("gamma", amounts))
+    return found
 
 
 def record(found: Fit, ends: Any = None) -> dict[str, Any]:

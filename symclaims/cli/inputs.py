@@ -1,4 +1,4 @@
-"""From a command's options to its model and its claim-size law."""
+"""From a command's options to its model."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -10,8 +10,6 @@ from ..data.portfolio import Portfolio, experience_of
 from ..errors import ParameterError
 from ..fitting.api import METHODS, fit
 from ..fitting.results import Fit, load_fit, model_of, record_of
-from ..fitting.severity import fit_severity
-from ..laws.models.severity import Severity
 from ..pricing.choice import choose
 from ..pricing.principles import Principle
 from . import options, output
@@ -55,7 +53,7 @@ class Modelling:
             return self._fitted(data, reading, fitting, principle)
         found = self._given(fitting)
         if data is None:
-            if reading.keywords():
+            if reading.keywords() not in ({}, {"amount": False}):
                 raise ParameterError("The options for reading a file need DATA. Leave them out.")
             return found, None
         if not uses_data:
@@ -97,34 +95,6 @@ def _remembered(saved: Fit, reading: Reading) -> dict[str, Any]:
     if reading.amounts or record_of(saved).saved_severity is None:
         keywords.pop("amount", None)
     return keywords
-
-
-@dataclass
-class Sizing:
-    size_law: Annotated[
-        str,
-        typer.Option("--severity-law", metavar="LAW", help="Mixes exponential claim sizes; gamma gives the Pareto."),
-    ] = "gamma"
-    size_values: Annotated[
-        list[str] | None, typer.Option("--severity-param", metavar="NAME=VALUE", help="In place of amounts; repeat it.")
-    ] = None
-
-    def resolve(self, reading: Reading, portfolio: Portfolio | None, found: Any = None) -> Any:
-        """A severity or its fit; None if there are no amounts and no values."""
-        if self.size_values:
-            rate: Any = laws.get(self.size_law)(**options.assignments(self.size_values, "--severity-param"))
-            return Severity(rate)
-        if isinstance(found, Fit) and (saved := record_of(found).saved_severity) and self == Sizing():
-            return saved
-        if (sizes := reading.claim_sizes(portfolio)) is None:
-            if self != Sizing():
-                raise ParameterError(
-                    "--severity-law needs claim amounts. Give --amount, --amounts or --severity-param."
-                )
-            return None
-        severity = fit_severity(self.size_law, sizes)
-        output.note(f"Claim sizes: an exponential mixture over {severity.model!r}. {severity.message}")
-        return severity
 
 
 def note_average_policy(found: Any) -> None:

@@ -11,13 +11,14 @@ from ..pricing import analysis, tables
 from ..text import counted
 from . import inputs, options, output
 from .reading import Reading
+from .sizing import Sizing
 
 
 def premiums(
     reading: Reading,
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
-    sizing: inputs.Sizing,
+    sizing: Sizing,
     data: options.OptionalData = None,
     principle_name: options.PrincipleName = "net",
     years: options.Years = "1-7",
@@ -34,7 +35,7 @@ def premiums(
     principle, rows, columns = options.principle(principle_name), options.years(years), list(range(max_claims + 1))
     t, k = tables.axes(rows, columns)
     found, portfolio = modelling.resolve(data, reading, fitting, principle)
-    moments, severity = tables.tariff_moments(found), sizing.resolve(reading, portfolio, found)
+    moments, severity = tables.tariff_moments(found), sizing.resolve(reading, portfolio, found, claim_total is not None)
     if severity is None and claim_total is not None:
         raise ParameterError("--claim-total needs claim sizes. Give --amount, --amounts or --severity-param.")
     if intervals and (severity is not None or not isinstance(found, Fit)):

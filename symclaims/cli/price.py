@@ -10,13 +10,14 @@ from ..fitting.results import model_of
 from ..pricing import policies
 from . import inputs, options, output
 from .reading import Reading
+from .sizing import Sizing
 
 
 def price(
     reading: Reading,
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
-    sizing: inputs.Sizing,
+    sizing: Sizing,
     data: options.Data,
     path: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="Ends in .csv, .xlsx or .parquet.")],
     principle_name: options.PrincipleName = "net",
@@ -36,3 +37,5 @@ def price(
     output.note(
         f"Wrote {len(table):,} rows to {path}, under {model_of(found)!r}. The premiums come to {total:,.2f}, in {unit}."
     )
+    if "note" in table.attrs:
+        output.note(table.attrs["note"])

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ..data import datasets
+from ..data.arguments import as_amounts
 from ..data.experience.experience import Experience
 from ..data.portfolio import Portfolio, experience_of
 from ..data.reading.dispatch import experience_in
@@ -53,7 +54,7 @@ class Reading:
     start: Annotated[str | None, _column("The dates on which cover starts, in place of an exposure.")] = None
     end: Annotated[str | None, _column("The dates on which it ends.")] = None
     weight: Annotated[str | None, _column("The number of policies a row stands for, or 'none'.")] = None
-    amount: Annotated[str | None, _column("Each row's claim total; with --amounts, that file's amounts.")] = None
+    amount: Annotated[str | None, _column("Each row's claim total, or 'none'; or the column of --amounts.")] = None
     amounts: Annotated[str | None, typer.Option(metavar="FILE", help="A row for each claim, or wangui_claims.")] = None
     open_last: Annotated[bool, _flag("--open-last", "The largest count means that many or more.")] = False
     zero_truncated: Annotated[bool, _flag("--zero-truncated", "Policies without claims could not be observed.")] = False
@@ -69,12 +70,16 @@ class Reading:
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp1250.")] = None
 
+    def __post_init__(self) -> None:
+        if self.amounts and self.amount == "none":
+            raise DataError("--amount none leaves money out, and --amounts brings it in. Leave one of them out.")
+
     def keywords(self) -> dict[str, Any]:
         """Those that were given, apart from a second file's."""
         names = Reading.__dataclass_fields__.keys() - ({"amounts", "amount"} if self.amounts else set())
         given = {name: getattr(self, name) for name in sorted(names) if getattr(self, name)}
         given |= {name: False for name in ("day_first", "totals") if getattr(self, name) is False}
-        return given | {name: False for name in ROLES if given.get(name) == "none" and name not in ("claims", "amount")}
+        return given | {name: False for name in ROLES if given.get(name) == "none" and name != "claims"}
 
     def portfolio(self, data: str, earlier: dict[str, Any] | None = None) -> Portfolio:
         """The portfolio, with its notes shown. `earlier` is how a saved fit's data were read."""
@@ -85,7 +90,7 @@ class Reading:
         return portfolio
 
     def _bundled_table(self, name: str) -> Portfolio:
-        if given := list(self.keywords()):
+        if given := [name for name, value in self.keywords().items() if (name, value) != ("amount", False)]:
             raise DataError(f"--{given[0].replace('_', '-')} is for files, and {name} is bundled.")
         portfolio = datasets.load(name)
         if not isinstance(portfolio, Portfolio):
@@ -126,6 +131,19 @@ class Reading:
         if portfolio is not None and experience_of(portfolio).has_amounts:
             return portfolio
         return self.amounts and sample_of(self.amounts, self.amount, lambda: self._claims_sheet, self.totals)
+
+    def sample_mean(self) -> float:
+        """The mean size of the claims of --amounts."""
+        assert self.amounts is not None
+        if _file(self.amounts) != self.amounts:
+            sample = as_amounts(self.claim_sizes(None))
+            return float(sample.weights @ sample.totals / (sample.weights @ sample.counts))
+        from ..data.reading.joining import mean_claim  # it imports pandas
+
+        mean, notes = mean_claim(self._claims_sheet, self.amount, self.totals)
+        for text in notes:
+            output.note(text)
+        return mean
 
 
 def sample_of(data: str, column: str | None, sheet: Any, totals: bool | None) -> Any:

@@ -7,14 +7,15 @@ import typer
 
 from ..files import check_destination
 from ..report.writer import is_workbook, write_report
-from . import inputs, options, output
+from . import options, output
 from .reading import Reading
+from .sizing import Sizing
 
 
 def report(
     context: typer.Context,
     reading: Reading,
-    sizing: inputs.Sizing,
+    sizing: Sizing,
     data: options.Data,
     path: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="Ends in .html or .xlsx.")],
     laws: options.Laws = None,

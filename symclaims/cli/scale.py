@@ -15,6 +15,7 @@ from ..pricing.scales.population import Population
 from ..pricing.scales.scale import Scale
 from . import inputs, options, output
 from .reading import Reading
+from .sizing import Sizing
 
 
 def _number(text: str) -> Any:
@@ -25,7 +26,7 @@ def scale(
     reading: Reading,
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
-    sizing: inputs.Sizing,
+    sizing: Sizing,
     name: Annotated[
         str, typer.Argument(metavar="SCALE", help="A bundled name or a scale file; 'list' lists the names.")
     ],

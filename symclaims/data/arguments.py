@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import DataError
 from . import datasets
 from .experience.amounts import Amounts
+from .experience.experience import Experience
 from .portfolio import Portfolio, Table, experience_of
 from .reading.dispatch import experience_in
 from .table.options import ReadOptions
@@ -27,8 +28,11 @@ def _is_table(data: object) -> bool:
     return is_file_name(data) or isinstance(data, dict) or hasattr(type(data), "columns")
 
 
-def as_portfolio(data: PortfolioLike, like: Portfolio | None = None) -> Portfolio:
-    """A portfolio, a bundled name, or a file or a frame, which is read as the portfolio `like` was."""
+def as_portfolio(data: PortfolioLike, like: Portfolio | None = None, with_amounts: bool = False) -> Portfolio:
+    """A portfolio, a bundled name, or a file or a frame, which is read as the portfolio `like` was.
+
+    `with_amounts` says that a file or a frame must have a column of amounts, with a usual name.
+    """
     found: Any = datasets.load(data) if isinstance(data, str) and not is_file_name(data) else data
     if isinstance(found, Portfolio):
         return found
@@ -37,7 +41,12 @@ def as_portfolio(data: PortfolioLike, like: Portfolio | None = None) -> Portfoli
             f"Expected a Portfolio, a file's path or a data frame, not a {type(found).__name__}. For a count table "
             "use Portfolio.from_table; for claim amounts, fit_severity."
         )
-    return Portfolio(experience_in(found, ReadOptions(), earlier=experience_of(like).reading if like else None))
+    experience = experience_in(found, ReadOptions(), earlier=experience_of(like).reading if like else None)
+    if with_amounts:
+        from .reading.joining import with_usual_amounts  # it imports pandas
+
+        experience = experience.mapped(lambda part: Experience(with_usual_amounts(part.rows), part.name))
+    return Portfolio(experience)
 
 
 def as_amounts(given: Any) -> Amounts:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import IO, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import DataError
 from ..numeric.derivatives import Array
 from ..records import Record, reduced, restorer
+from .experience.costs import Costs
 from .experience.experience import DistributedExperience, Experience, SavedExperience, saved_record
 from .experience.rows import Rows
 from .experience.shards import Shards
@@ -215,7 +216,9 @@ class Portfolio:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Only pickles of release 0.1 come here: of a portfolio with its rows, or of a saved fit's summary of one."""
         if "_rows" in state:
-            self._experience = Experience(state["_rows"], state["name"])
+            amounts = vars(state["_rows"])["amounts"]
+            costs = None if amounts is None else Costs.of_rows(*amounts)
+            self._experience = Experience(replace(state["_rows"], costs=costs), state["name"])
         else:
             described = {"description": state["_description"], "columns": state["_named_columns"]}
             self._experience = SavedExperience({"name": state["name"], **described, **state["_totals"]})
@@ -234,8 +237,7 @@ def _record(experience: Experience) -> Record:
     if isinstance(experience, SavedExperience):
         return {"saved": saved_record(experience)}
     rows = _plain_fields(experience.summary)
-    if rows["sheet"] is not None:
-        rows["sheet"] = _plain_fields(rows["sheet"])
+    rows |= {name: _plain_fields(rows[name]) for name in ("sheet", "costs") if rows[name] is not None}
     parts = experience.parts.parts if isinstance(experience, DistributedExperience) else None
     return {"name": experience.name, "rows": rows, "parts": parts}
 
@@ -249,6 +251,8 @@ def _restored(record: Record) -> Portfolio:
         from .table.sheet import Sheet  # it imports pandas, which a count table never needs
 
         stored["sheet"] = Sheet(**stored["sheet"])
+    if stored["costs"] is not None:
+        stored["costs"] = Costs(**stored["costs"])
     if record["parts"] is None:
         return Portfolio(Experience(Rows(**stored), record["name"]))
     return Portfolio(DistributedExperience(Shards(record["parts"], True), Rows(**stored), record["name"]))

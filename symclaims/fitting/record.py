@@ -12,13 +12,16 @@ from ..data.experience.experience import Experience, SavedExperience, saved_reco
 from ..errors import AccuracyError, DataError, UndefinedError
 from ..laws.family import Family
 from ..laws.models.severity import Severity
+from ..laws.models.size_law import SizeLaw
 from ..laws.nonparametric import Nonparametric
 from ..numeric.derivatives import Array
 from .likelihood.observations import Counts, Observation, Sizes, counts_for
+from .mean_size.tariff import MeanSize
 from .rating.tariff import RatedModel, Rating, in_years
 
 Status = Literal["converged", "boundary", "failed"]
 HeavyTail = Literal["no mean", "no variance", "unknown"]
+ClaimCost: TypeAlias = MeanSize | SizeLaw | float  # what turns a number of claims into money
 
 
 class NotApplicableError(UndefinedError, AttributeError):
@@ -75,7 +78,7 @@ class FitRecord:
     limits: dict[str, str] = field(default_factory=dict)  # the end that each runaway parameter nears, in words
     max_gradient: float | None = None  # of the nonparametric estimate
     lead_over_poisson: float | None = None  # in AIC, where it is known without another fit
-    saved_severity: Severity | None = None  # claim sizes that were saved with a fit of claim counts
+    saved_severity: ClaimCost | None = None  # claim sizes that were saved with a fit of claim counts
 
     @property
     def is_of_sizes(self) -> bool:

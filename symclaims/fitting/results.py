@@ -1,6 +1,7 @@
 """The public result of every fit, and the way from it to its record."""
 
 import os
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 import numpy as np
@@ -8,19 +9,22 @@ from numpy.typing import ArrayLike
 
 from ..data.portfolio import Portfolio
 from ..doubts import doubt
-from ..errors import UndefinedError
+from ..errors import ParameterError, UndefinedError
 from ..laws.boundary import BoundaryLaw
 from ..laws.law import Law
+from ..laws.models import arguments
 from ..laws.models.mixed_poisson import Model
 from ..laws.models.severity import Severity
+from ..laws.models.size_law import SizeLaw
 from ..laws.nonparametric import Nonparametric
 from ..numeric.derivatives import Array
 from ..records import Record, reduced, restorer
 from . import pickling, storage, summary
 from .estimators.nonparametric import gradient_function
 from .inference.parameters import interval_table
+from .mean_size.tariff import MeanSize
 from .rating.tariff import RatedModel, Rating, in_years
-from .record import FitRecord, NotApplicableError, Status
+from .record import ClaimCost, FitRecord, NotApplicableError, Status
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -245,7 +249,7 @@ class Fit:
         """
         return summary.as_text(self._record)
 
-    def save(self, path: str | os.PathLike[str], severity: "Fit | Severity | Model | None" = None) -> None:
+    def save(self, path: str | os.PathLike[str], severity: "Fit | ClaimCost | Model | None" = None) -> None:
         """Write the fit as JSON, with the totals of its data and none of the rows. `load_fit` reads it.
 
         Parameters
@@ -253,7 +257,8 @@ class Fit:
         path
             The file to write.
         severity
-            Claim sizes to keep with a fit of claim counts, so that the loaded fit prices in money.
+            Claim sizes to keep with a fit of claim counts, so that the loaded fit prices in money: the result of
+            `fit_mean_size`, a flat size, or a size law or its fit.
 
         Returns
         -------
@@ -263,9 +268,7 @@ class Fit:
         --------
         >>> sc.fit("gamma", "zaire_1974").save("fit.json")
         """
-        if isinstance(severity, Fit):
-            severity = severity.severity
-        storage.save(self._record, path, None if severity is None else Severity(severity))
+        storage.save(self._record, path, None if severity is None else claim_cost_of(severity))
 
     def _repr_html_(self) -> str:
         return summary.as_html(self._record)
@@ -312,6 +315,19 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
 def record_of(fit: Fit) -> FitRecord:
     """What lies behind a fit, for the rest of the package."""
     return fit._record
+
+
+def claim_cost_of(severity: Any) -> ClaimCost:
+    """What a user gave as `severity`. A model is the law of the rate of exponential sizes."""
+    if isinstance(severity, MeanSize | SizeLaw):
+        return severity
+    if isinstance(severity, Real):
+        return arguments.positive(severity, "severity")
+    if not isinstance(severity, Fit):
+        return Severity(severity)
+    if not record_of(severity).is_of_sizes:
+        raise ParameterError("severity was given a fit of claim counts. Use the result of fit_mean_size.")
+    return severity.severity
 
 
 def model_of(found: Any) -> Any:

@@ -16,7 +16,10 @@ from ..files import plain_json, write_text
 from ..laws.boundary import BoundaryLaw
 from ..laws.family import Family, engine_of
 from ..laws.law import Law
+from ..laws.models import arguments
+from ..laws.models.claim_size import ClaimSize
 from ..laws.models.severity import Severity
+from ..laws.models.size_law import SizeLaw
 from ..laws.nonparametric import Nonparametric
 from ..numeric.derivatives import Array
 from ..symbolic.declarations.parameters import Parameter
@@ -24,8 +27,9 @@ from ..symbolic.declarations.serial import decode, encode
 from ..symbolic.formulas.goncharov import i
 from ..text import decode as decode_text
 from .estimators.maximum import poisson_lead
+from .mean_size.tariff import MeanSize, SizeTariff, tariff_of
 from .rating.tariff import Rating
-from .record import FitRecord, SavedAmounts
+from .record import ClaimCost, FitRecord, SavedAmounts
 
 _FORMAT, _VERSION = "symclaims fit", 2
 _LARGEST = 20_000_000  # bytes
@@ -54,7 +58,25 @@ def _law(record: dict[str, Any]) -> Family:
     return {"mixing": Law, "boundary": BoundaryLaw}[record["kind"]](record["name"], declaration, ranges)
 
 
-def save(fit: FitRecord, path: str | os.PathLike[str], severity: Severity | None = None) -> None:
+def _severity_record(sizes: ClaimCost) -> dict[str, Any]:
+    if isinstance(sizes, MeanSize):
+        return {"kind": "mean size", **tariff_of(sizes).as_record()}
+    if not isinstance(sizes, SizeLaw):
+        return {"kind": "flat", "size": sizes}
+    kind = "exponential mixture" if isinstance(sizes, Severity) else "size law"
+    return {"kind": kind, "params": sizes.model.params, "law": _law_record(sizes.model.law)}
+
+
+def _severity(record: dict[str, Any]) -> ClaimCost:
+    kind = record.get("kind", "exponential mixture")  # the only kind in version 1
+    if kind == "mean size":
+        return MeanSize(SizeTariff.from_record(record))
+    if kind == "flat":
+        return arguments.positive(record["size"], "its claim size")
+    return {"exponential mixture": Severity, "size law": ClaimSize}[kind](_law(record["law"])(**record["params"]))
+
+
+def save(fit: FitRecord, path: str | os.PathLike[str], severity: ClaimCost | None = None) -> None:
     record = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -79,7 +101,7 @@ def save(fit: FitRecord, path: str | os.PathLike[str], severity: Severity | None
     if fit.max_gradient is not None:
         record["max_gradient"] = fit.max_gradient
     if severity := severity or fit.saved_severity:
-        record["severity"] = {"params": severity.model.params, "law": _law_record(severity.model.law)}
+        record["severity"] = _severity_record(severity)
     lines = [f"  {json.dumps(key)}: {json.dumps(plain_json(value), allow_nan=False)}" for key, value in record.items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
@@ -154,7 +176,7 @@ def _fit(record: dict[str, Any]) -> FitRecord:
         limits=dict(record["limits"]),
         max_gradient=float(record["max_gradient"]) if is_nonparametric else None,
         lead_over_poisson=None if lead is None else float(lead),
-        saved_severity=Severity(_law(severity["law"])(**severity["params"])) if severity else None,
+        saved_severity=_severity(severity) if severity else None,
     )
 
 

@@ -12,17 +12,21 @@ from ..data.portfolio import Column, Portfolio, experience_of
 from ..doubts import collecting, doubt
 from ..errors import DataError, UndefinedError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
-from ..fitting.results import Fit, model_of, record_of
-from ..fitting.severity import fit_severity
+from ..fitting.mean_size.estimation import fit_mean_size
+from ..fitting.mean_size.tariff import MeanSize, tariff_of
+from ..fitting.record import ClaimCost
+from ..fitting.results import Fit, claim_cost_of, model_of, record_of
 from ..laws.models import arguments
 from ..laws.models.mixed_poisson import MixedCounts
+from ..laws.models.severity import Severity
 from ..laws.models.tilted import tilted_moments_of
 from ..moments.interpolated import InterpolatedMoments
 from ..numeric.chebyshev import by_history
 from ..numeric.derivatives import Array
 from ..progress import report
+from .balance import balance_of
 from .principles import Principle, premiums
-from .tables import NET, ModelLike, SeverityLike, checked_principle, mean_size, mixed_model, moments_of, severity_of
+from .tables import NET, ModelLike, SeverityLike, checked_principle, mean_size, mixed_model, moments_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,9 +56,11 @@ def _latest_rows(experience: Experience, fit: Any, period: Any) -> tuple[Array, 
     return latest, multipliers
 
 
-def _doubts_in(experience: Experience, fit: Any, period: Any) -> list[str]:
+def _doubts_in(experience: Experience, fit: Any, sizes: ClaimCost | None, period: Any) -> list[str]:
     with collecting() as doubts:
         _latest_rows(experience, fit, period)
+        if isinstance(sizes, MeanSize):
+            _claim_sizes(sizes, experience)
     return doubts
 
 
@@ -74,25 +80,26 @@ def _identifiers(rows: Rows) -> dict[str, Any]:
     return found or {"row": rows.sheet.frame.index.to_numpy()}
 
 
-def _next_claim_sizes(severity: Any, rows: Rows) -> Array:
-    """The mean size of each policy's next claim, which its own past amounts move unless the size is flat."""
-    sizes = np.full(len(rows.histories.claims), mean_size(severity))
-    if rows.amounts is not None and not np.isscalar(severity):
-        counts, totals = map(rows.histories.total, rows.amounts)
-        moments, known = InterpolatedMoments.of(tilted_moments_of(severity)), counts > 0
-        sizes[known] = 1 / moments.rate_mean(counts[known] - 1, totals[known])
-    return sizes
+def _claim_sizes(sizes: ClaimCost, experience: Experience) -> Array:
+    """The mean size of a claim on each row. Only under a `Severity` do a policy's own amounts move it."""
+    if isinstance(sizes, MeanSize):
+        return tariff_of(sizes).sizes(experience)
+    rows = experience.rows
+    by_policy = np.full(len(rows.histories.claims), mean_size(sizes))
+    if isinstance(sizes, Severity) and rows.costs is not None:
+        counts, totals = rows.costs.positive_by_policy(rows.histories)
+        moments, known = InterpolatedMoments.of(tilted_moments_of(sizes)), counts > 0
+        by_policy[known] = 1 / moments.rate_mean(counts[known] - 1, totals[known])
+    return rows.histories.by_row(by_policy)
 
 
-def _chosen_severity(severity: Any, fit: Any, portfolio: Portfolio) -> Any:
-    """A Severity, a flat size, or None: as given, else as saved with the fit, else fitted to the amounts."""
-    if severity is None:
-        severity = record_of(fit).saved_severity if isinstance(fit, Fit) else None
+def _chosen_sizes(severity: Any, fit: Any, portfolio: Portfolio) -> ClaimCost | None:
+    """As given, else as saved with the fit, else the flat mean of the portfolio's amounts, else none."""
+    if severity is None and isinstance(fit, Fit):
+        severity = record_of(fit).saved_severity
     if severity is None and experience_of(portfolio).has_amounts:
-        severity = fit_severity("gamma", portfolio)
-    if severity is None or severity is False:
-        return None
-    return severity if np.isscalar(severity) else severity_of(severity)
+        severity = fit_mean_size(portfolio)
+    return None if severity is None or severity is False else claim_cost_of(severity)
 
 
 def price(
@@ -116,8 +123,9 @@ def price(
     principle
         The premium principle.
     severity
-        A `Severity`, its fit, or a mean claim size, for premiums in money. By default it is the one saved with the
-        fit; or, where the portfolio has amounts, a Pareto law fitted to them. False leaves money out.
+        For premiums in money: the result of `fit_mean_size`, a flat size, or a size law or its fit. By default it is
+        the one saved with the fit; or, where the portfolio has amounts, their flat mean. False leaves money out. Only
+        under a `Severity` do a policy's own amounts move its premium.
     level
         The level of each factor's posterior interval, or None for no intervals.
     period
@@ -128,7 +136,8 @@ def price(
     pandas.DataFrame
         A row for each policy; for a Dask portfolio, a Dask DataFrame. `a_priori` is the frequency without the history,
         and `factor` the posterior mean of what the history multiplies it by, between `lower` and `upper`. `premium` is
-        in claims; or in money, with `claim_size` as the next claim's mean.
+        in claims; or in money, with `claim_size` as the next claim's mean. Where the portfolio has amounts,
+        `attrs["balance"]` is the sum of premium times exposure over the cost, and `attrs["note"]` says so in words.
 
     Raises
     ------
@@ -138,7 +147,8 @@ def price(
     Warns
     -----
     SymclaimsWarning
-        For a price that the data hardly support, such as one far outside a factor's fitted range.
+        For a price that the data hardly support, such as one far outside a factor's fitted range, and for
+        premiums that do not come to the cost.
 
     Examples
     --------
@@ -152,14 +162,14 @@ def price(
     priced = fitted_to if portfolio is None else as_portfolio(portfolio, fitted_to)
     if priced is None:
         raise DataError("Pricing with a model needs a portfolio. Pass one.")
-    sizes, shards = _chosen_severity(severity, fit, priced), experience_of(priced).shards
+    sizes, shards = _chosen_sizes(severity, fit, priced), experience_of(priced).shards
     doubt_if_near_poisson(fit)
     if not shards.remote:
         return _priced(experience_of(priced), fit, principle, sizes, level, period)
     import dask.dataframe
 
     light = Fit(record_of(fit).detached()) if isinstance(fit, Fit) else fit
-    for message in next(filter(None, shards.gather(_doubts_in, light, period)), []):
+    for message in next(filter(None, shards.gather(_doubts_in, light, sizes, period)), []):
         doubt(message)  # a worker's own warnings would not reach the user
     parts = shards.delayed(_priced_quietly, light, principle, sizes, level, period)
     return dask.dataframe.from_delayed(parts, verify_meta=False)
@@ -167,7 +177,9 @@ def price(
 
 def _priced_quietly(*arguments: Any) -> "pd.DataFrame":
     with collecting():
-        return _priced(*arguments)
+        table = _priced(*arguments)
+    table.attrs = {}  # one partition's balance is not the portfolio's
+    return table
 
 
 def _interval_ends(model: MixedCounts, claims: Array, times: Array, level: float, short_time: float) -> Array:
@@ -182,7 +194,7 @@ def _interval_ends(model: MixedCounts, claims: Array, times: Array, level: float
 
 
 def _priced(
-    experience: Experience, fit: Any, principle: Principle, severity: Any, level: float | None, period: Any
+    experience: Experience, fit: Any, principle: Principle, sizes: ClaimCost | None, level: float | None, period: Any
 ) -> "pd.DataFrame":
     import pandas as pd
 
@@ -200,8 +212,16 @@ def _priced(
     columns |= {"a_priori": mean * multipliers[latest], "factor": moments.rate_mean(claims, times) / mean}
     if level is not None:
         columns["lower"], columns["upper"] = _interval_ends(model, claims, times, level, moments.scale) / mean
-    if severity is not None:
-        columns["claim_size"] = _next_claim_sizes(severity, rows)
-    columns["premium"] = in_claims * columns.get("claim_size", 1.0)
+    balance = None
+    if sizes is None:
+        columns["premium"] = in_claims
+    else:
+        row_sizes = _claim_sizes(sizes, experience)
+        columns |= {"claim_size": row_sizes[latest], "premium": in_claims * row_sizes[latest]}
+        row_claims = rows.exposure * multipliers * mean * rows.histories.by_row(columns["factor"])
+        balance = balance_of(experience, sizes, columns["premium"], row_claims, row_sizes)
     ids = {f"{name}_id" if name in columns else name: values for name, values in _identifiers(rows).items()}
-    return pd.DataFrame(ids | columns)
+    table = pd.DataFrame(ids | columns)
+    if balance:
+        table.attrs = {"balance": balance.ratio, "note": str(balance)}
+    return table

@@ -1,7 +1,6 @@
 """Bonus-malus tables."""
 
 from collections.abc import Iterable
-from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -10,11 +9,13 @@ from numpy.typing import ArrayLike
 from ..distributions.claim_rates import atoms
 from ..errors import ParameterError, UndefinedError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
-from ..fitting.results import Fit, record_of, tariff_model
+from ..fitting.mean_size.tariff import MeanSize
+from ..fitting.results import Fit, claim_cost_of, tariff_model
 from ..laws.models import arguments
 from ..laws.models.counts import Parametric
 from ..laws.models.mixed_poisson import MixedCounts
 from ..laws.models.severity import Severity
+from ..laws.models.size_law import SizeLaw
 from ..laws.models.tilted import tilted_moments_of
 from ..moments.tilted import Moments
 from ..numeric.derivatives import Array
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ModelLike: TypeAlias = MixedCounts | Fit
-SeverityLike: TypeAlias = Severity | Fit | MixedCounts  # a model is the law of the exponential rate
+SeverityLike: TypeAlias = MeanSize | SizeLaw | Fit | MixedCounts  # a model is the law of the exponential rate
 
 NET = Net()
 
@@ -92,18 +93,17 @@ def labelled(values: Array, years: Array, claims: Array) -> "pd.DataFrame":
     return pd.DataFrame(values, index, pd.Index(claims.astype(int), name="claims"))
 
 
-def severity_of(severity: Any) -> Severity:
-    if isinstance(severity, Fit) and not record_of(severity).is_of_sizes:
-        raise ParameterError("severity was given a fit of claim counts. Use the result of fit_severity.")
-    return (
-        severity
-        if isinstance(severity, Severity)
-        else Severity(severity.model if isinstance(severity, Fit) else severity)
-    )
+def severity_of(severity: Any) -> SizeLaw:
+    """The law of a claim's size, where its mean is not enough."""
+    sizes = claim_cost_of(severity)
+    if not isinstance(sizes, SizeLaw):
+        raise ParameterError("This needs the law of a claim's size, and not only its mean. Give one from fit_sizes.")
+    return sizes
 
 
 def mean_size(severity: Any) -> float:
-    mean = arguments.positive(severity, "severity") if isinstance(severity, Real) else severity_of(severity).mean()
+    sizes = claim_cost_of(severity)
+    mean = sizes.mean() if isinstance(sizes, MeanSize | SizeLaw) else sizes
     if np.isinf(mean):
         raise UndefinedError(
             "The claim size has an infinite mean, so no premium exists. Use a lighter law, or cap the claims."
@@ -123,10 +123,11 @@ def money_premiums(
                 f"claim_total has {totals.size} values, and claims has {len(claims)}. Give one sum, or a list with "
                 "one for each number of claims."
             )
-        if isinstance(severity, Real):
+        mixture = claim_cost_of(severity)
+        if not isinstance(mixture, Severity):
             raise ParameterError("claim_total cannot move a flat claim size. Give a severity from fit_severity.")
         totals = np.broadcast_to(totals, claims.shape)
-        sizes[claims > 0] = severity_of(severity).next_claim_mean(claims[claims > 0], totals[claims > 0])
+        sizes[claims > 0] = mixture.next_claim_mean(claims[claims > 0], totals[claims > 0])
     new = new_policy_premium(principle, moments)
     return relative_premiums(moments, years, claims, principle) / 100 * new * sizes
 
@@ -152,9 +153,10 @@ def premium_table(
     principle
         The premium principle. It loads the number of claims only.
     severity
-        A `Severity`, its fit, or a mean claim size, for a table in money.
+        For a table in money: the result of `fit_mean_size`, a flat size, or a size law or its fit. Its mean is used.
     claim_total
-        What the past claims came to: one sum, or one for each column. It moves the next claim's mean size.
+        What the past claims came to: one sum, or one for each column. With a `Severity`, it moves the next claim's
+        mean size.
 
     Returns
     -------

@@ -13,12 +13,14 @@ from ..data.portfolio import Portfolio
 from ..errors import SymclaimsError
 from ..fitting.inference.goodness import chi_square_test
 from ..fitting.inference.overdispersion import CLEAR_LEAD, has_fixed_shape
-from ..fitting.results import Fit, record_of
+from ..fitting.mean_size.tariff import MeanSize, tariff_of
+from ..fitting.results import Fit, claim_cost_of, record_of
+from ..laws.models.severity import Severity
 from ..pricing.analysis import premium_intervals
 from ..pricing.choice import PLAUSIBLE, levels_off, objection
 from ..pricing.principles import Principle
 from ..pricing.scales.scale import Scale
-from ..pricing.tables import moments_of, plateau_note, premium_table, severity_of
+from ..pricing.tables import moments_of, plateau_note, premium_table
 from ..progress import report
 from ..text import counted, listed
 from . import plots
@@ -168,7 +170,11 @@ def _sensitivity(fits: list[Fit], principle: Principle) -> Section:
 
 
 def _severity(severity: Any, chosen: Fit, principle: Principle) -> Section:
-    sizes = severity_of(severity)
+    sizes = claim_cost_of(severity)
+    if not isinstance(sizes, Severity):
+        table = _by_claims(premium_table(chosen, principle=principle, severity=sizes))
+        words = tariff_of(sizes).sentences() if isinstance(sizes, MeanSize) else []
+        return Section("Claim sizes", words, tables=[Table("Premiums in money", table, 2)])
     mean, spread = (f"{x:,.6g}".replace("inf", "infinite") for x in (sizes.mean(), sizes.var() ** 0.5))
     section = Section(
         "Claim sizes",

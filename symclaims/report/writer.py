@@ -10,8 +10,8 @@ from ..doubts import recording
 from ..errors import ParameterError
 from ..files import check_destination, replacing, write_text
 from ..fitting.api import fit_all
+from ..fitting.mean_size.estimation import fit_mean_size
 from ..fitting.results import Fit
-from ..fitting.severity import fit_severity
 from ..laws.family import LawLike
 from ..pricing.choice import best_of
 from ..pricing.principles import Principle
@@ -33,7 +33,7 @@ def write_report(
     factors: str | None = None,
     *,
     principle: Principle = NET,
-    severity: SeverityLike | None = None,
+    severity: SeverityLike | float | None = None,
     scale: "ScaleLike | None" = None,
     command: str = "symclaims.write_report",
 ) -> Fit:
@@ -52,7 +52,7 @@ def write_report(
     principle
         The premium principle.
     severity
-        The claim sizes. By default, a portfolio with amounts gets a Pareto law fitted to them.
+        The claim sizes, as for `price`. By default, a portfolio with amounts gets their flat mean.
     scale
         A bonus-malus scale to evaluate, a bundled name or a scale file.
     command
@@ -80,7 +80,7 @@ def write_report(
         else:
             chosen, reason = best_of(fits, principle)
         if severity is None and experience_of(portfolio).has_amounts:
-            severity = fit_severity("gamma", portfolio)
+            severity = fit_mean_size(portfolio)
         found = study(fits, chosen, reason, principle, severity, scale, command)
     opening = found.sections[0]
     opening.warnings = list(dict.fromkeys([*experience_of(portfolio).summary.doubts, *doubts, *opening.warnings]))

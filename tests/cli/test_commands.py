@@ -1,27 +1,11 @@
 import json
-import shlex
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 
-from symclaims.cli.app import main
 from tests.support import shared
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, code=0):
-        with pytest.raises(SystemExit) as exit_:
-            main(shlex.split(line))
-        captured = capsys.readouterr()
-        assert exit_.value.code == code, captured.err
-        return json.loads(captured.out, parse_constant=pytest.fail) if "--json" in line and not code else captured
-
-    return call
 
 
 def test_the_main_job_as_a_process():

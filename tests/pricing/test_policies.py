@@ -24,7 +24,8 @@ def rates(found):
 def test_prices_under_the_gamma_law():
     found, sizes = sc.fit("gamma", PANEL, factors="area + age"), sc.Severity(sc.laws.gamma(3, 5000))
     shuffled = sc.Portfolio.from_frame(FRAME.sample(frac=1, random_state=0), policy="policy", amount="cost")
-    table = sc.price(found, shuffled, sc.ZeroUtility(0.3), sizes, level=0.9).set_index("policy").sort_index()
+    with pytest.warns(sc.SymclaimsWarning, match="mean 2,500.00, and the claims of portfolio have 1,921.78"):
+        table = sc.price(found, shuffled, sc.ZeroUtility(0.3), sizes, level=0.9).set_index("policy").sort_index()
     totals = FRAME.assign(time=rates(found) * FRAME.exposure).groupby("policy")[["claims", "time", "cost"]].sum()
     shape, rate, latest = (
         found.params["alpha"] + totals.claims,

@@ -60,9 +60,9 @@ def panel() -> sc.Portfolio:
     return sc.read(FIXTURES / "panel.csv", policy="policy")
 
 
-def prices(fit: Any, portfolio: Any = None) -> dict[str, Any]:
+def prices(fit: Any, portfolio: Any = None, severity: Any = None) -> dict[str, Any]:
     """The first policies' prices, and the total over all of them."""
-    table = sc.price(fit, portfolio, level=None)
+    table = sc.price(fit, portfolio, severity=severity, level=None)
     return {"first": table.head(PRICED_POLICIES).reset_index(drop=True), "total": table["premium"].sum()}
 
 
@@ -106,7 +106,9 @@ def of_rated_portfolio(portfolio: Any) -> dict[str, Any]:
     """A portfolio that has the simulated file's columns."""
     figures = of_portfolio(portfolio)
     fit = sc.fit("gamma", portfolio, factors="area + age + garage + C(zone)")
-    figures["refit"] |= {"rated_loglik": fit.loglik, "prices": prices(fit)}
+    has_amounts = any(note.startswith("Amounts from") for note in portfolio.notes)
+    sizes = sc.fit_severity("gamma", portfolio) if has_amounts else None  # the release's default, now asked for
+    figures["refit"] |= {"rated_loglik": fit.loglik, "prices": prices(fit, severity=sizes)}
     return figures
 
 

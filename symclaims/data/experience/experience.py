@@ -12,6 +12,7 @@ from ...errors import DataError
 from ...numeric.derivatives import Array
 from .amounts import Amounts
 from .cells import Cells, merged, reduce_rows
+from .costs import Costs, CostTotals
 from .rows import Rows
 from .shards import Shards
 
@@ -45,7 +46,7 @@ class Experience:
 
     @property
     def has_amounts(self) -> bool:
-        return self.summary.amounts is not None or "amount" in self.columns
+        return self.summary.costs is not None or "amount" in self.columns
 
     @cached_property
     def cells(self) -> Cells:
@@ -67,12 +68,31 @@ class Experience:
         return whole | {"exposure": float(cells.weight @ cells.exposure)}
 
     @property
-    def amounts(self) -> Amounts:
-        """Each policy's claims that have an amount, taken together."""
-        found = [part for part in self.shards.gather(_amounts_by_policy) if part is not None]
-        if not found:
+    def costs(self) -> Costs:
+        if self.rows.costs is None:
             raise DataError("The portfolio has no claim amounts. Read it with amount= (a column) or amounts= (a file).")
-        return Amounts.reduced(*(np.concatenate(column) for column in zip(*found, strict=True)))
+        return self.rows.costs
+
+    @cached_property
+    def cost_totals(self) -> CostTotals:
+        cost, *counts = self.shards.sum(_cost_totals)
+        return CostTotals(float(cost), *(round(float(count), 6) for count in counts))  # shares add up with rounding
+
+    @property
+    def amounts(self) -> Amounts:
+        """Each policy's claims that have a positive amount, taken together."""
+        return self._gathered(_amounts_by_policy)
+
+    @property
+    def claim_amounts(self) -> Amounts:
+        """The positive amounts as finely as the file has them: claim by claim, or else row by row."""
+        return self._gathered(_amounts_by_entry)
+
+    def _gathered(self, amounts_in: "Callable[[Experience], tuple[Array, Array, Array]]") -> Amounts:
+        counts, totals, weights = map(np.concatenate, zip(*self.shards.gather(amounts_in), strict=True))
+        if not (kept := (counts > 0) & (weights > 0)).any():
+            raise DataError("The portfolio has no claim with a positive amount. Check the column of amounts.")
+        return Amounts.reduced(counts[kept], totals[kept], weights[kept])
 
     @property
     def shards(self) -> "Shards[Experience]":
@@ -109,13 +129,24 @@ class Experience:
         return f"{self.name}: {', '.join(parts)}"
 
 
-def _amounts_by_policy(part: Experience) -> tuple[Array, Array, Array] | None:
-    if part.rows.amounts is None or not part.rows.amounts[0].any():
-        return None
+def _amounts_by_policy(part: Experience) -> tuple[Array, Array, Array]:
     past = part.rows.histories
-    counts, totals = map(past.total, part.rows.amounts)
-    kept = (counts > 0) & (past.weight > 0)
-    return counts[kept], totals[kept], past.weight[kept]
+    counts, totals = part.costs.positive_by_policy(past)
+    return counts[counts > 0], totals[counts > 0], past.weight[counts > 0]
+
+
+def _amounts_by_entry(part: Experience) -> tuple[Array, Array, Array]:
+    costs = part.costs
+    return costs.claims * costs.is_positive, costs.totals, costs.shares * part.rows.weight[costs.rows]
+
+
+def _cost_totals(part: Experience) -> tuple[float, float, float, float]:
+    rows, costs = part.rows, part.costs
+    known = costs.known_claims(rows.claims)
+    paid = np.minimum(costs.by_row(costs.claims * costs.is_positive, len(known)), known)
+    by_row = costs.by_row(costs.totals, len(known)), known, known - paid, rows.claims - known
+    cost, known_claims, nil, unknown = (float(rows.weight @ values) for values in by_row)
+    return cost, known_claims, nil, unknown
 
 
 class DistributedExperience(Experience):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...numeric.derivatives import Array
+from .costs import Costs
 from .histories import Histories
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Rows:
     sheet: "Sheet | None" = None
     columns: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    amounts: tuple[Array, Array] | None = None  # for each row, how many claims have an amount, and their total
+    costs: Costs | None = None
     doubts: tuple[str, ...] = ()
     exposure_unit: str | None = None
     end_is_covered: bool | None = None
@@ -49,6 +50,4 @@ class Rows:
             present, arrays["policy"] = np.unique(self.policy[kept], return_inverse=True)
             arrays["ids"] = self.ids[present]
         sheet = self.sheet and self.sheet.keeping(kept)
-        return replace(
-            self, **arrays, sheet=sheet, amounts=self.amounts and (self.amounts[0][kept], self.amounts[1][kept])
-        )
+        return replace(self, **arrays, sheet=sheet, costs=self.costs and self.costs.subset(kept, len(self.claims)))

@@ -9,22 +9,30 @@ import pandas as pd
 from ...doubts import doubt
 from ...errors import DataError
 from ...numeric.derivatives import Array
+from ..experience.costs import Costs
 from ..experience.rows import Rows
 from ..table import numerals, roles, totals
-from ..table.sheet import Sheet, option, plain
+from ..table.sheet import Sheet, option, plain, words
 from .panel import ROUNDED_ID, ROUNDED_ID_RULE
+
+_NIL = "Nil claims, which count with the size 0"
+_RECOVERIES = "Negative amounts, which are netted as recoveries"
+_WITHOUT_CLAIM = "Amounts without a claim, which count towards the cost only"
+_UNKNOWN = "Claims with no amount, whose size is unknown"
+_MEAN_WORDS = {"avg", "average", "mean", "moyen", "durchschnitt"}
 
 
 def _sizes(sheet: Sheet, column: Any) -> Array:
-    """The column's amounts, with 0 for an empty cell."""
+    """The column's amounts, with NaN for an empty cell. A dash is 0, as accountants write it."""
     sizes = sheet.numbers(column)
-    if np.isnan(sizes).any():
+    wrong = ~np.isfinite(sizes)
+    if wrong.any():
         codes, labels = sheet.labels(column)
-        sizes = np.where(np.array([numerals.is_missing(text) for text in labels])[codes], 0.0, sizes)
-    if (wrong := ~((sizes >= 0) & (sizes < np.inf))).any():
-        sheet.refuse(
-            column, wrong, "An amount must be a number from 0 up. Net a recovery against its claim, or remove it."
-        )
+        is_dash = np.array([numerals.is_dash(text) for text in labels])[codes]
+        wrong &= ~is_dash & ~np.array([numerals.is_missing(text) for text in labels])[codes]
+        sizes = np.where(is_dash, 0.0, sizes)
+    if wrong.any():
+        sheet.refuse(column, wrong, "An amount must be a number, or be left empty if it is unknown.")
     return sizes
 
 
@@ -45,44 +53,73 @@ def _claims_only(sheet: Sheet, column: Any, wish: bool | None) -> Sheet:
     return sheet.keeping(~np.isin(np.arange(len(sheet.frame)), left_out)) if left_out else sheet
 
 
-def _counted(pairs: list[tuple[float, str]]) -> tuple[str, ...]:
+def _counted(pairs: list[tuple[Any, str]]) -> tuple[str, ...]:
     return tuple(f"{text}: {count:,.0f}." for count, text in pairs if count)
+
+
+def _sample(sheet: Sheet, given: Any, find_totals: bool | None) -> tuple[Sheet, Any, Array]:
+    """A table with a row for each claim, without its totals; its column of amounts; and those amounts."""
+    column = _amount_column(sheet, given)
+    sheet = _claims_only(sheet, column, find_totals)
+    sizes = _sizes(sheet, column)
+    if not (sizes > 0).any():
+        raise DataError(f"{sheet.source} has no positive amount in column {column}. Check the column.")
+    return sheet, column, sizes
 
 
 def single_claims(sheet: Sheet, given: Any, find_totals: bool | None = None) -> tuple[Array, tuple[str, ...]]:
     """The positive amounts of a table with a row for each claim, and the notes on it."""
-    column = _amount_column(sheet, given)
-    sheet = _claims_only(sheet, column, find_totals)
-    sizes = _sizes(sheet, column)
-    if not sizes.any():
-        raise DataError(f"{sheet.source} has no positive amount in column {column}. Check the column.")
-    notes = _counted([((sizes == 0).sum(), "Amounts that are 0 or empty, left out")])
+    sheet, column, sizes = _sample(sheet, given, find_totals)
+    if (sizes < 0).any():
+        sheet.refuse(column, sizes < 0, "A claim's size cannot be negative. Net a recovery against its claim.")
+    notes = _counted([((~(sizes > 0)).sum(), "Amounts that are 0 or empty, left out")])
     return sizes[sizes > 0], (f"Columns: amounts from {column}.", *sheet.notes, *notes)
+
+
+def mean_claim(sheet: Sheet, given: Any, find_totals: bool | None = None) -> tuple[float, tuple[str, ...]]:
+    """The mean size in a table with a row for each claim, and the notes on it."""
+    sheet, column, sizes = _sample(sheet, given, find_totals)
+    notes = _counted(
+        [
+            ((sizes == 0).sum(), _NIL),
+            ((sizes < 0).sum(), _RECOVERIES),
+            (np.isnan(sizes).sum(), "Empty amounts, whose size is unknown"),
+        ]
+    )
+    return float(np.nansum(sizes) / (sizes >= 0).sum()), (f"Columns: amounts from {column}.", *sheet.notes, *notes)
 
 
 def from_column(rows: Rows, given: Any) -> Rows:
     """The column holds the total of each row's claims."""
     assert rows.sheet is not None
-    paid = _sizes(rows.sheet, column := rows.sheet.find(given))
+    column = rows.sheet.find(given)
+    paid = _sizes(rows.sheet, column)
+    if _MEAN_WORDS & set(words(column)) and (rows.claims > 1).any():
+        doubt(
+            f"Column {column} is read as the total of each row's claims, but its name says that it is their mean. "
+            f"Name the column of totals with {option('amount', 'COLUMN')}; or, if this is it, rename it."
+        )
+    claims = rows.weight * rows.claims
     notes = _counted(
         [
-            (
-                rows.weight @ ((rows.claims > 0) & (paid == 0)),
-                "Rows with claims but no amount, used for the frequency only",
-            ),
-            (
-                rows.weight @ ((rows.claims == 0) & (paid > 0)),
-                "Amounts on rows without a claim, left out",
-            ),
+            (claims @ (paid == 0), _NIL),
+            (rows.weight @ (paid < 0), _RECOVERIES),
+            (rows.weight @ ((rows.claims == 0) & (paid > 0)), _WITHOUT_CLAIM),
+            (claims @ np.isnan(paid), _UNKNOWN),
         ]
     )
-    both, notes = (
-        (rows.claims > 0) & (paid > 0),
-        (*rows.notes, f"Amounts from {column}, as each row's total.", *notes),
-    )
     return replace(
-        rows, amounts=(rows.claims * both, paid * both), columns=rows.columns | {"amount": column}, notes=notes
+        rows,
+        costs=Costs.of_rows(rows.claims, paid),
+        columns=rows.columns | {"amount": column},
+        notes=(*rows.notes, f"Amounts from {column}, as each row's total.", *notes),
     )
+
+
+def with_usual_amounts(rows: Rows) -> Rows:
+    """The rows with the amounts of the one column that has a usual name for them."""
+    assert rows.sheet is not None
+    return from_column(rows, _amount_column(rows.sheet, None))
 
 
 def shares_a_column(rows: Rows, claims: Sheet) -> bool:
@@ -117,8 +154,30 @@ def _id_labels(sheet: Sheet, column: Any) -> tuple[Array, Array]:
     return codes, labels
 
 
+def _netted(owners: Array, sizes: Array) -> pd.DataFrame:
+    """An entry for each claim. A policy's recoveries go against its largest amount, or stand alone if it has none."""
+    entries = pd.DataFrame({"owner": owners, "claims": 1.0, "total": sizes})[sizes >= 0]
+    if (sizes >= 0).all():
+        return entries
+    recovered = pd.Series(sizes[sizes < 0]).groupby(owners[sizes < 0]).sum()
+    largest = entries.groupby("owner")["total"].idxmax()
+    entries.loc[largest.to_numpy(), "total"] += recovered.reindex(largest.index, fill_value=0.0).to_numpy()
+    alone = recovered[~recovered.index.isin(largest.index)]
+    return pd.concat([entries, pd.DataFrame({"owner": alone.index, "claims": 0.0, "total": alone.to_numpy()})])
+
+
+def _shared_out(entries: pd.DataFrame, policy: Array, row_claims: Array) -> Costs:
+    """Each policy's entries on its rows, in proportion to their claims; or in equal parts if it has none."""
+    rows = np.flatnonzero(np.isin(policy, entries["owner"].to_numpy()))
+    owners = policy[rows]
+    parts = np.where(np.bincount(owners, row_claims[rows])[owners] > 0, row_claims[rows], 1.0)
+    places = pd.DataFrame({"owner": owners, "row": rows, "share": parts / np.bincount(owners, parts)[owners]})
+    joined = entries.merge(places[parts > 0], on="owner")
+    return Costs(*(joined[name].to_numpy() for name in ("row", "claims", "total", "share")))
+
+
 def from_table(rows: Rows, claims: Sheet, given: Any, find_totals: bool | None = None) -> Rows:
-    """`claims` has a row for each claim. A policy's amounts are put on its last row."""
+    """`claims` has a row for each claim, and a negative one for each recovery."""
     assert rows.sheet is not None
     own, theirs = _keys(rows, claims)
     column = _amount_column(claims, given)
@@ -131,31 +190,24 @@ def from_table(rows: Rows, claims: Sheet, given: Any, find_totals: bool | None =
             f"use {option('policy', str(own))}."
         )
     owner = pd.Index(ids).get_indexer(labels)[codes]
-    used = (owner >= 0) & (sizes > 0)
-    if not used.any():
+    used = (owner >= 0) & ~np.isnan(sizes)
+    if not (sizes[used] > 0).any():
         raise DataError(
             f"No amount in {claims.source} belongs to a policy of {rows.sheet.source}. Compare their {own} columns."
         )
-    counts, paid = (np.bincount(owner[used], w, len(ids)) for w in (np.ones(used.sum()), sizes[used]))
-    declared = np.bincount(policy, rows.claims)
+    counts, declared = np.bincount(owner[used], sizes[used] >= 0, len(ids)), np.bincount(policy, rows.claims)
     strangers = f"Amounts of ids that are not in the portfolio ({len(set(codes[owner < 0])):,} distinct), left out"
     notes = _counted(
         [
+            ((sizes[used] == 0).sum(), _NIL),
+            ((sizes[used] < 0).sum(), _RECOVERIES),
+            (counts[declared == 0].sum(), _WITHOUT_CLAIM),
+            (np.maximum(declared - counts, 0).sum(), _UNKNOWN),
             ((owner < 0).sum(), strangers),
-            (((owner >= 0) & (sizes == 0)).sum(), "Amounts that are 0 or empty, left out"),
-            (
-                ((declared > 0) & (counts == 0)).sum(),
-                "Policies with claims but no amount, used for the frequency only",
-            ),
-            (
-                ((counts > 0) & (counts != declared)).sum(),
-                "Policies whose number of amounts differs from their claim count",
-            ),
+            (((declared > 0) & (counts == 0)).sum(), "Policies with claims but no amount"),
+            (((counts > 0) & (counts != declared)).sum(), "Policies with more or fewer amounts than claims"),
         ]
     )
-    last = np.zeros(len(ids), int)
-    last[policy] = np.arange(len(policy))
-    by_row = np.zeros((2, len(policy)))
-    by_row[:, last] = counts, paid
+    costs = _shared_out(_netted(owner[used], sizes[used]), policy, rows.claims)
     joined = f"Joined {used.sum():,} amounts from {column} of {claims.source} on {own}."
-    return replace(rows, amounts=(by_row[0], by_row[1]), notes=(*rows.notes, joined, *claims.notes, *notes))
+    return replace(rows, costs=costs, notes=(*rows.notes, joined, *claims.notes, *notes))

@@ -145,7 +145,8 @@ def _independent(products: Array) -> tuple[list[int], dict[int, list[int]]]:
     return kept, dependent
 
 
-def _full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
+def full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
+    """The standardised columns that are no combination of earlier ones; and for the rest, those that make it up."""
     count, total = parts.sum(lambda part: (part.live.sum(), part.live @ part.design.matrix))
     centre = total / count
     scale = np.sqrt(parts.sum(Part.squares, centre)[0] / count)
@@ -159,7 +160,7 @@ def _full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
 
 def collinear_columns(parts: Shards[Part]) -> list[int]:
     """The design's columns that are combinations of the intercept and earlier ones."""
-    return _full_rank(parts)[0].aliased
+    return full_rank(parts)[0].aliased
 
 
 def _separating(parts: Shards[Part]) -> Array | None:
@@ -197,7 +198,7 @@ def _empty_levels(parts: Shards[Part]) -> str:
 
 def estimable(parts: Shards[Part], names: list[str]) -> Basis:
     """The columns that the data determine, and a sentence on each kind that they do not."""
-    basis, dependent = _full_rank(parts)
+    basis, dependent = full_rank(parts)
     sentences = []
     for j, others in list(dependent.items())[:_MOST_NAMED]:
         partners = [names[i] for i in others[:6]]
@@ -217,4 +218,4 @@ def estimable(parts: Shards[Part], names: list[str]) -> Basis:
     sentences.append(
         f"There is no claim in {_empty_levels(parts)}, so the rate there runs to 0. Merge it with another level."
     )
-    return replace(_full_rank(parts)[0], drift=drift, aliased=basis.aliased, sentences=sentences)
+    return replace(full_rank(parts)[0], drift=drift, aliased=basis.aliased, sentences=sentences)

@@ -1,0 +1,1 @@
+"""The mean claim size, by a gamma regression on rating factors."""

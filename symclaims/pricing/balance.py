@@ -1,0 +1,97 @@
+"""Whether premiums in money come to what the claims cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.experience.experience import Experience
+from ..doubts import doubt
+from ..fitting.mean_size.tariff import MeanSize, tariff_of
+from ..fitting.record import ClaimCost
+from ..laws.models.size_law import SizeLaw
+from ..numeric.derivatives import Array
+
+_UNBALANCED = 0.02  # a gap between premiums and cost, on the data of the fit itself, that rounding off cannot explain
+_MEAN_GAP = 0.05  # between a size law's mean and the observed one
+_BY_CHANCE = 2.0  # standard errors; a smaller gap in a file with few claims says nothing against the law
+_SHOWN = 0.005  # the two ratios are both given if they differ by this much
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Sums over a portfolio's past exposure.
+
+    `charged` is at next year's premiums. `net` is at the net premiums of each row's own rating factors.
+    """
+
+    charged: float
+    net: float
+    observed: float
+    assumed: float  # the cost of the `unknown` claims, which have no amount
+    unknown: float
+
+    @property
+    def cost(self) -> float:
+        return self.observed + self.assumed
+
+    @property
+    def ratio(self) -> float:
+        return self.charged / self.cost
+
+    def __str__(self) -> str:
+        text = f"Premium times exposure comes to {self.charged:,.2f}, which is {self.ratio:.3f} times the "
+        if self.unknown:
+            text += (
+                f"cost of {self.cost:,.2f}: {self.observed:,.2f} observed, and {self.assumed:,.2f} assumed for "
+                f"{self.unknown:,.10g} claims with no amount, at the size of like claims."
+            )
+        else:
+            text += f"observed cost of {self.cost:,.2f}."
+        if abs(self.net - self.charged) > _SHOWN * self.cost:
+            text += f" Without a loading, and at each year's own rating factors, it is {self.net / self.cost:.3f}."
+        return text
+
+
+def balance_of(
+    experience: Experience, sizes: ClaimCost, premiums: Array, row_claims: Array, row_sizes: Array
+) -> Balance | None:
+    """`premiums` are by policy; `row_claims` are each row's expected claims given the history. None without a cost."""
+    rows = experience.rows
+    if rows.costs is None or not (experience.cost_totals.cost > 0 and experience.cost_totals.known):
+        return None
+    totals, past = experience.cost_totals, rows.histories
+    unknown = rows.weight * (rows.claims - rows.costs.known_claims(rows.claims))
+    assumed = unknown @ row_sizes if isinstance(sizes, MeanSize) else totals.unknown * totals.cost / totals.known
+    found = Balance(
+        charged=float(past.weight @ (premiums * past.total(rows.exposure))),
+        net=float(rows.weight @ (row_claims * row_sizes)),
+        observed=totals.cost,
+        assumed=float(assumed) if totals.unknown else 0.0,
+        unknown=totals.unknown,
+    )
+    if isinstance(sizes, SizeLaw):
+        _doubt_mean(experience, sizes.mean())
+    elif isinstance(sizes, MeanSize) and tariff_of(sizes).totals == totals:
+        _doubt_gap(found, sizes.factors)
+    return found
+
+
+def _doubt_mean(experience: Experience, mean: float) -> None:
+    totals, amounts = experience.cost_totals, experience.claim_amounts
+    observed = totals.cost / totals.known
+    squares = amounts.weights @ (amounts.totals - observed * amounts.counts) ** 2 + totals.nil * observed**2
+    if abs(mean - observed) > max(_MEAN_GAP * observed, _BY_CHANCE * float(np.sqrt(squares)) / totals.known):
+        doubt(
+            f"The size law has the mean {mean:,.2f}, and the claims of {experience.name} have {observed:,.2f}, so the "
+            "premiums will not come to the cost. For premiums that do, give no size law (in Python, give "
+            "severity=fit_mean_size(portfolio))."
+        )
+
+
+def _doubt_gap(found: Balance, size_factors: str | None) -> None:
+    if abs(found.net / found.cost - 1) <= _UNBALANCED:
+        return
+    remedy = "Fit the claim counts to these data, by maximum likelihood."
+    if size_factors:
+        remedy = f"The size factors may bear on the number of claims too: add {size_factors} to --factors (factors=)."
+    doubt(f"The net premiums come to {found.net / found.cost:.1%} of the cost of the claims. {remedy}")
