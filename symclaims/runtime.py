@@ -3,8 +3,10 @@
 from .codegen.namespace import ARRAYS, Formula
 from .goncharov.probabilities import Crossing
 from .laws.engines.nonparametric import FiniteMixture
+from .moments.evaluators.averaged import Averaged
 from .moments.evaluators.closed_form import ClosedForm, ConstantRate
 from .moments.evaluators.combinations import Alternative, Convolution, Fallbacks, WeightedSum
+from .moments.evaluators.conditionals import GammaTerms, NodeByNode, Rescaled
 from .moments.evaluators.panjer import Panjer
 from .moments.evaluators.quadrature import Quadrature
 from .moments.evaluators.taylor import TaylorSeries
@@ -14,6 +16,7 @@ globals().update(ARRAYS)  # exp, log_gamma and the other functions in which form
 
 __all__ = [
     "Alternative",
+    "Averaged",
     "ClosedForm",
     "ConstantRate",
     "Convolution",
@@ -21,8 +24,11 @@ __all__ = [
     "Fallbacks",
     "FiniteMixture",
     "Formula",
+    "GammaTerms",
+    "NodeByNode",
     "Panjer",
     "Quadrature",
+    "Rescaled",
     "TaylorSeries",
     "WeightedSum",
     "restore",

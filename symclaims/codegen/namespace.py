@@ -129,6 +129,7 @@ _NUMBERS: dict[str, Any] = {
     "softplus": _softplus,
     "logaddexp": lambda a, b: max(a, b) if -mp.inf in (a, b) else a + _softplus(b - a),
     "expit": lambda x: mp.exp(-_softplus(-x)),
+    "log1p_scaled": lambda s, x: mp.log1p(s * mp.exp(x)),
     "log_abs": lambda x: mp.log(abs(x)),
     "log_abs_expm1": lambda x: max(x, 0) + mp.log(-mp.expm1(-abs(x))),
     "inverse_expm1": lambda x: 1 / mp.expm1(x),

@@ -49,6 +49,11 @@ if TYPE_CHECKING:  # the catalogue's names and aliases, for type checkers and ed
     generalised_poisson: BoundaryLaw
     goncharov: BoundaryLaw
     poisson_goncharov: BoundaryLaw
+    nb_lindley: Law
+    negative_binomial_lindley: Law
+    waring: Law
+    generalized_waring: Law
+    generalised_waring: Law
     tweedie: Law
     power_variance: Law
     neyman_a: Law

@@ -8,6 +8,8 @@ from typing import Any
 import sympy as sp
 from sympy import exp, log, pi, sqrt
 
+from ..symbolic.declarations.kinds import Density, Product
+from ..symbolic.declarations.parameters import collect
 from ..symbolic.exclusive import derived
 from .boundary import BoundaryLaw
 from .family import engine_of
@@ -227,7 +229,26 @@ def goncharov() -> BoundaryLaw:
     return Law.from_boundary("goncharov", i, theta1 + theta2 * i + theta3 * i**2)
 
 
-d, m, phi, q = sp.symbols("d m phi q", positive=True)
+d, m, phi, q, r, y = sp.symbols("d m phi q r y", positive=True)
+
+
+def _gamma_with_random_scale(name: str, latent: Density, order: tuple[sp.Symbol, ...]) -> Law:
+    unit_gamma = Density(x, x ** (r - 1) * exp(-x) / sp.gamma(r), sp.S.Zero, sp.oo, x)
+    return Law(name, Product(unit_gamma, latent), collect(order, order=order))
+
+
+@_entry("negative_binomial_lindley", compared=False)
+def nb_lindley() -> Law:
+    """Gamma(r) times e^Y - 1, Y Lindley; Zamani and Ismail (2010)."""
+    latent = Density(y, theta**2 / (1 + theta) * (1 + y) * exp(-theta * y), sp.S.Zero, sp.oo, exp(y) - 1)
+    return _gamma_with_random_scale("nb_lindley", latent, (r, theta))
+
+
+@_entry("generalized_waring", "generalised_waring", compared=False)
+def waring() -> Law:
+    """Gamma(r) times (1 - Y)/Y, Y Beta(a, b); Irwin (1968)."""
+    latent = Density(y, y ** (a - 1) * (1 - y) ** (b - 1) / sp.beta(a, b), sp.S.Zero, sp.S.One, (1 - y) / y)
+    return _gamma_with_random_scale("waring", latent, (a, b, r))
 
 
 @_entry("power_variance", compared=False)

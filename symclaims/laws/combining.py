@@ -1,4 +1,4 @@
-"""Making mixing laws from constants and from each other: mixtures, sums, shifts and a mass at zero."""
+"""Making mixing laws from constants and from each other: mixtures, sums, products, shifts and a mass at zero."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..errors import DeclarationError
 from ..numeric.derivatives import Array
-from ..symbolic.declarations.kinds import Declaration, IndependentSum, Mixture, PointMass, exact
+from ..symbolic.declarations.kinds import Declaration, IndependentSum, Mixture, PointMass, Product, exact
 from ..symbolic.declarations.parameters import Bounds, Parameter, Quantity, collect
 from ..symbolic.exclusive import exclusive
 from ..symbolic.integrals.solution import Route
@@ -178,6 +178,43 @@ class CombinableLaw(MixingFamily):
         return self._declared(name or f"{first.name} + {second.name}", declaration, known=first.ranges + second.ranges)
 
     __add__ = __radd__ = plus
+
+    @exclusive
+    def times(self, other: PartLike, name: str | None = None) -> Self:
+        """The product of this claim rate and an independent one; also written ``law * other``.
+
+        Parameters
+        ----------
+        other : Law, str, Model, float or sympy.Expr
+            A law, its name, a model or a constant. A parameter whose name both use is numbered.
+        name : str, optional
+            The new law's name. By default it is made from the names of the parts.
+
+        Returns
+        -------
+        Law
+
+        Raises
+        ------
+        DeclarationError
+            If neither rate has a declared density or finitely many values.
+
+        Notes
+        -----
+        M(k, s) is the average of Y^k M_1(k, sY) over the second rate Y, which takes one quadrature. If both laws have
+        a scale, only the product of the scales can be estimated, so hold one of them with `fixed` in a fit.
+
+        Examples
+        --------
+        >>> sc.laws.exponential.times("lognormal")
+        <Law exponential * lognormal(theta, mu, sigma)>
+        """
+        first, second = declaring.kept_apart([_part(self), _part(other)])
+        names = (f"({part.name})" if " + " in part.name else part.name for part in (first, second))
+        declaration = Product(first.declaration, second.declaration)
+        return self._declared(name or " * ".join(names), declaration, known=first.ranges + second.ranges)
+
+    __mul__ = __rmul__ = times
 
     @exclusive
     def shifted(self, by: Quantity | str | None = None, name: str | None = None) -> Self:

@@ -13,6 +13,7 @@ from ..codegen.printer import Generated
 from ..codegen.source import module_source, python_expression, signature
 from ..symbolic.declarations.kinds import Density
 from ..symbolic.exclusive import derived
+from ..symbolic.hierarchies.solution import AveragedSolution, HierarchySolution, ProductSolution
 from ..symbolic.integrals.density_solution import DensitySolution
 from ..symbolic.integrals.expansion import Term
 from ..symbolic.integrals.exponent import ExponentTerm, PowerTerm
@@ -23,12 +24,15 @@ from ..symbolic.integrals.transform_solution import TransformSolution
 from ..symbolic.symbols import k, n, s
 from ..symbolic.tidy import tidy
 from .conditions import Check, density_check, location_check, transform_check, weights_check
+from .evaluators.averaged import Averaged
 from .evaluators.base import Evaluator, Values
 from .evaluators.closed_form import ClosedForm, ConstantRate
 from .evaluators.combinations import Alternative, Convolution, Fallbacks, WeightedSum
+from .evaluators.conditionals import GammaTerms, NodeByNode, Rescaled
 from .evaluators.panjer import Panjer
 from .evaluators.quadrature import Quadrature
 from .evaluators.taylor import TaylorSeries
+from .latent import GammaGivenLatent, conditional_check
 
 
 def _size(expr: sp.Expr) -> sp.Expr:
@@ -97,6 +101,56 @@ class EvaluatorBuilder:
         evaluator = Fallbacks([*alternatives, Alternative(TaylorSeries(solution.laplace, self.parameters))])
         self.check_makers.append(partial(transform_check, solution, evaluator))
         return evaluator
+
+    @evaluator.register
+    def _of_product(self, solution: ProductSolution) -> Evaluator:
+        latent = self._latent(solution)
+        gammas = GammaGivenLatent.of(solution)
+        if gammas and gammas.is_positive:
+            self.check_makers += self._inner_checks(solution.inner, self.parameters)
+            return Averaged(latent, self._gamma_terms(gammas))
+        return Averaged(latent, Rescaled(self.evaluator(solution.inner)))
+
+    @evaluator.register
+    def _of_hierarchy(self, solution: HierarchySolution) -> Evaluator:
+        latent, variable = self._latent(solution), solution.latent.declared.variable
+        parameters, is_positive = [*self.parameters, variable], bool(variable.is_positive)
+        makers = self._inner_checks(solution.inner, parameters)
+        self.check_makers.append(partial(conditional_check, makers, latent, variable))
+        gammas = GammaGivenLatent.of(solution)
+        ways = [Averaged(latent, self._gamma_terms(gammas))] if gammas else []
+        if not (gammas and gammas.is_positive):
+            inner = EvaluatorBuilder(parameters, self.may_vanish)
+            inner.formulas = self.formulas
+            ways.append(Averaged(latent, NodeByNode(inner.evaluator(solution.inner), is_positive)))
+        return ways[0] if len(ways) == 1 else Fallbacks([Alternative(way) for way in ways])
+
+    def _inner_checks(self, inner: Solution, parameters: Sequence[sp.Symbol]) -> list[Callable[[], Check]]:
+        """The checks of a part whose own evaluator is not kept."""
+        builder = EvaluatorBuilder(parameters, self.may_vanish)
+        builder.evaluator(inner)
+        return builder.check_makers
+
+    def _latent(self, solution: AveragedSolution) -> Quadrature:
+        """The quadrature over the latent variable, whose log rate is the u of `Conditional`."""
+        latent = solution.latent.by_quadrature()
+        whole = self.quadrature(latent.declared, False)
+        self.check_makers.append(
+            partial(density_check, latent, Fallbacks([Alternative(whole)]), whole, self.parameters)
+        )
+        return whole
+
+    def _gamma_terms(self, gammas: GammaGivenLatent) -> GammaTerms:
+        def formula(stem: str, about: str, arguments: Sequence[sp.Symbol], *results: Any, **options: Any) -> Generated:
+            builder = EvaluatorBuilder([*self.parameters, gammas.u], self.may_vanish)
+            builder.formulas = self.formulas
+            return builder.formula(stem, about, arguments, *results, **options)
+
+        about = "Given the latent variable: each term of log M(k, s); -1 if a weight, a shape or a rate is negative."
+        moments = formula("log_terms", about, (k, s), *gammas.log_terms, checks=[gammas.sign])
+        about = "Given the latent variable: each term's log weight, shape and log rate."
+        shapes = formula("gamma_laws", about, (), *gammas.laws, differentiable=False)
+        return GammaTerms(moments, shapes, len(gammas.log_terms))
 
     def _needs(self, needs: Sequence[sp.Expr]) -> Generated | None:
         unsure = [need for need in dict.fromkeys(needs) if not need.is_positive or need.has(*self.may_vanish)]

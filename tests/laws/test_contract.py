@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import symclaims as sc
 from symclaims.laws.family import engine_of
 from symclaims.laws.models.tilted import tilted_moments_of
-from symclaims.runtime import Quadrature
+from symclaims.runtime import Averaged, Quadrature
 from tests.support import declared, oracle
 from tests.support.evaluators import alone
 
@@ -69,13 +69,15 @@ def test_each_alternative_alone_has_the_derivatives(name):
 
 
 def test_quadrature_runs_just_where_it_is_said_to(name, monkeypatch):
-    model, orders, original = declared.model(name), set(), Quadrature.__call__
+    model, orders = declared.model(name), set()
+    originals = {kind: kind.__call__ for kind in (Quadrature, Averaged)}
 
     def watched(self, k, s, values, order):
         orders.add(order)
-        return original(self, k, s, values, order)
+        return originals[type(self)](self, k, s, values, order)
 
-    monkeypatch.setattr(Quadrature, "__call__", watched)
+    for kind in originals:
+        monkeypatch.setattr(kind, "__call__", watched)
     for order in (0, 2):
         tilted_moments_of(model)(np.arange(6), 1.0, order)
     routes = engine_of(model.law).code.routes

@@ -38,6 +38,8 @@ CONDITIONAL = {
 }
 # Catalogue laws that are outside the default comparison.
 FURTHER = {
+    "nb_lindley": {"r": 2.0, "theta": 14.0},
+    "waring": {"a": 12.5, "b": 1.5, "r": 1.2},
     "tweedie": {"alpha": 0.4, "d": 0.4, "theta": 3},
     "neyman_a": {"m": 0.9, "phi": 0.3},
     "polya_aeppli": {"b": 0.4, "m": 0.8},

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symclaims.laws.family import engine_of
 from symclaims.symbolic import symbols
-from symclaims.symbolic.declarations.kinds import Density, IndependentSum, Mixture, PointMass
+from symclaims.symbolic.declarations.kinds import Density, IndependentSum, Mixture, PointMass, Product
 
 DIGITS = 30
 DEGREE = 4  # of Gauss's rule; the corners of the full sweep need more
@@ -86,7 +86,19 @@ def _poisson_tail(k, mean):
     return mp.mpf(1) if mean > 10 * k + 300 else mp.gammainc(k + 1, 0, mean, regularized=True)
 
 
-def _integral(declared, at, k, s, tail=False):
+def _log_gamma_moment(shape, scale, k, s, tail):
+    if tail:
+        return mp.log(mp.betainc(k + 1, shape, 0, s * scale / (1 + s * scale), regularized=True))
+    return mp.log(_rising(shape, k, mp.mp.dps)) + k * mp.log(scale) - (shape + k) * mp.log1p(s * scale)
+
+
+@cache
+def _rising(shape, k, digits):
+    return mp.rf(shape, k)
+
+
+def _integral(declared, at, k, s, tail=False, shape=None):
+    """With `shape`, the rate is multiplied by an independent gamma variable of that shape."""
     lower, upper = _value(declared.lower, at), _value(declared.upper, at)
     varying = declared.density.as_independent(declared.variable, as_Add=False)[1]
     logarithm = sp.expand_log(sp.log(varying), force=True)
@@ -105,9 +117,11 @@ def _integral(declared, at, k, s, tail=False):
         with mp.extradps(int(min(abs(y), 3e3) / 2)):
             value = rate(x, *at.values())
             weight = mp.re(log_density(x, *at.values())) + mp.log(slope)
+        if shape is not None:
+            return weight + _log_gamma_moment(shape, value, k, s, tail)
         return weight + (mp.log(_poisson_tail(k, s * value)) if tail else k * mp.log(value) - s * value)
 
-    turns = (declared.lower, declared.upper) == (0, sp.oo) and declared.rate.has(sp.exp) and not tail
+    turns = (declared.lower, declared.upper) == (0, sp.oo) and declared.rate.has(sp.exp) and not tail and not shape
     top, total = _log_integral(log_f, _scanned(logarithm, declared, at, k, s) if turns else [], tail)
     return mp.exp(top) * total
 
@@ -159,6 +173,10 @@ def _moment(declared, at, k, s, tail=False):
         return _value(declared.location, at) ** k * mp.exp(-s * _value(declared.location, at))
     if isinstance(declared, Density):
         return _integral(declared, at, k, s, tail) / _mass(declared, tuple(at.items()), DEGREE)
+    if isinstance(declared, Product):  # of a gamma variable with the scale 1, and a function of another variable
+        gamma, scale = declared.first, declared.second
+        shape = 1 + sp.expand(gamma.variable * (1 + sp.log(gamma.density).expand(force=True).diff(gamma.variable)))
+        return _integral(scale, at, k, s, tail, _value(shape, at)) / _mass(scale, tuple(at.items()), DEGREE)
     if isinstance(declared, Mixture):
         pairs = zip(declared.weights, declared.parts, strict=True)
         return mp.fsum(_value(weight, at) * _moment(part, at, k, s, tail) for weight, part in pairs)

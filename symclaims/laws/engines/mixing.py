@@ -18,6 +18,8 @@ from ...symbolic.document.argument import write_derivation
 from ...symbolic.document.derivation import Derivation
 from ...symbolic.exclusive import derived, exclusive
 from ...symbolic.formulas.mixed_poisson import Formulas
+from ...symbolic.hierarchies import solve as _hierarchies  # noqa: F401  (it registers their rules)
+from ...symbolic.integrals.density_solution import DensitySolution
 from ...symbolic.integrals.solution import Route, Solution
 from ...symbolic.integrals.solve import rerouted, solve
 from .base import LawEngine
@@ -58,9 +60,12 @@ class MixingEngine(LawEngine):
     def natural_solution(self) -> Solution:
         """M(k, s) by the best route that is found."""
         declaration = self.declaration.substituted({p.symbol: p.interior for p in self.ranges})
-        return solve(
-            declaration, self.points, lambda found: agrees_with_quadrature(found, self.symbols, self.may_vanish)
-        )
+        return solve(declaration, self.points, self._is_confirmed)
+
+    def _is_confirmed(self, found: DensitySolution) -> bool:
+        """Whether quadrature agrees with a closed form. In a hierarchy, that also holds the latent variables."""
+        latent = sorted(found.declared.free_symbols - set(self.symbols), key=str)
+        return agrees_with_quadrature(found, [*self.symbols, *latent], self.may_vanish)
 
     @derived
     def solution(self) -> Solution:

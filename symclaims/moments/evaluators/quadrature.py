@@ -17,7 +17,16 @@ from ..rates.distribution import Distribution
 from ..rates.from_density import Integrated, density_expectation
 from .base import Evaluator, RateFunction, Values
 from .centred_density import CentredDensity
-from .tilted_integrals import MOST_NOISE, TiltedIntegrals, exact_nodes, guard_digits, log_moments, tilted_integrals
+from .tilted_integrals import (
+    MOST_NOISE,
+    Tilt,
+    TiltedIntegrals,
+    exact_nodes,
+    guard_digits,
+    log_moments,
+    tilt,
+    tilted_integrals,
+)
 
 _BLOCK = 200  # rows that share a rule
 _FARTHEST_MODE = 600  # in y; a mode near the end of the scan means that the density rises for ever
@@ -59,7 +68,7 @@ class Quadrature(Evaluator):
     def density(self, values: Values) -> CentredDensity:
         return centred_density(self.integrand, tuple(values), 0)
 
-    def integrals(self, k: Array, s: Array, values: Values) -> TiltedIntegrals | None:
+    def integrals(self, k: Array, s: Array, values: Values, weigh: Tilt = tilt) -> TiltedIntegrals | None:
         """None if the density has no finite integral, or no rule reaches the tolerance."""
         found = None
         for digits in _DIGITS:
@@ -67,7 +76,7 @@ class Quadrature(Evaluator):
             if abs(density.centre) > _FARTHEST_MODE:
                 break
             if density.found and density.noise <= MOST_NOISE:
-                found = tilted_integrals(density, np.append(k, 0.0), np.append(s, 0.0))
+                found = tilted_integrals(density, np.append(k, 0.0), np.append(s, 0.0), weigh)
                 if found is None or self._needs_no_more_digits(found):
                     return found
             left_rough = _LEFT_ROUGH.get()

@@ -4,10 +4,11 @@ All rows of a block share their nodes with the normalising integral M(0, 0). Rou
 cancel in the ratio, which keeps it accurate where the density is very narrow.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from mpmath.calculus.quadrature import GaussLegendre
@@ -19,9 +20,12 @@ from ...numeric.precision import context, from_extended, mp
 from .centred_density import CentredDensity
 
 _FARTHEST = 2.0**80  # from the mode; an integrand that still matters there diverges
-_DIVERGENT = 1e60  # a log integrand that climbs this high comes down again only by overflow
+DIVERGENT = 1e60  # a log integrand that climbs this high comes down again only by overflow
 _EPSILON = float(np.finfo(float).eps)
 MOST_NOISE = 1e-4  # a log density with more rounding error than this is evaluated again with more digits
+
+# From the log density and the log rate at some nodes, and the rows' k and s, to the log integrands by row and node.
+Tilt: TypeAlias = Callable[[Array, Array, Array, Array], Array]
 
 
 def tilt(log_density: Array, log_rate: Array, k: Array, s: Array) -> Array:
@@ -42,6 +46,7 @@ class TiltedIntegrals:
     k: Array
     s: Array
     finite: Array  # which of the rows asked for are here; the others diverge
+    weigh: Tilt
 
     def sound(self) -> bool:
         """Whether rounding in the density, or an underflow in one of its functions, cannot have spoilt the result."""
@@ -58,33 +63,35 @@ class TiltedIntegrals:
         brink = np.flatnonzero(~lost[1:-1] & (lost[:-2] | lost[2:])) + 1  # the nodes beside an underflow
         if lost.sum() < 4 or not len(brink):
             return True
-        return bool((tilt(log_density[brink], log_rate[brink], self.k, self.s) < totals[:, None] - 30).all())
+        return bool((self.weigh(log_density[brink], log_rate[brink], self.k, self.s) < totals[:, None] - 30).all())
 
 
-def _range(density: CentredDensity, k: Array, s: Array) -> tuple[Array, Array]:
+def _range(density: CentredDensity, k: Array, s: Array, weigh: Tilt) -> tuple[Array, Array]:
     """Panel edges that widen away from the mode until every integrand is negligible, and the rows that never are."""
 
     def upper_bound(offsets: Array) -> Array:
         """Far out the log density and the tilt may cancel, and their rounding must not pass for a decay."""
         log_density, log_rate = density(offsets)
-        return tilt(log_density * (1 - 8 * _EPSILON), log_rate, k, s)
+        return weigh(log_density * (1 - 8 * _EPSILON), log_rate, k, s)
 
     near = density.width * np.array([1.0, 2, 4, 8])
     rungs = np.concatenate([near, np.geomspace(near[-1], 64, 2 + int(np.log(64 / near[-1]) / np.log(3)))[1:]])
     edges = np.concatenate([-rungs[::-1], [0.0], rungs])
     span = integrate.find_range(upper_bound, edges, density.width, (-_FARTHEST, _FARTHEST))
-    return span.edges, span.is_open.any(0) | (span.heights.max(1) > _DIVERGENT)
+    return span.edges, span.is_open.any(0) | (span.heights.max(1) > DIVERGENT)
 
 
-def tilted_integrals(density: CentredDensity, k: Array, s: Array) -> TiltedIntegrals | None:
+def tilted_integrals(density: CentredDensity, k: Array, s: Array, weigh: Tilt = tilt) -> TiltedIntegrals | None:
     """For rows that end with (0, 0). None if the density has no finite integral, or is negative somewhere."""
-    finite = ~((s < 0) & density.heavy_tailed) if (s < 0).any() else np.ones(len(k), bool)
-    edges, diverges = _range(density, k[finite], s[finite])
+    finite = np.ones(len(k), bool)
+    if (s < 0).any() and weigh is tilt and density.heavy_tailed:
+        finite = s >= 0
+    edges, diverges = _range(density, k[finite], s[finite], weigh)
     if diverges[-1]:
         return None
     if diverges.any():
         finite[finite] = ~diverges
-        edges, _ = _range(density, k[finite], s[finite])
+        edges, _ = _range(density, k[finite], s[finite], weigh)
     k, s = k[finite], s[finite]
 
     def noise(totals: Array) -> Array:
@@ -96,10 +103,10 @@ def tilted_integrals(density: CentredDensity, k: Array, s: Array) -> TiltedInteg
         nonlocal negative
         log_density, log_rate, negative_here = density.sample(nodes)
         negative |= negative_here
-        return tilt(log_density, log_rate, k, s)
+        return weigh(log_density, log_rate, k, s)
 
     rule = integrate.integrate(log_f, edges, noise, 200 if density.digits else 3000)
-    return None if negative else TiltedIntegrals(density, rule, k, s, finite[:-1])
+    return None if negative else TiltedIntegrals(density, rule, k, s, finite[:-1], weigh)
 
 
 def guard_digits(density: CentredDensity) -> int:

@@ -1,4 +1,4 @@
-"""What a user can declare: three kinds of mixing law, and two ways to combine them."""
+"""What a user can declare: three kinds of mixing law, and four ways to combine them."""
 
 import math
 from abc import ABC, abstractmethod
@@ -139,6 +139,47 @@ class Mixture(Declaration):
         for weight, part in zip(self.weights, self.parts, strict=True):
             lines += [f"With probability {show(weight)}:", *_indented(part.described(show))]
         return lines
+
+
+@dataclass(frozen=True)
+class Product(Declaration):
+    """The product of two independent claim rates."""
+
+    first: Declaration
+    second: Declaration
+
+    def scaled(self, factor: sp.Expr) -> "Product":
+        return Product(self.first, self.second.scaled(factor))
+
+    def described(self, show: Show) -> list[str]:
+        lines = ["The claim rate is the product of two independent rates."]
+        for name, part in (("The first:", self.first), ("The second:", self.second)):
+            lines += [name, *_indented(part.described(show))]
+        return lines
+
+
+@dataclass(frozen=True)
+class Hierarchy(Declaration):
+    """The variable of `latent` is drawn first. The claim rate then has the law `conditional`, which holds it."""
+
+    conditional: Declaration
+    latent: Density
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return super().free_symbols - {self.latent.variable}
+
+    def scaled(self, factor: sp.Expr) -> "Hierarchy":
+        return Hierarchy(self.conditional.scaled(factor), self.latent)
+
+    def described(self, show: Show) -> list[str]:
+        y, support = show(self.latent.variable), f"({show(self.latent.lower)}, {show(self.latent.upper)})"
+        return [
+            f"The variable {y} has on {support} a density proportional to",
+            *_indented([show(self.latent.density)]),
+            f"Given {y}:",
+            *_indented(self.conditional.described(show)),
+        ]
 
 
 def _indented(lines: list[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Products of rates, and laws whose parameters are random: averages over a latent variable."""
