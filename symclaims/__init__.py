@@ -13,7 +13,7 @@ from .fitting.inference.goodness import chi_square_test, expected_counts
 from .fitting.inference.nested import likelihood_ratio_test
 from .fitting.mean_size.estimation import fit_mean_size
 from .fitting.results import load_fit
-from .fitting.severity import fit_severity
+from .fitting.severity import fit_severity, fit_sizes
 from .laws.boundary import abel_goncharov
 from .laws.law import Law
 from .laws.models.claim_size import ClaimSize
@@ -55,6 +55,7 @@ __all__ = [
     "fit",
     "fit_mean_size",
     "fit_severity",
+    "fit_sizes",
     "fitted_boundary",
     "k",
     "laws",

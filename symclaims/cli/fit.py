@@ -99,11 +99,11 @@ def show(fits: list[Any], ends: Any = None, level: float = 0.95) -> None:
     output.table(["law", "loglik", "AIC", "BIC", "status", "estimates"], map(_row, fits), left=(0, 4, 5))
     for found in fits:
         if found.status != "converged" or record_of(found).heavy_tail:
-            output.note(f"{found.law.name}: {found.message}")
+            output.note(f"{record_of(found).title}: {found.message}")
 
 
 def _row(found: Fit) -> list[str]:
     if found.status == "failed":
-        return [found.law.name, "", "", "", found.status, ""]
+        return [record_of(found).title, "", "", "", found.status, ""]
     figures = [f"{found.loglik:.3f}", f"{found.aic:.2f}", f"{found.bic:.2f}"]
-    return [found.law.name, *figures, found.status, assignments(found.params)]
+    return [record_of(found).title, *figures, found.status, assignments(found.params)]

@@ -6,15 +6,17 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ..data.portfolio import experience_of
+from ..data.portfolio import Portfolio, experience_of
 from ..errors import ParameterError
 from ..fitting.results import Fit, record_of
+from ..laws.models.size_law import SizeLaw
 from ..pricing.principles import Net
 from ..pricing.scales.comparison import compare_scales
 from ..pricing.scales.population import Population
 from ..pricing.scales.scale import Scale
 from . import inputs, options, output
 from .reading import Reading
+from .size_choice import SizeChoice
 from .sizing import Sizing
 
 
@@ -27,6 +29,7 @@ def scale(
     fitting: inputs.Fitting,
     modelling: inputs.Modelling,
     sizing: Sizing,
+    size_choice: SizeChoice,
     name: Annotated[
         str, typer.Argument(metavar="SCALE", help="A bundled name or a scale file; 'list' lists the names.")
     ],
@@ -85,12 +88,13 @@ def scale(
     if versus:
         frames["comparison"] = compare_scales([found, *versus], model, policy_ages or range(1, 21))
     if discount_rate is not None:
-        if (severity := sizing.resolve(reading, portfolio, model)) is None or base_premium is None:
-            raise ParameterError(
-                "Retentions need --base-premium, and claim sizes from --amount, --amounts or --severity-param."
-            )
+        if base_premium is None:
+            raise ParameterError("Retentions need --base-premium, the money that a premium of 100 stands for.")
+        severity = _size_law(size_choice, sizing, reading, portfolio, model)
         hunger = found.retentions(Population.of(model).frequency, severity, discount_rate, base_premium)
         frames["retentions"], result["reported_frequency"] = hunger.table, hunger.reported_frequency
+    elif size_choice != SizeChoice():
+        raise ParameterError("A law of claim sizes is only for retentions. Add --discount-rate and --base-premium.")
     if as_json:
         output.as_json(result | {key: output.records(frame) for key, frame in frames.items()})
         return
@@ -100,6 +104,19 @@ def scale(
     else:
         output.line(f"Poisson claims at the rate {rate:g}")
     _show(result, frames)
+
+
+def _size_law(choice: SizeChoice, sizing: Sizing, reading: Reading, portfolio: Portfolio | None, model: Any) -> Any:
+    """The law of the size itself if one was named, and else the exponential mixture."""
+    if choice != SizeChoice() and (flags := sizing.flags()):
+        raise ParameterError(f"{flags[0]} and the law of the size each set the claim size. Leave one of them out.")
+    sizes = choice.resolve(reading, portfolio) or sizing.resolve(reading, portfolio, model, needs_mixture=True)
+    if not isinstance(sizes, SizeLaw | Fit):
+        raise ParameterError(
+            "Retentions need a law of claim sizes. Give --amount or --amounts, with or without --size-law; or "
+            "--size-law with --size-param; or --size-fit."
+        )
+    return sizes
 
 
 def _model(data: str | None, reading: Reading, fitting: inputs.Fitting, modelling: inputs.Modelling) -> Any:

@@ -52,7 +52,7 @@ class Sizing:
         typer.Option("--severity-param", metavar="NAME=VALUE", help="That law's values, in place of a fit; repeat it."),
     ] = None
 
-    def _flags(self) -> list[str]:
+    def flags(self) -> list[str]:
         """The first flag that was given for each way to a claim size."""
         ways: list[dict[str, Any]] = [
             {"--size-factors": self.size_factors, "--large-loss": self.large_loss},
@@ -66,7 +66,7 @@ class Sizing:
         self, reading: Reading, portfolio: Portfolio | None, found: Any = None, needs_mixture: bool = False
     ) -> Any:
         """What serves as `severity`; None where there is no money. `found` is the command's fit or model."""
-        flags = self._flags() + (["--amount none"] if reading.amount == "none" else [])
+        flags = self.flags() + (["--amount none"] if reading.amount == "none" else [])
         if len(flags) > 1:
             raise ParameterError(f"{flags[0]} and {flags[1]} each set the claim size. Leave one of them out.")
         if reading.amount == "none":

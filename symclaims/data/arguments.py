@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import DataError
+from ..numeric.derivatives import Array
 from . import datasets
 from .experience.amounts import Amounts
 from .experience.experience import Experience
@@ -61,6 +62,12 @@ def as_amounts(given: Any) -> Amounts:
         from .reading import in_memory, joining  # they import pandas
 
         given = joining.single_claims(in_memory.sheet_of(given, ReadOptions()), None)[0]
+    sizes = positive_amounts(given)
+    return Amounts.reduced(np.ones(len(sizes)), sizes, np.ones(len(sizes)))
+
+
+def positive_amounts(given: Any) -> Array:
+    """A list of claim sizes, checked."""
     try:
         sizes = np.array(given, float)
     except (TypeError, ValueError):
@@ -74,4 +81,4 @@ def as_amounts(given: Any) -> Amounts:
         raise DataError(
             f"Amount {wrong[0]} is {sizes[wrong[0]]:g}{others}. A claim's size must be positive: leave them out."
         )
-    return Amounts.reduced(np.ones(len(sizes)), sizes, np.ones(len(sizes)))
+    return sizes

@@ -12,6 +12,7 @@ from .record import FitRecord, SavedAmounts
 _AS_THEY_ARE = (
     "law",
     "method",
+    "is_size_law",
     "status",
     "message",
     "n_parameters",

@@ -11,11 +11,12 @@ from ..data.experience.amounts import Amounts
 from ..data.experience.experience import Experience, SavedExperience, saved_record
 from ..errors import AccuracyError, DataError, UndefinedError
 from ..laws.family import Family
+from ..laws.models.claim_size import ClaimSize
 from ..laws.models.severity import Severity
 from ..laws.models.size_law import SizeLaw
 from ..laws.nonparametric import Nonparametric
 from ..numeric.derivatives import Array
-from .likelihood.observations import Counts, Observation, Sizes, counts_for
+from .likelihood.observations import Counts, Observation, OwnSizes, Sizes, counts_for
 from .mean_size.tariff import MeanSize
 from .rating.tariff import RatedModel, Rating, in_years
 
@@ -30,21 +31,25 @@ class NotApplicableError(UndefinedError, AttributeError):
 
 @dataclass(frozen=True)
 class SavedAmounts:
-    """What a saved fit remembers of its claim amounts."""
+    """What a saved fit remembers of its claim amounts.
+
+    The `deductible` and the `limit` are those that all the claims share: 0 for none, and None if they differ.
+    """
 
     description: str
     policies: float
     claims: float
     total: float
+    deductible: float | None = 0.0
+    limit: float | None = 0.0
 
     @staticmethod
     def of(amounts: "Amounts | SavedAmounts") -> "SavedAmounts":
         if isinstance(amounts, SavedAmounts):
             return amounts
-        weights = amounts.weights
-        return SavedAmounts(
-            str(amounts), float(weights.sum()), float(weights @ amounts.counts), float(weights @ amounts.totals)
-        )
+        totals = float(amounts.weights.sum()), amounts.claims, float(amounts.weights @ amounts.totals)
+        covers = amounts.deductibles, np.nan_to_num(amounts.limits, posinf=0.0)
+        return SavedAmounts(str(amounts), *totals, *(float(ends[0]) if np.ptp(ends) == 0 else None for ends in covers))
 
     def has_totals_of(self, other: "SavedAmounts") -> bool:
         return self.claims == other.claims and math.isclose(self.total, other.total, rel_tol=1e-12)
@@ -67,6 +72,7 @@ class FitRecord:
     rating: Rating | None = None
     data: FitData
     method: str = "ml"
+    is_size_law: bool = False  # the law is that of a claim's size itself, and not of a rate
 
     status: Status
     message: str
@@ -83,6 +89,12 @@ class FitRecord:
     @property
     def is_of_sizes(self) -> bool:
         return not isinstance(self.data, Experience)
+
+    @property
+    def title(self) -> str:
+        """What was fitted. Wangui's model over the lognormal law, say, is not the lognormal law of sizes."""
+        is_mixture = self.is_of_sizes and not self.is_size_law
+        return f"exponential mixture over {self.law.name}" if is_mixture else self.law.name
 
     @property
     def has_data(self) -> bool:
@@ -175,6 +187,13 @@ class FitRecord:
         self.check_succeeded()
         return RatedModel(self.last_model, self.mean_factor) if self.rating else self.last_model
 
+    @cached_property
+    def sizes(self) -> ClaimSize | Severity:
+        """The law of a claim's size, under a fit of claim sizes."""
+        if not self.is_of_sizes:
+            raise NotApplicableError("This is a fit of claim counts, which has no claim sizes. Use fit_sizes.")
+        return ClaimSize(self.model) if self.is_size_law else Severity(self.model)
+
     @property
     def count_model(self) -> Any:
         """The law of the claim counts, to be applied together with `multipliers`."""
@@ -196,8 +215,8 @@ class FitRecord:
         """Which of the fitted claim size's first two moments is missing, if any."""
         if not self.is_of_sizes or self.status == "failed":
             return None
-        sizes = Severity(self.model)
         try:
+            sizes = self.sizes
             if np.isfinite(sizes.moment(2)):
                 return None
             return "no mean" if np.isinf(sizes.mean()) else "no variance"
@@ -215,11 +234,15 @@ class FitRecord:
     def observation(self, experience: Experience | None = None) -> Observation:
         """The fit's data, or other claim counts, as its model sees them."""
         if self.is_of_sizes:
-            return Sizes(self.amounts)
+            return self.size_observation(self.amounts)
         experience = experience or self.experience
         if self.rating:
             return Counts(self.rating.in_a_priori_time(experience).cells)
         return counts_for(self.law, experience)
+
+    def size_observation(self, amounts: Amounts) -> Sizes:
+        """Any claim amounts, as the model of a fit of claim sizes sees them."""
+        return OwnSizes(amounts) if self.is_size_law else Sizes(amounts)
 
     def detached(self) -> "FitRecord":
         """This record with only its data's totals, light enough to send to a worker."""

@@ -13,6 +13,7 @@ from ..errors import ParameterError, UndefinedError
 from ..laws.boundary import BoundaryLaw
 from ..laws.law import Law
 from ..laws.models import arguments
+from ..laws.models.claim_size import ClaimSize
 from ..laws.models.mixed_poisson import Model
 from ..laws.models.severity import Severity
 from ..laws.models.size_law import SizeLaw
@@ -35,8 +36,8 @@ IntervalMethod: TypeAlias = Literal["profile", "wald"]
 class Fit:
     """A law fitted to claim counts, with or without rating factors, or to claim sizes.
 
-    `fit`, `fit_severity` and `load_fit` return it. What belongs to another kind of fit, such as `factors` where there
-    are none, raises an error that says so; `hasattr` is then False.
+    `fit`, `fit_sizes`, `fit_severity` and `load_fit` return it. What belongs to another kind of fit, such as `factors`
+    where there are none, raises an error that says so; `hasattr` is then False.
 
     Examples
     --------
@@ -95,8 +96,8 @@ class Fit:
     def model(self) -> Model:
         """The law at the estimates. For a limit, it is a point so near that the difference does not matter.
 
-        With rating factors it is the law of Λ, and its time is counted in a priori claims. For claim sizes it is the
-        law of the exponential rate. A Poisson-Goncharov law's model has no time and no posterior.
+        With rating factors it is the law of Λ, and its time is counted in a priori claims. From `fit_severity` it is
+        the law of the exponential rate. A Poisson-Goncharov law's model has no time and no posterior.
         """
         return self._record.model
 
@@ -138,8 +139,15 @@ class Fit:
         return self._rating().coding.formula
 
     @property
+    def sizes(self) -> ClaimSize | Severity:
+        """The law of a claim's size from the ground up: a `ClaimSize` from `fit_sizes`, or else the `severity`."""
+        return self._record.sizes
+
+    @property
     def severity(self) -> Severity:
-        """The law of a claim's size, under a fit of claim sizes."""
+        """The exponential mixture that `fit_severity` found."""
+        if self._record.is_size_law:
+            raise NotApplicableError("This is a fit by fit_sizes, which is no exponential mixture. Use its sizes.")
         if not self._record.is_of_sizes:
             raise NotApplicableError("This is a fit of claim counts, which has no severity. Use fit_severity.")
         return Severity(self.model)
@@ -274,7 +282,8 @@ class Fit:
         return summary.as_html(self._record)
 
     def __repr__(self) -> str:
-        return f"<Fit {self._record.last_model or self.law.name}, {self.status}, loglik {self.loglik:.4f}>"
+        fitted = self._record.title.removesuffix(self.law.name) + str(self._record.last_model or self.law.name)
+        return f"<Fit {fitted}, {self.status}, loglik {self.loglik:.4f}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced("fit", 1, pickling.packed(self._record, self._portfolio))
@@ -305,9 +314,9 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
 
     Examples
     --------
-    >>> sc.fit_severity("gamma", "wangui_claims").save("sizes.json")
-    >>> round(sc.load_fit("sizes.json").severity.mean())
-    346548
+    >>> sc.fit_sizes("gamma", "wangui_claims").save("sizes.json")
+    >>> round(sc.load_fit("sizes.json").sizes.mean())
+    321422
     """
     return Fit(storage.load(path))
 
@@ -327,7 +336,7 @@ def claim_cost_of(severity: Any) -> ClaimCost:
         return Severity(severity)
     if not record_of(severity).is_of_sizes:
         raise ParameterError("severity was given a fit of claim counts. Use the result of fit_mean_size.")
-    return severity.severity
+    return severity.sizes
 
 
 def model_of(found: Any) -> Any:

@@ -95,6 +95,7 @@ def save(fit: FitRecord, path: str | os.PathLike[str], severity: ClaimCost | Non
         raise ParameterError("This is a fit of claim sizes already, so it is saved without a severity. Leave that out.")
     else:
         record["amounts"] = asdict(SavedAmounts.of(fit.data))
+        record["is_size_law"] = fit.is_size_law
     if fit.rating:
         record["rating"] = {"mean_factor": fit.rating.mean_factor, **asdict(fit.rating.coding)}
         record["a_priori_rates"] = fit.rating.rates_to_save(fit.experience)
@@ -126,7 +127,9 @@ def _data(record: dict[str, Any]) -> SavedExperience | SavedAmounts:
         totals = _finite({key: record["amounts"][key] for key in ("policies", "claims", "total")})
         if min(totals.values()) <= 0 or record["coefficients"] or record["law"]["kind"] != "mixing":
             raise ValueError("it is no fit of claim sizes, though it has amounts")
-        return SavedAmounts(str(record["amounts"]["description"]), **totals)
+        cover = {key: record["amounts"].get(key, 0.0) for key in ("deductible", "limit")}
+        _finite({key: end for key, end in cover.items() if end is not None})
+        return SavedAmounts(str(record["amounts"]["description"]), **totals, **cover)
     if not record["data"]["columns"].keys() <= set(ROLES):
         raise ValueError("a column has an unknown role")
     return SavedExperience(record["data"])
@@ -165,6 +168,7 @@ def _fit(record: dict[str, Any]) -> FitRecord:
         law=law,
         data=_data(record),
         method=str(record["method"]),
+        is_size_law="amounts" in record and bool(record.get("is_size_law")),
         status=record["status"],
         message=str(record["message"]),
         loglik=-math.inf if record["loglik"] is None else float(record["loglik"]),

@@ -11,7 +11,7 @@ _LARGEST_EXPONENT = 700  # beyond it, exp overflows
 
 def _heading(record: FitRecord) -> list[str]:
     method = "" if record.method == "ml" else f" by the {record.method} method"
-    return [f"{record.law.name} fitted{method} to {record.data}", f"Status: {record.status}. {record.message}"]
+    return [f"{record.title} fitted{method} to {record.data}", f"Status: {record.status}. {record.message}"]
 
 
 def _footing(record: FitRecord) -> list[str]:

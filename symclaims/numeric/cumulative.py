@@ -27,6 +27,7 @@ _TO_POWERS = np.array(  # from a Chebyshev series to its integral from the panel
 )
 _TOLERANCE = 2e-13  # for a series' last terms; its integral is about a hundred times more accurate
 _ROUNDING = 1e-9  # an error below this that a narrower panel does not reduce is the function's own rounding
+_MOST_NOISE = 1e-5  # a larger error is never put down to rounding
 _MOST_PANELS = 20_000
 _BLOCK = 2**14  # points that are read at once, so that they stay in the processor's cache
 
@@ -124,12 +125,15 @@ class Cumulative:
 
 
 def tabulate(
-    log_f: Callable[[Array], Array], edges: Array, log_floor: Callable[[Array], Array | float], noise: float = 0.0
+    log_f: Callable[[Array], Array],
+    edges: Array,
+    log_floor: Callable[[Array], Array | float],
+    noise: Callable[[Array], Array | float] = lambda _: 0.0,
 ) -> Cumulative:
     """The integrals of exp(log_f) between the outer `edges`. Where `log_f` is NaN, the function counts as 0.
 
     `log_floor` maps the panels' upper edges to the log of the least integral that must be relatively accurate there.
-    `noise` is the rounding error of `log_f`, if that is known to be large.
+    `noise` maps points to the rounding error of `log_f`, where that is known to be large.
     """
     left, right, earlier = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf)
     finished = []
@@ -142,9 +146,10 @@ def tabulate(
             log_scales = top + np.log(right - left)
             least = np.fmax(values.min(1), np.exp(log_floor(right) - log_scales))
             errors = np.where(top > -np.inf, abs(values @ _TO_SERIES[-2:].T).max(1) / least, 0.0)
-            is_rounding = (errors < max(_ROUNDING, 100 * noise)) & (errors > earlier / 4)
+            rounding = np.fmax(np.fmin(noise(left), noise(right)) + 2e-16 * abs(top), 0.0).clip(max=_MOST_NOISE)
+            is_rounding = (errors < np.maximum(_ROUNDING, 100 * rounding)) & (errors > earlier / 4)
             is_point = right - left < 1e-14 * np.maximum(np.maximum(abs(left), abs(right)), 1e-3)
-            done = (errors < _TOLERANCE + noise) | is_rounding | is_point
+            done = (errors < _TOLERANCE + rounding) | is_rounding | is_point
             finished.append((left[done], log_scales[done], values[done]))
 
             parts = np.select([errors[~done] < 1e-8, errors[~done] < 1e-2], [2, 4], 8)

@@ -20,14 +20,15 @@ from ..pricing.scales.scale import ScaleLike, as_scale
 from ..pricing.tables import NET, ModelLike, mixed_model, premium_table
 from ..text import counted
 from .drawing import COLOURS, DARK, PALE, labelled_axes, literal
+from .size_plots import claim_sizes, mean_excess, qq
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 __all__ = [
-    "claim_sizes", "counts", "densities", "gradient_function", "premium_paths", "relativities", "rootogram",
-    "scale_efficiency", "scale_shares",
+    "claim_sizes", "counts", "densities", "gradient_function", "mean_excess", "premium_paths", "qq", "relativities",
+    "rootogram", "scale_efficiency", "scale_shares",
 ]  # fmt: skip
 
 
@@ -237,40 +238,6 @@ def gradient_function(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax.plot(rates, heights, color=COLOURS[0])
     ax.plot(support, 0 * support, "o", color=COLOURS[1], label="support points", clip_on=False)
     ax.set_ylim(-1.5 * depth - 1e-9, 0.3 * depth + 1e-9)
-    ax.legend(frameon=False, loc="lower left")
-    return ax
-
-
-def claim_sizes(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """Plot the share of claims above each size, observed and fitted. Only policies with one claim show its size.
-
-    Parameters
-    ----------
-    fit
-        The result of `fit_severity`.
-    ax
-        The axes to draw on; by default those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> sc.plots.claim_sizes(sc.fit_severity("gamma", "wangui_claims")).get_xlabel()
-    'Claim size'
-    """
-    _needs(fit, "severity", "the result of fit_severity")
-    amounts, ax = record_of(fit).amounts, labelled_axes(ax, "Claim size", "Share of claims above")
-    single = amounts.counts == 1 if (amounts.counts == 1).any() else amounts.counts > 0
-    sizes = (amounts.totals / amounts.counts)[single]
-    order, weights = np.argsort(sizes), amounts.weights[single]
-    above = weights[order][::-1].cumsum()[::-1] / weights.sum()
-    shown = np.unique(len(order) - np.geomspace(1, len(order), 600).round().astype(int))
-    grid = np.geomspace(sizes.min(), sizes.max(), 200)
-    ax.step(sizes[order][shown], above[shown], color=DARK, label="observed")
-    ax.plot(grid, fit.severity.sf(grid), color=COLOURS[0], label=f"exponential mixture over {literal(fit.law.name)}")
-    ax.set(xscale="log", yscale="log", ylim=(above.min() / 3, 1.3))
     ax.legend(frameon=False, loc="lower left")
     return ax
 

@@ -57,7 +57,7 @@ def _counted(pairs: list[tuple[Any, str]]) -> tuple[str, ...]:
     return tuple(f"{text}: {count:,.0f}." for count, text in pairs if count)
 
 
-def _sample(sheet: Sheet, given: Any, find_totals: bool | None) -> tuple[Sheet, Any, Array]:
+def claims_table(sheet: Sheet, given: Any, find_totals: bool | None) -> tuple[Sheet, Any, Array]:
     """A table with a row for each claim, without its totals; its column of amounts; and those amounts."""
     column = _amount_column(sheet, given)
     sheet = _claims_only(sheet, column, find_totals)
@@ -69,7 +69,7 @@ def _sample(sheet: Sheet, given: Any, find_totals: bool | None) -> tuple[Sheet, 
 
 def single_claims(sheet: Sheet, given: Any, find_totals: bool | None = None) -> tuple[Array, tuple[str, ...]]:
     """The positive amounts of a table with a row for each claim, and the notes on it."""
-    sheet, column, sizes = _sample(sheet, given, find_totals)
+    sheet, column, sizes = claims_table(sheet, given, find_totals)
     if (sizes < 0).any():
         sheet.refuse(column, sizes < 0, "A claim's size cannot be negative. Net a recovery against its claim.")
     notes = _counted([((~(sizes > 0)).sum(), "Amounts that are 0 or empty, left out")])
@@ -78,7 +78,7 @@ def single_claims(sheet: Sheet, given: Any, find_totals: bool | None = None) -> 
 
 def mean_claim(sheet: Sheet, given: Any, find_totals: bool | None = None) -> tuple[float, tuple[str, ...]]:
     """The mean size in a table with a row for each claim, and the notes on it."""
-    sheet, column, sizes = _sample(sheet, given, find_totals)
+    sheet, column, sizes = claims_table(sheet, given, find_totals)
     notes = _counted(
         [
             ((sizes == 0).sum(), _NIL),

@@ -100,6 +100,11 @@ class Piece:
     def _log_f(self, offsets: Array) -> Array:
         return self.centred(offsets)[0]
 
+    def _noise(self, offsets: Array) -> Array:
+        """The rounding error of the log integrand, which grows with the size of its terms."""
+        terms = self.code.quadrature.integrand.values(self._centre + offsets, *self.values)[3]
+        return self.centred.noise + float(np.finfo(extended()).eps) * np.nan_to_num(terms, posinf=0.0)
+
     def _log_size_f(self, offsets: Array) -> Array:
         return np.add(*self.centred(offsets))
 
@@ -118,7 +123,7 @@ class Piece:
     def mass(self) -> Cumulative:
         """The density's integral, accurate as far into both tails as a double reaches."""
         edges = self._trimmed(self._ladder, self._log_f(self._ladder), LEAST_LOG)
-        return tabulate(self._log_f, edges, lambda _: LEAST_LOG + np.log(self.centred.width), self.centred.noise)
+        return tabulate(self._log_f, edges, lambda _: LEAST_LOG + np.log(self.centred.width), self._noise)
 
     @cached_property
     def cost(self) -> Cumulative:
@@ -128,7 +133,7 @@ class Piece:
             edges = np.append(edges[edges < _LARGEST_LOG - self._centre], _LARGEST_LOG - self._centre)
         floor = LEAST_LOG + self.mass.log_total
         edges = self._trimmed(edges, self._log_size_f(edges), floor)
-        return tabulate(self._log_size_f, edges, lambda _: floor, self.centred.noise)
+        return tabulate(self._log_size_f, edges, lambda _: floor, self._noise)
 
     def log_above(self, x: Array, order: int) -> Jet:
         """The log of the mass above each of these sizes, which are in rising order."""
@@ -146,7 +151,7 @@ class Piece:
             self._log_f,
             edges[(edges >= first) & (edges <= max(last, edges[1]))],
             lambda right: floors[np.maximum(np.searchsorted(cuts, right) - 1, 0)],
-            self.centred.noise,
+            self._noise,
         )
         if not order:
             result[: len(cuts)] = table.log_above(cuts, Jet.full(table.nodes.shape, 0.0, 0, 0))

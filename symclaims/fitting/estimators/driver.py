@@ -15,7 +15,6 @@ from ...laws.family import Family, engine_of
 from ...numeric.derivatives import Array
 from ...text import listed
 from ..inference.identification import redundant_values
-from ..likelihood.marginal import Likelihood
 from ..likelihood.observations import Observation
 from ..optimise.newton import climb
 from ..optimise.search import SETTLED, Optimum
@@ -44,6 +43,8 @@ class Peak:
 class Problem:
     """A law on an observation, with some parameters `fixed` by the user."""
 
+    is_size_law = False  # whether the law is that of a claim's size itself, and not of a rate
+
     def __init__(self, law: Family, observation: Observation, fixed: dict[str, float]) -> None:
         self.law = law
         self.observation = observation
@@ -69,11 +70,30 @@ class Problem:
         """Whether holding the spare parameters may have pushed another one against an end of its range."""
         if found.limits and len(self.law.parameters) < 4:  # with more, a free search is slow and seldom gains
             return True
-        free = search_of(Likelihood(self.law, self.observation.cells), self.observation, self.fixed)
+        free = search_of(self.observation.likelihood(self.law), self.observation, self.fixed)
         ascent = free.begin(found.vector)
         if ascent is None:
             return False
         return climb(free.surface, ascent, free.rough, free.noise, 15).value > found.value + _CLEAR_GAIN
+
+    def is_at_limit(self, found: Optimum) -> bool:
+        """Whether the search has come to the fit that gives every policy one rate."""
+        if found.is_plain or self.searched == constant_rate():
+            return False
+        time = 1 / self.observation.rough_moments()[0]  # in which a policy has about one claim
+        return is_concentrated(self.searched, found.values, time) and has_reached(found, self.limit)
+
+    def why_no_start(self) -> str:
+        """The law's own error if it cannot reach the largest count, and else that the data are impossible."""
+        engine = engine_of(self.law)
+        try:
+            typical = engine.probabilities(list(engine.points[0].values()))
+            if typical is not None:
+                with np.errstate(all="ignore"):
+                    typical.log_pmf(self.observation.cells.claims.max(keepdims=True), np.ones(1), 0)
+        except AccuracyError as error:
+            return str(error)
+        return self.observation.impossible
 
     def findings(self, peak: Peak) -> Findings:
         """The peak in the user's terms."""
@@ -107,47 +127,28 @@ def _identified(problem: Problem) -> tuple[Optimum | None, dict[str, float]]:
     return problem.maximum(law, fixed | moved, free.vector[: len(law.parameters)]), moved
 
 
-def _is_at_limit(problem: Problem, found: Optimum) -> bool:
-    if found.is_plain or problem.searched == constant_rate():
-        return False
-    time = 1 / problem.observation.rough_moments()[0]  # in which a policy has about one claim
-    return is_concentrated(problem.searched, found.values, time) and has_reached(found, problem.limit)
-
-
 def find_peak(problem: Problem) -> Peak | None:
     """The highest point that the searches find; None if the data are possible at no start."""
     found, spare = _identified(problem)
     if found is None:
         return None
-    if not _is_at_limit(problem, found):
+    if not problem.is_at_limit(found):
         return Peak(found, spare)
     law, held, at_limit = problem.searched, problem.fixed | spare, Peak(found, spare, problem.limit)
     higher = higher_peak(law, problem.observation.cells, held, at_limit.loglik, partial(problem.maximum, law, held))
     return Peak(higher, spare) if higher else at_limit
 
 
-def _why_no_start(law: Family, observation: Observation) -> str:
-    """The law's own error if it cannot reach the largest count, and else that the data are impossible under it."""
-    engine = engine_of(law)
-    try:
-        typical = engine.probabilities(list(engine.points[0].values()))
-        if typical is not None:
-            with np.errstate(all="ignore"):
-                typical.log_pmf(observation.cells.claims.max(keepdims=True), np.ones(1), 0)
-    except AccuracyError as error:
-        return str(error)
-    return observation.impossible
-
-
 def maximum_likelihood(problem: Problem, data: FitData) -> FitRecord:
     """The fit, which remembers the `data` that the problem was made from."""
     law, count = problem.law, problem.n_parameters
     failed = partial(FitRecord, law=law, rating=problem.unfitted_rating, data=data, status="failed", n_parameters=count)
+    failed = partial(failed, is_size_law=problem.is_size_law)
     peak = find_peak(problem)
     if peak is None:
-        return failed(message=_why_no_start(law, problem.observation))
+        return failed(message=problem.why_no_start())
     findings = problem.findings(peak)
     try:
-        return concluded(law, data, "ml", count, findings)
+        return concluded(law, data, "ml", count, findings, problem.is_size_law)
     except ParameterError as error:
         return failed(message=str(error))

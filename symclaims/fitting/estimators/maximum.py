@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from functools import cache
 
-from ...laws.family import Family, engine_of
+from ...laws.family import Family
 from ...laws.law import Law
 from ...numeric.chebyshev import NODES
 from ...numeric.derivatives import Array
-from ..likelihood.marginal import Likelihood
-from ..likelihood.observations import Observation
+from ..likelihood.observations import LogLikelihood, Observation
 from ..optimise.search import Optimum, Search
-from ..optimise.starts import start_count, starts
+from ..optimise.starts import starts
 from ..record import FitRecord
 
 
@@ -20,10 +19,10 @@ def constant_rate() -> Law:
     return Law.point_mass("rate")
 
 
-def search_of(likelihood: Likelihood, observation: Observation, fixed: Mapping[str, float]) -> Search:
+def search_of(likelihood: LogLikelihood, observation: Observation, fixed: Mapping[str, float]) -> Search:
     """The search over the law's parameters that are not `fixed`."""
     size = observation.rounding * observation.cells.policies
-    return Search(likelihood, engine_of(likelihood.law).ranges, fixed, size)
+    return Search(likelihood, observation.ranges(likelihood.law), fixed, size)
 
 
 def maximise(
@@ -34,10 +33,10 @@ def maximise(
     Many exposures are interpolated, unless that proves too coarse for this law at its optimum.
     """
     for nodes in (NODES, None):
-        likelihood = Likelihood(law, observation.cells, nodes)
+        likelihood = observation.likelihood(law, nodes)
         search = search_of(likelihood, observation, fixed)
         origins = starts(law, search.space, observation) if start is None else [start]
-        found = search.run(origins, start_count(len(search.space.free)))
+        found = search.run(origins, observation.start_count(law, len(search.space.free)))
         if not likelihood.interpolates or (found and likelihood.is_accurate(found.vector)):
             break
     return found

@@ -30,6 +30,7 @@ class Findings:
     rating: Rating | None = None
     has_empty_levels: bool = False  # a level without claims has its rate on the bound 0
     lead_over_poisson: float | None = None
+    failure: str | None = None  # why there is no maximum, where the problem knows better than the search
 
 
 def verdict(findings: Findings, method: str) -> tuple[Status, str]:
@@ -37,6 +38,8 @@ def verdict(findings: Findings, method: str) -> tuple[Status, str]:
     found = findings.optimum
     places, limits = found.bound_words, found.limit_words
     sentences = []
+    if findings.failure:
+        return "failed", findings.failure
     if findings.limit:
         finding, consequence = findings.limit
         where = f" ({listed(places + limits)})" if places or limits else ""
@@ -64,7 +67,9 @@ def verdict(findings: Findings, method: str) -> tuple[Status, str]:
     return status, " ".join(sentences) or usual
 
 
-def concluded(law: Family, data: FitData, method: str, n_parameters: int, findings: Findings) -> FitRecord:
+def concluded(
+    law: Family, data: FitData, method: str, n_parameters: int, findings: Findings, is_size_law: bool = False
+) -> FitRecord:
     """The record of these findings. Values that give no law raise a ParameterError."""
     found = findings.optimum
     status, message = verdict(findings, method)
@@ -72,6 +77,7 @@ def concluded(law: Family, data: FitData, method: str, n_parameters: int, findin
         law=law,
         rating=findings.rating,
         data=data,
+        is_size_law=is_size_law,
         method=method,
         status=status,
         message=" ".join([*findings.notes, message]),

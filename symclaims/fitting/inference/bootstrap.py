@@ -16,7 +16,6 @@ from ...data.experience.experience import Experience
 from ...data.experience.rows import Rows
 from ...data.experience.shards import Shards
 from ...errors import UndefinedError
-from ...laws.models.severity import Severity
 from ...laws.nonparametric import Nonparametric
 from ...numeric.derivatives import Array
 from ...progress import tracked
@@ -25,12 +24,12 @@ from ..estimators.limit import higher_peak
 from ..estimators.maximum import constant_rate, maximise, search_of
 from ..estimators.nonparametric import can_estimate, most_to_gain, nonparametric_loglik
 from ..estimators.regression import RatedProblem
-from ..likelihood.marginal import Likelihood
-from ..likelihood.observations import Counts, Observation, Sizes
+from ..likelihood.observations import Counts, Observation
 from ..optimise.search import SETTLED
 from ..optimise.starts import starts
 from ..rating.estimability import Part
 from ..record import FitRecord
+from ..sizes.seen import quantiles_above
 
 _MOST_CLAIMS = 2000  # a simulated count table's last class is open, and starts here at the latest
 
@@ -50,17 +49,19 @@ def simulated_counts(model: Any, cells: Cells, generator: np.random.Generator) -
     return Counts(reduce_rows(claims, exposure, counts.ravel().astype(float), claims == top, cells.zero_truncated))
 
 
-def simulated_sizes(model: Any, cells: Cells, generator: np.random.Generator) -> Sizes:
-    """Claim totals for policies with these numbers of claims. A policy's claims share one rate."""
-    counts = np.repeat(cells.claims, cells.weight.round().astype(int))
+def simulated_sizes(fit: FitRecord, like: Amounts, generator: np.random.Generator) -> Amounts:
+    """Claim totals for policies with these numbers of claims and these covers. A policy's claims share one rate."""
+    rows = np.repeat(np.arange(len(like.counts)), like.weights.round().astype(int))
+    counts, cover = like.counts[rows], None if like.cover is None else like.cover[rows]
     if (counts == 1).all():
-        totals = np.asarray(Severity(model).rvs(len(counts), generator))
+        totals = quantiles_above(fit.sizes, like.deductibles[rows], generator.random(len(rows)))
     else:
         with np.errstate(divide="ignore"):
-            totals = generator.gamma(counts) / model.posterior(0, 0).rvs(len(counts), rng=generator)
+            totals = generator.gamma(counts) / fit.model.posterior(0, 0).rvs(len(counts), rng=generator)
+    totals = np.minimum(totals, like.limits[rows])
     if not np.isfinite(totals).all():
         raise UndefinedError("The smaller law gives some claims an infinite size, so it has no bootstrap. Use the AIC.")
-    return Sizes(Amounts(counts, totals, np.ones(len(counts))))
+    return Amounts(counts, totals, np.ones(len(counts)), cover)
 
 
 def simulated_rows(model: Any, rows: Rows, multipliers: Array, generator: np.random.Generator) -> tuple[Rows, Array]:
@@ -95,11 +96,11 @@ def refitted(fit: FitRecord, observation: Observation, telling: float = -np.inf)
     cells = observation.cells
     if isinstance(fit.law, Nonparametric):
         return nonparametric_loglik(cells)
-    search = search_of(Likelihood(fit.law, cells), observation, fit.fixed)
+    search = search_of(observation.likelihood(fit.law), observation, fit.fixed)
     free = len(search.space.free)
     first = [] if fit.limits else [np.array(list(fit.params.values()))]
     height = search.height(chain(first, starts(fit.law, search.space, observation)), 3 if free > 2 else 1)
-    if free < 2 or not can_estimate(cells):
+    if free < 2 or fit.is_size_law or not can_estimate(cells):
         return height
     limit = maximise(constant_rate(), observation, {})
     if limit is None or height > limit.value + search.rough:
@@ -110,12 +111,17 @@ def refitted(fit: FitRecord, observation: Observation, telling: float = -np.inf)
     return higher.value if higher else height
 
 
-def _replicate(null: FitRecord, alternative: FitRecord, cells: Cells, observed: float, seed: Any) -> float:
+def _replicate(null: FitRecord, alternative: FitRecord, like: Cells | Amounts, observed: float, seed: Any) -> float:
     """The statistic of simulated data; it may be too low if it is below `observed`."""
-    simulated = simulated_sizes if null.is_of_sizes else simulated_counts
-    observation = simulated(null.model, cells, np.random.default_rng(seed))
-    height = refitted(null, observation)
-    return 2 * (refitted(alternative, observation, height + observed / 2 - SETTLED) - height)
+    generator = np.random.default_rng(seed)
+    seen: list[Observation]
+    if isinstance(like, Amounts):
+        amounts = simulated_sizes(null, like, generator)
+        seen = [fit.size_observation(amounts) for fit in (null, alternative)]
+    else:
+        seen = [simulated_counts(null.model, like, generator)] * 2
+    height = refitted(null, seen[0])
+    return 2 * (refitted(alternative, seen[1], height + observed / 2 - SETTLED) - height)
 
 
 class _RatedReplicate:
@@ -155,7 +161,8 @@ def bootstrap_p_value(
     if null.rating or alternative.rating:
         replicate = _RatedReplicate(null, alternative)
     else:
-        replicate = partial(_replicate, null.detached(), alternative.detached(), null.observation().cells, observed)
+        like = null.amounts if null.is_of_sizes else null.observation().cells
+        replicate = partial(_replicate, null.detached(), alternative.detached(), like, observed)
     results = (executor.map if executor else map)(replicate, np.random.SeedSequence(seed).spawn(count))
     larger = sum(not value < observed - SETTLED for value in tracked(results, "Bootstrap", count))
     return (1 + larger) / (1 + count)

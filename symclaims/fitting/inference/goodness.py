@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from ...data.arguments import PortfolioLike, as_amounts, as_portfolio
+from ...data.arguments import PortfolioLike, as_portfolio
+from ...data.claim_arguments import as_claims, as_policy_totals
+from ...data.experience.amounts import Amounts
 from ...data.experience.cells import Cells
 from ...data.experience.experience import Experience
 from ...data.portfolio import experience_of
@@ -16,7 +18,6 @@ from ...doubts import doubt
 from ...errors import ParameterError
 from ...laws.models import arguments
 from ...laws.models.counts import ClaimCounts
-from ...laws.models.severity import Severity
 from ...numeric.chebyshev import compressed
 from ...numeric.derivatives import Array
 from ...records import Record, reduced, restorer
@@ -157,11 +158,13 @@ def _pooled(expected: Array, first: int, least: float) -> Array:
     return np.array(starts)
 
 
-def _result(table: "pd.DataFrame", estimated: int, are_classes_given: bool, explained: float = 0.0) -> ChiSquareTest:
+def _result(
+    table: "pd.DataFrame", estimated: int, are_classes_given: bool, statistic: float | None = None
+) -> ChiSquareTest:
     observed, expected = table["observed"].to_numpy(), table["expected"].to_numpy()
-    with np.errstate(all="ignore"):
-        pearson = float(np.sum((observed - expected) ** 2 / expected, where=observed != expected))
-    statistic = max(pearson - explained, 0.0)
+    if statistic is None:
+        with np.errstate(all="ignore"):
+            statistic = float(np.sum((observed - expected) ** 2 / expected, where=observed != expected))
     df = max(0, len(table) - 1 - estimated)
     if df and are_classes_given and expected.min() < _LEAST_EXPECTED:
         doubt(
@@ -174,23 +177,39 @@ def _result(table: "pd.DataFrame", estimated: int, are_classes_given: bool, expl
 def _size_test(record: FitRecord, given: Any, min_expected: float, classes: Any) -> ChiSquareTest:
     import pandas as pd
 
-    amounts = record.amounts if given is None else as_amounts(given)
-    sizes, weights = size_classes.single_claims(amounts)
+    amounts = record.amounts if given is None else _other_amounts(record, given)
+    single = size_classes.single_claims(amounts)
     if classes is None:
-        ends = size_classes.equally_likely(record, weights.sum(), arguments.positive(min_expected, "min_expected"))
+        least = arguments.positive(min_expected, "min_expected")
+        found = size_classes.classes_of(record, single, size_classes.equally_likely(record, single, least))
+        if amounts.cover is not None:  # deductibles and limits make the classes unequal
+            found = found.pooled(_pooled(found.expected, 0, least * (1 - 1e-9)))
     else:
         ends = arguments.times(list(classes) if np.iterable(classes) else [classes], "classes")
-        if ends.ndim != 1 or len(ends) < 2 or ends[0] != 0 or (np.diff(ends) <= 0).any():
-            raise ParameterError("The classes' lower ends must rise from 0; give two or more.")
-    observed = np.bincount(np.searchsorted(ends, sizes, "right") - 1, weights, len(ends))
-    expected = -weights.sum() * np.diff(Severity(record.model).sf(ends), append=0)
-    labels = pd.Index([f"from {end:,.6g}" for end in ends], name="size")
-    table = pd.DataFrame({"observed": observed, "expected": expected}, labels)
+        start = amounts.deductibles.min()
+        if ends.ndim != 1 or len(ends) < 2 or not ends[0] <= start < ends[1] or (np.diff(ends) <= 0).any():
+            raise ParameterError(f"The classes' lower ends must rise from {start:g}; give two or more.")
+        if ends[-1] >= amounts.limits.max():
+            raise ParameterError("The classes must start below the limit, whose claims have a class of their own.")
+        found = size_classes.classes_of(record, single, ends)
+    table = pd.DataFrame({"observed": found.observed, "expected": found.expected}, pd.Index(found.labels, name="size"))
     assert not isinstance(record.data, Experience)
-    if not SavedAmounts.of(amounts).has_totals_of(SavedAmounts.of(record.data)):
-        return _result(table, 0, classes is not None)
-    explained, estimated = size_classes.explained_by_estimates(record, ends, observed, expected)
-    return _result(table, estimated, classes is not None, explained)
+    statistic, estimated = found.statistic(SavedAmounts.of(amounts).has_totals_of(SavedAmounts.of(record.data)))
+    return _result(table, estimated, classes is not None, statistic)
+
+
+def _other_amounts(record: FitRecord, given: Any) -> Amounts:
+    """Amounts that were given for the test. They are taken to have the fit's deductible and limit."""
+    assert not isinstance(record.data, Experience)
+    saved = SavedAmounts.of(record.data)
+    if saved.deductible is None or saved.limit is None:
+        raise ParameterError(
+            "This fit's claims have deductibles or limits of their own, which other amounts do not share. Test the fit "
+            "on its own amounts."
+        )
+    if record.is_size_law or saved.deductible or saved.limit:
+        return as_claims(given, saved.deductible, saved.limit or None)
+    return as_policy_totals(given)
 
 
 def chi_square_test(
@@ -231,6 +250,7 @@ def chi_square_test(
     For counts the statistic is Pearson's, Σ (observed - expected)² / expected. Sizes are cut into equally likely
     classes, and only policies with one claim count. Their statistic is Dzhaparidze and Nikulin's: Pearson's, less the
     part that a change of the parameters would explain, which has the χ² law though the fit did not use the classes.
+    It allows for the fit's deductibles and limits, and claims that have reached a limit form the last class.
 
     Examples
     --------

@@ -145,12 +145,13 @@ def region_of(record: FitRecord) -> Region:
         law, anchor = carrier_of(record.last_model.law, held)
         held |= {name: values[name] for name in anchor}
     point = np.array([values.get(name, 1.0) for name in law.parameters])
-    likelihood = Likelihood(law, observation.cells)
+    likelihood = observation.likelihood(law)
     if not likelihood.is_accurate(point):
-        likelihood = Likelihood(law, observation.cells, None)
+        likelihood = observation.likelihood(law, None)
     search = search_of(likelihood, observation, held)
     search.best = record.loglik
     if record.rating:
+        assert isinstance(likelihood, Likelihood)
         with np.errstate(all="ignore"):
             search.best = float(likelihood.of(probabilities_of(law(*point)), 0).value)
     limits = {name: end for name, end in record.limits.items() if name in values}

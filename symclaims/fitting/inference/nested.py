@@ -113,7 +113,7 @@ def _embedding(null: FitRecord, alternative: FitRecord) -> tuple[Any, Optimum | 
 
 def _is_separate_maximum(place: Optimum, alternative: FitRecord, observation: Observation) -> bool:
     """Whether, on these data, the likelihood falls on leaving the bound where the null lies."""
-    likelihood = Likelihood(alternative.law, observation.cells)
+    likelihood = observation.likelihood(alternative.law)
     search = search_of(likelihood, observation, alternative.fixed | place.bounds)
     ascent = search.begin(place.vector)
     jet = likelihood(search.values(search.finish(ascent).point), 1) if ascent else None
@@ -127,6 +127,11 @@ def _reference(null: FitRecord, alternative: FitRecord, df: int, statistic: floa
     if isinstance(alternative.law, Nonparametric):
         return "bootstrap", "The number of support points is estimated, so no chi-square law applies."
     small, large = null.law.name, alternative.law.name
+    if null.is_size_law != alternative.is_size_law:
+        raise UndefinedError(
+            "One fit is by fit_sizes and the other by fit_severity, so their laws are not nested. Compare them by AIC, "
+            "or ask for a bootstrap, as in bootstrap=199."
+        )
     if null.law == alternative.law and null.fixed_in_law == alternative.fixed_in_law:
         return "chi-square", "The law is the same, and the rating factors are nested."
     law, place = _embedding(null, alternative)
@@ -170,6 +175,8 @@ def _check_data(null: FitRecord, alternative: FitRecord) -> None:
     cells = [fit.observation().cells if fit.is_of_sizes else fit.experience.cells for fit in (null, alternative)]
     if not _same_data(*cells):
         raise ParameterError("The two fits are to different data. Fit both laws to one portfolio.")
+    if null.is_of_sizes and not all(map(np.array_equal, null.amounts.covers(), alternative.amounts.covers())):
+        raise ParameterError("The two fits have different deductibles or limits. Give both the same.")
     if null.coefficients and alternative.coefficients and null.data is not alternative.data:
         own, other = (
             Likelihood(null.law, null.observation(fit.experience).cells)(np.array(list(null.params.values())), 0)

@@ -72,7 +72,7 @@ class Likelihood:
             return True
         own = self(values, 0)
         other = Likelihood(self.law, self.cells, shift=np.exp(0.5))(values, 0)
-        allowed = _INTERPOLATION_ERROR + _ROUNDING_PER_POLICY * self.cells.policies
+        allowed = _INTERPOLATION_ERROR + _ROUNDING_PER_POLICY * abs(self.cells.weight).sum()
         return bool(own and other and abs(own.value - other.value) < allowed)
 
     def __call__(self, values: Array, order: int = 2) -> Jet | None:

@@ -8,7 +8,7 @@ import numpy as np
 from ...distributions.sizes.code import ComponentCode
 from ...distributions.sizes.declared import Component, NoDensityError, components
 from ...distributions.sizes.density import SizeDensity
-from ...errors import ParameterError, UndefinedError
+from ...errors import UndefinedError
 from ...numeric.derivatives import Array
 from ...records import reduced
 from ...symbolic.exclusive import exclusive
@@ -78,11 +78,8 @@ class ClaimSize(SizeLaw):
     """
 
     def __init__(self, model: Model | Fitted) -> None:
-        found = getattr(model, "model", model)
-        if not isinstance(found, Model):
-            raise ParameterError(f"ClaimSize needs a law with values, such as laws.lognormal(7, 1), not {found!r:.60}.")
-        self._model = found
-        self._density = size_density(found.law, list(found.params.values()))
+        super().__init__(model, "laws.lognormal(7, 1)")
+        self._density = size_density(self._model.law, list(self._model.params.values()))
 
     def _logpdf(self, x: Array) -> Array:
         return self._density.logpdf(x)

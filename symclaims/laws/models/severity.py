@@ -46,13 +46,8 @@ class Severity(SizeLaw, BuiltOnMoments):
     """
 
     def __init__(self, model: Model | Fitted) -> None:
-        found = getattr(model, "model", model)
-        if not isinstance(found, Model):
-            raise ParameterError(
-                f"Severity needs a mixing law with values, such as laws.gamma(2, 3000), not {found!r:.60}."
-            )
-        self._model = found
-        self._moments = tilted_moments_of(found)
+        super().__init__(model, "laws.gamma(2, 3000)")
+        self._moments = tilted_moments_of(self._model)
         self._tables = ExponentialTables(self._moments)
 
     def _logpdf(self, x: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Protocol, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...errors import ParameterError
 from ...numeric.derivatives import Array
 from . import arguments
 from .mixed_poisson import Model
@@ -45,7 +46,18 @@ class SizeLaw(ABC):
     [1000, 1000]
     """
 
-    _model: Model
+    def __init__(self, given: Model | Fitted, example: str) -> None:
+        """A fit, or another law of sizes, gives its model only if that means the same here as there."""
+        name, model = type(self).__name__, getattr(given, "model", given)
+        if not isinstance(model, Model):
+            raise ParameterError(f"{name} needs a law with values, such as {example}, not {model!r:.60}.")
+        sizes = getattr(given, "sizes", given)
+        if isinstance(sizes, SizeLaw) and type(sizes) is not type(self):
+            raise ParameterError(
+                f"This is a {type(sizes).__name__} or its fit, whose law would mean something else in a {name}. Use it "
+                "as it is, or take the fit's sizes."
+            )
+        self._model = model
 
     @property
     def model(self) -> Model:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...errors import AccuracyError
+from ...laws.models.size_law import SizeLaw
 from ...numeric.derivatives import Array
 from ...records import Record, reduced, restorer
 from .chain import Chain
@@ -57,6 +58,13 @@ def _restored(record: Record) -> Retentions:
     return Retentions(**record)
 
 
+def _limited_mean(sizes: Any, caps: Array) -> Array:
+    """E[min(X, cap)]. A law from elsewhere, such as scipy's, has only its survival function to give it."""
+    if isinstance(sizes, SizeLaw):
+        return sizes.limited_mean(caps)
+    return caps * (sizes.sf(np.outer(caps, _POINTS)) @ _SHARES)
+
+
 def optimal_retentions(chain: Chain, premiums: Array, rate: float, sizes: Any, discount: float) -> Retentions:
     """A policyholder decides on the year's first claim, at the year's start; claims kept back are paid in mid-year.
 
@@ -67,7 +75,7 @@ def optimal_retentions(chain: Chain, premiums: Array, rate: float, sizes: Any, d
     retention = np.zeros(chain.size)
     for round_ in range(_MOST_ROUNDS):
         reported = sizes.sf(retention)
-        kept_cost = retention * (sizes.sf(np.outer(retention, _POINTS)) @ _SHARES - reported)  # E[X; X <= retention]
+        kept_cost = _limited_mean(sizes, retention) - retention * reported  # E[X; X <= retention]
         shares = chain.claim_shares(rate * reported)
         costs = premiums[chain.level] + np.sqrt(discount) * rate * kept_cost
         values = np.linalg.solve(np.eye(chain.size) - discount * chain.matrix(shares), costs)

@@ -362,7 +362,7 @@ class Scale:
         rate
             The policyholder's true claim frequency.
         severity
-            A `Severity`, its fit, or any law with an `sf` method, such as scipy's.
+            A `ClaimSize`, a `Severity`, a fit of either, or any law with an `sf` method, such as scipy's.
         discount_rate
             The yearly rate at which future payments are discounted, such as 0.06.
         base_premium

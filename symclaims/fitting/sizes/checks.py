@@ -1,0 +1,149 @@
+"""Doubts about claim amounts, and about an exponential mixture that was fitted to them."""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from ...data.experience.amounts import Amounts
+from ...doubts import doubt
+from ...errors import AccuracyError
+from ...numeric.derivatives import Array
+from ..record import FitRecord
+from .seen import seen_mean
+
+_FEWEST_FOR_THRESHOLD = 80  # claims; fewer cannot tell a threshold from a law that merely starts steeply
+_ABRUPT = 0.45  # of the steepest natural start; that law falls below it in about one sample of a thousand
+_ROUNDING_STEPS = 4.0  # a least amount within so many rounding steps of 0 shows the rounding, and no threshold
+_LEAST_HEAP = 3  # equal largest amounts; two may be chance
+_LEAST_INNER_HEAP = 10  # the same below the largest amount, where round estimates are common too
+_HEAP_OVER_NEIGHBOURS = 5.0  # times the usual number of equal amounts nearby, which rounding explains
+_HEAP_SHARE = 0.25  # of the claims that reach a size; a round estimate stops far fewer than a limit does
+_MEAN_GAP = 0.05  # between the fitted and the observed mean; a premium is wrong by as much
+_FEWEST_PAIRS = 30  # of claims of one policy, for a correlation to have its normal law
+_CLEAR = 3.0  # standard errors
+_LOG_ODDS = np.log(1000)  # under the fitted model, another one gains this with a chance below 1 in 1,000
+_DRAWS = 40_000
+_MOST_SIMULATED = 6  # claims in one total; few policies have more
+
+
+def _sorted_sizes(amounts: Amounts, kept: Array) -> tuple[Array, Array]:
+    sizes, index = np.unique(amounts.totals[kept], return_inverse=True)
+    return sizes, np.bincount(index, amounts.weights[kept])
+
+
+def doubt_threshold(amounts: Amounts) -> None:
+    """Whether the amounts start abruptly, as if the smaller ones had been cut off.
+
+    In log sizes, the lowest k claims of a whole law straggle, and those of a cut one lie as close as the next 3k do.
+    The yardstick is the Gumbel law, which the inverse gamma and Fréchet laws give: no usual law starts more steeply.
+    """
+    deductible = amounts.deductibles.min()
+    sizes, weights = _sorted_sizes(amounts, amounts.deductibles == deductible)
+    total = weights.sum()
+    if total < _FEWEST_FOR_THRESHOLD or len(sizes) < 3 or sizes[0] <= _ROUNDING_STEPS * np.diff(sizes).min():
+        return
+    k = max(np.sqrt(total), 16.0)
+    ranks = np.array([np.exp(-np.euler_gamma), k, 4 * k])
+    first, second = np.diff(np.log(sizes[np.searchsorted(weights.cumsum(), ranks)]))
+    natural = np.diff(-np.log(-np.log(ranks / total)))
+    is_abrupt = first < _ABRUPT * second * natural[0] / natural[1] or weights[0] >= 4 * k
+    if is_abrupt and sizes[0] > deductible * np.exp(max(first, second / 3)):
+        doubt(
+            f"The amounts start abruptly at {sizes[0]:,.6g}, as if smaller claims had not been recorded, and a law "
+            f"that starts at 0 is then distorted. If so, give that threshold with --deductible {sizes[0]:.10g} (in "
+            "Python, deductible=)."
+        )
+
+
+def doubt_heap(amounts: Amounts) -> None:
+    """Whether many of the largest amounts are equal, as they are when a limit caps them."""
+    sizes, weights = _sorted_sizes(amounts, ~amounts.is_censored)
+    reaching = weights[::-1].cumsum()[::-1] + amounts.weights @ amounts.is_censored
+    least = np.where(np.arange(len(sizes)) == len(sizes) - 1, _LEAST_HEAP, _LEAST_INNER_HEAP)
+    for i in np.flatnonzero((weights >= least) & (weights >= _HEAP_SHARE * reaching))[::-1]:
+        neighbours = weights[max(i - 10, 0) : i]
+        if len(neighbours) and weights[i] >= max(_HEAP_OVER_NEIGHBOURS * (np.median(neighbours) - 0.5), least[i]):
+            doubt(
+                f"{weights[i]:,.10g} of the {reaching[i]:,.10g} largest amounts are exactly {sizes[i]:,.10g}, as if a "
+                f"limit had capped them, which makes the tail look too light. If so, give it with --limit "
+                f"{sizes[i]:.10g} (in Python, limit=), or give each claim its own."
+            )
+            return
+
+
+def mean_gap(fitted: float, observed: float) -> str | None:
+    """In words, how far a fitted mean claim is from the observed one; None if it is near, or unknown."""
+    if fitted == np.inf:
+        return f"the mean claim is infinite, against the observed {observed:,.6g}"
+    if not (gap := abs(fitted / observed - 1)) > _MEAN_GAP:
+        return None
+    side = "above" if fitted > observed else "below"
+    return f"the mean claim is {fitted:,.6g}, {gap:.1%} {side} the observed {observed:,.6g}"
+
+
+def doubt_mean(record: FitRecord) -> None:
+    """Whether the fitted mean is far from the observed one, so that premiums from it would not balance."""
+    try:
+        gap = mean_gap(seen_mean(record.sizes, record.amounts), record.amounts.mean)
+    except AccuracyError:
+        return  # the fit's message says that its mean could not be computed
+    if gap:
+        doubt(
+            f"Under the {record.title}, {gap}, so premiums from it do not balance. Price with fit_mean_size, or look "
+            "for a better law with symclaims sizes (in Python, fit_sizes)."
+        )
+
+
+def _rank_correlation(pairs: Array) -> float:
+    """Spearman's, for pairs that have no order."""
+    ranks = rankdata(pairs).reshape(pairs.shape)
+    ranks -= ranks.mean()
+    return float((ranks[:, 0] * ranks[:, 1]).mean() / max((ranks**2).mean(), 1e-300))
+
+
+def _evidence_of_pairs(pairs: Array, rates: Array, generator: np.random.Generator) -> str | None:
+    observed = _rank_correlation(pairs)
+    implied = _rank_correlation(generator.exponential(size=(len(rates), 2)) / rates[:, None])
+    if observed + _CLEAR / np.sqrt(len(pairs)) > implied:
+        return None
+    return (
+        f"in {len(pairs):,} pairs of one policy's claims, the sizes have a rank correlation of {observed:.2f}, where "
+        f"the model implies {implied:.2f}"
+    )
+
+
+def _evidence_of_totals(amounts: Amounts, rates: Array, generator: np.random.Generator) -> str | None:
+    """The likelihood ratio of independent sizes to sizes with one rate, on ten classes of each number's totals."""
+    log_odds = policies = 0.0
+    for count in range(2, _MOST_SIMULATED + 1):
+        if not (rows := amounts.counts == count).any():
+            continue
+        shared = generator.gamma(count, size=len(rates)) / rates
+        apart = sum(generator.exponential(size=len(rates)) / generator.permutation(rates) for _ in range(count))
+        ends = np.quantile(shared, np.arange(1, 10) / 10, method="lower")
+        shares = [1 + np.bincount(np.searchsorted(ends, totals), minlength=10) for totals in (apart, shared)]
+        log_odds += amounts.weights[rows] @ np.log(shares[0] / shares[1])[np.searchsorted(ends, amounts.totals[rows])]
+        policies += amounts.weights[rows].sum()
+    if log_odds < _LOG_ODDS:
+        return None
+    return f"the totals of {policies:,.0f} policies with several claims look like sums of independent sizes"
+
+
+def doubt_credibility(record: FitRecord, pairs: Array) -> None:
+    """Whether one policy's claims are less alike than a shared rate makes them. `pairs` has two sizes in each row."""
+    if len(pairs) < _FEWEST_PAIRS and (record.amounts.counts == 1).all():
+        return
+    generator = np.random.default_rng(0)
+    try:
+        rates = np.repeat(record.model.posterior(0, 0).ppf((np.arange(100) + 0.5) / 100), _DRAWS // 100)
+    except AccuracyError:
+        return
+    with np.errstate(all="ignore"):
+        if len(pairs) >= _FEWEST_PAIRS:
+            evidence = _evidence_of_pairs(pairs, rates, generator)
+        else:
+            evidence = _evidence_of_totals(record.amounts, rates, generator)
+    if evidence:
+        doubt(
+            f"The {record.title} lets a policy's past sizes move its premium more than these data bear out: "
+            f"{evidence}. Price with fit_mean_size, under which they do not."
+        )
