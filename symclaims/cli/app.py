@@ -33,7 +33,8 @@ from . import (
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 _COMMANDS: list[Callable[..., None]] = [
     laws.laws, derive.derive, fit.fit, test.test, sizes.sizes, severity.severity, premiums.premiums,
-    strictness.strictness, predict.predict, simulate.simulate, price.price, backtest.backtest, scale.scale, report.report,
+    strictness.strictness, predict.predict, simulate.simulate, price.price, backtest.backtest,
+    scale.scale, report.report,
 ]  # fmt: skip
 for command in _COMMANDS:
     app.command()(options.expanded(command))

@@ -1,6 +1,6 @@
 """symclaims sizes"""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -102,7 +102,7 @@ def read_claims(
     from ..data.reading.in_memory import sheet_of
 
     column = reading.amount or None
-    counted = False if claims and claims.lower() == "none" else claims
+    counted: str | Literal[False] | None = False if claims and claims.lower() == "none" else claims
     amounts, notes = claims_in(sheet_of(data, reading), column, *cover, counted, totals)
     for text in notes:
         output.note(text)

@@ -82,7 +82,7 @@ def claim_sizes(fit: Fit | Sequence[Fit], ax: "Axes | None" = None) -> "Axes":
 
 
 def qq(fit: Fit | Sequence[Fit], ax: "Axes | None" = None) -> "Axes":
-    """Plot the observed claim sizes against the fitted quantiles. Points above the line are larger than the law expects.
+    """Plot the observed sizes against the fitted quantiles. Above the line, claims are larger than the law expects.
 
     Parameters
     ----------

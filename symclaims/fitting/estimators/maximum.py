@@ -9,7 +9,7 @@ from ...numeric.chebyshev import NODES
 from ...numeric.derivatives import Array
 from ..likelihood.observations import LogLikelihood, Observation
 from ..optimise.search import Optimum, Search
-from ..optimise.starts import starts
+from ..optimise.starts import start_count, starts
 from ..record import FitRecord
 
 
@@ -36,7 +36,7 @@ def maximise(
         likelihood = observation.likelihood(law, nodes)
         search = search_of(likelihood, observation, fixed)
         origins = starts(law, search.space, observation) if start is None else [start]
-        found = search.run(origins, observation.start_count(law, len(search.space.free)))
+        found = search.run(origins, observation.start_count(law, start_count(len(search.space.free))))
         if not likelihood.interpolates or (found and likelihood.is_accurate(found.vector)):
             break
     return found

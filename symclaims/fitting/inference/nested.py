@@ -172,11 +172,11 @@ def _check_data(null: FitRecord, alternative: FitRecord) -> None:
     """The fits must share their claims, and the null's rating factors must be a special case of the alternative's."""
     if null.is_of_sizes != alternative.is_of_sizes:
         raise ParameterError("One fit is of claim counts and the other of claim sizes. Give two fits to the same data.")
+    if null.is_of_sizes and not all(map(np.array_equal, null.amounts.covers()[:2], alternative.amounts.covers()[:2])):
+        raise ParameterError("The two fits have different deductibles or limits. Give both the same.")
     cells = [fit.observation().cells if fit.is_of_sizes else fit.experience.cells for fit in (null, alternative)]
     if not _same_data(*cells):
         raise ParameterError("The two fits are to different data. Fit both laws to one portfolio.")
-    if null.is_of_sizes and not all(map(np.array_equal, null.amounts.covers(), alternative.amounts.covers())):
-        raise ParameterError("The two fits have different deductibles or limits. Give both the same.")
     if null.coefficients and alternative.coefficients and null.data is not alternative.data:
         own, other = (
             Likelihood(null.law, null.observation(fit.experience).cells)(np.array(list(null.params.values())), 0)

@@ -28,7 +28,7 @@ _BLOCK = 5000  # covers that are worked on at once
 
 @dataclass(frozen=True, eq=False)
 class SizeClasses:
-    """Classes of sizes with their observed and expected claims, the counts' covariance, and the expectations' slopes."""
+    """Classes of sizes with their observed and expected claims, and the latter's covariance and slopes."""
 
     labels: list[str]
     observed: Array

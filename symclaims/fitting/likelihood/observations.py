@@ -60,9 +60,9 @@ class Observation(ABC):
         """The ranges of the law's parameters, as far as these data allow them."""
         return engine_of(law).ranges
 
-    def start_count(self, law: Family, free: int) -> int:
-        """How many starts a search with so many free parameters tries at least."""
-        return 1 if free < 3 else 2 * free
+    def start_count(self, law: Family, usual: int) -> int:
+        """How many starts a search tries at least, where it would try the `usual` number on claim counts."""
+        return usual
 
     @abstractmethod
     def rough_moments(self) -> tuple[float, float]:
@@ -134,10 +134,9 @@ class OwnSizes(Sizes):
     def likelihood(self, law: Family, nodes: int | None = NODES) -> LogLikelihood:
         return SizeLikelihood(law, self.amounts, nodes)
 
-    def start_count(self, law: Family, free: int) -> int:
+    def start_count(self, law: Family, usual: int) -> int:
         """Sizes show a law's shape far better than counts do, so one smooth density seldom has a second peak."""
         is_one_piece = sum(len(component.pieces) for component in size_components(law)) == 1
-        usual = super().start_count(law, free)
         return min(usual, 2) if is_one_piece else usual
 
     def rough_moments(self) -> tuple[float, float]:

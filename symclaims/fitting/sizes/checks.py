@@ -1,12 +1,15 @@
 """Doubts about claim amounts, and about an exponential mixture that was fitted to them."""
 
+from typing import Any
+
 import numpy as np
-from scipy.stats import rankdata
 
 from ...data.experience.amounts import Amounts
 from ...doubts import doubt
-from ...errors import AccuracyError
+from ...errors import AccuracyError, ParameterError
 from ...numeric.derivatives import Array
+from ..estimators.maximum import maximise
+from ..likelihood.observations import Sizes
 from ..record import FitRecord
 from .seen import seen_mean
 
@@ -21,8 +24,8 @@ _MEAN_GAP = 0.05  # between the fitted and the observed mean; a premium is wrong
 _FEWEST_PAIRS = 30  # of claims of one policy, for a correlation to have its normal law
 _CLEAR = 3.0  # standard errors
 _LOG_ODDS = np.log(1000)  # under the fitted model, another one gains this with a chance below 1 in 1,000
-_DRAWS = 40_000
-_MOST_SIMULATED = 6  # claims in one total; few policies have more
+_DRAWS, _QUANTILES = 40_000, 200
+_MOST_SIMULATED = 12  # claims in one total; few policies have more
 
 
 def _sorted_sizes(amounts: Amounts, kept: Array) -> tuple[Array, Array]:
@@ -95,14 +98,19 @@ def doubt_mean(record: FitRecord) -> None:
 
 def _rank_correlation(pairs: Array) -> float:
     """Spearman's, for pairs that have no order."""
-    ranks = rankdata(pairs).reshape(pairs.shape)
-    ranks -= ranks.mean()
+    ordered = np.sort(pairs, axis=None)
+    ranks = np.searchsorted(ordered, pairs) + np.searchsorted(ordered, pairs, "right") - float(len(ordered))
     return float((ranks[:, 0] * ranks[:, 1]).mean() / max((ranks**2).mean(), 1e-300))
 
 
-def _evidence_of_pairs(pairs: Array, rates: Array, generator: np.random.Generator) -> str | None:
+def _rates(model: Any) -> Array:
+    """A large sample of the policies' rates, spread evenly over their law."""
+    return np.repeat(model.posterior(0, 0).ppf((np.arange(_QUANTILES) + 0.5) / _QUANTILES), _DRAWS // _QUANTILES)
+
+
+def _evidence_of_pairs(record: FitRecord, pairs: Array, generator: np.random.Generator) -> str | None:
     observed = _rank_correlation(pairs)
-    implied = _rank_correlation(generator.exponential(size=(len(rates), 2)) / rates[:, None])
+    implied = _rank_correlation(generator.exponential(size=(_DRAWS, 2)) / _rates(record.model)[:, None])
     if observed + _CLEAR / np.sqrt(len(pairs)) > implied:
         return None
     return (
@@ -111,14 +119,24 @@ def _evidence_of_pairs(pairs: Array, rates: Array, generator: np.random.Generato
     )
 
 
-def _evidence_of_totals(amounts: Amounts, rates: Array, generator: np.random.Generator) -> str | None:
-    """The likelihood ratio of independent sizes to sizes with one rate, on ten classes of each number's totals."""
+def _evidence_of_totals(record: FitRecord, generator: np.random.Generator) -> str | None:
+    """The likelihood ratio of independent sizes to the fit, on ten classes of the totals of each number of claims.
+
+    The independent sizes have the law's fit to the single claims alone, which the totals have not bent.
+    """
+    amounts = record.amounts
+    single = amounts.single()
+    if min(single.claims, amounts.weights[amounts.counts > 1].sum()) < _FEWEST_PAIRS:
+        return None
+    alone = maximise(record.law, Sizes(single), record.fixed)
+    if alone is None:
+        return None
+    rates, single_rates = _rates(record.model), _rates(record.law(**alone.values))
     log_odds = policies = 0.0
-    for count in range(2, _MOST_SIMULATED + 1):
-        if not (rows := amounts.counts == count).any():
-            continue
-        shared = generator.gamma(count, size=len(rates)) / rates
-        apart = sum(generator.exponential(size=len(rates)) / generator.permutation(rates) for _ in range(count))
+    for count in np.unique(amounts.counts[(amounts.counts > 1) & (amounts.counts <= _MOST_SIMULATED)]).astype(int):
+        rows = amounts.counts == count
+        shared = generator.gamma(count, size=_DRAWS) / rates
+        apart = sum(generator.exponential(size=_DRAWS) / generator.permutation(single_rates) for _ in range(count))
         ends = np.quantile(shared, np.arange(1, 10) / 10, method="lower")
         shares = [1 + np.bincount(np.searchsorted(ends, totals), minlength=10) for totals in (apart, shared)]
         log_odds += amounts.weights[rows] @ np.log(shares[0] / shares[1])[np.searchsorted(ends, amounts.totals[rows])]
@@ -130,18 +148,15 @@ def _evidence_of_totals(amounts: Amounts, rates: Array, generator: np.random.Gen
 
 def doubt_credibility(record: FitRecord, pairs: Array) -> None:
     """Whether one policy's claims are less alike than a shared rate makes them. `pairs` has two sizes in each row."""
-    if len(pairs) < _FEWEST_PAIRS and (record.amounts.counts == 1).all():
-        return
     generator = np.random.default_rng(0)
     try:
-        rates = np.repeat(record.model.posterior(0, 0).ppf((np.arange(100) + 0.5) / 100), _DRAWS // 100)
-    except AccuracyError:
+        with np.errstate(all="ignore"):
+            if len(pairs) >= _FEWEST_PAIRS:
+                evidence = _evidence_of_pairs(record, pairs, generator)
+            else:
+                evidence = _evidence_of_totals(record, generator)
+    except (AccuracyError, ParameterError):  # the law cannot be sampled at these values, so there is no evidence
         return
-    with np.errstate(all="ignore"):
-        if len(pairs) >= _FEWEST_PAIRS:
-            evidence = _evidence_of_pairs(pairs, rates, generator)
-        else:
-            evidence = _evidence_of_totals(record.amounts, rates, generator)
     if evidence:
         doubt(
             f"The {record.title} lets a policy's past sizes move its premium more than these data bear out: "

@@ -1,7 +1,7 @@
 """Laws of claim sizes and exponential mixtures, fitted to the same claims and ranked by AIC."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from ... import laws as catalogue
 from ...data.claim_arguments import as_claims
 from ...data.experience.amounts import Amounts
 from ...errors import AccuracyError
-from ...laws.family import LawLike
+from ...laws.family import Family, LawLike
 from ...progress import tracked
 from ..inference.goodness import ChiSquareTest, chi_square_test
 from ..record import FitRecord
@@ -135,6 +135,7 @@ def rank_sizes(
     claims = as_claims(amounts, deductible, limit)
     if laws is None and mixing_laws is None:
         laws, mixing_laws = SIZE_LAWS, MIXING_LAWS
+    jobs: list[tuple[Callable[[Family, Amounts], FitRecord], Family]]
     jobs = [(size_law_record, catalogue.get(law)) for law in laws or ()]
     jobs += [(mixture_record, catalogue.get(law)) for law in mixing_laws or ()]
     checks.doubt_threshold(claims)
