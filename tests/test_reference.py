@@ -12,13 +12,15 @@ from functools import cache, cached_property
 import pytest
 
 import symclaims as sc
+from symclaims.doubts import collecting
 from tests.released import interface
 from tests.support.shared import ROOT
 
 
 @cache
 def examples():
-    return interface.examples()
+    with collecting():  # the mixture that is fitted to Wangui's claims misses their mean
+        return interface.examples()
 
 
 @cache

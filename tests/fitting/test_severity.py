@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import symclaims as sc
+from symclaims.doubts import collecting
 from tests.support import declared, shared
 
 CLAIMS = sc.datasets.load("wangui_claims")
@@ -48,7 +49,8 @@ def test_infinite_means_by_each_route():
     [("gamma", "ml"), ("gamma", "moments"), ("lognormal", "moments"), ("hofmann", "ml"), ("two_point", "ml")],
 )
 def test_the_currency_does_not_matter(law, method):
-    fits = [sc.fit_severity(law, CLAIMS * unit, method) for unit in (1e-8, 1, 1e5)]
+    with collecting():  # some of these laws miss the mean
+        fits = [sc.fit_severity(law, CLAIMS * unit, method) for unit in (1e-8, 1, 1e5)]
     assert_allclose(
         [found.loglik + 90 * np.log(unit) for found, unit in zip(fits, (1e-8, 1, 1e5), strict=True)],
         fits[1].loglik,
@@ -59,7 +61,9 @@ def test_the_currency_does_not_matter(law, method):
 @pytest.mark.parametrize(("name", "column"), [("AutoClaims.csv", "PAID"), ("freMTPL2sev.csv", "ClaimAmount")])
 def test_the_claim_files(name, column):
     amounts = pd.read_csv(shared.path(name))[column]
-    found = sc.fit_severity("gamma", amounts)
+    with collecting() as doubts:
+        found = sc.fit_severity("gamma", amounts)
+    assert ["below the observed" in doubt for doubt in doubts] == [True] * name.startswith("fre")
     shape, _, scale = stats.lomax.fit(amounts, 2, floc=0, scale=amounts.mean())
     assert found.loglik == pytest.approx(
         stats.lomax.logpdf(amounts, found.params["alpha"], 0, found.params["beta"]).sum()
@@ -68,7 +72,8 @@ def test_the_claim_files(name, column):
 
 
 def test_what_is_said():
-    assert "infinite variance" in sc.fit_severity("gamma", CLAIMS).message
+    with pytest.warns(sc.SymclaimsWarning, match="above the observed"):
+        assert "infinite variance" in sc.fit_severity("gamma", CLAIMS).message
     even = sc.fit_severity("gamma", [90, 100, 110, 120])
     assert (even.status, even.severity.mean()) == (
         "boundary",

@@ -20,6 +20,7 @@ _LEAST_HEAP = 3  # equal largest amounts; two may be chance
 _LEAST_INNER_HEAP = 10  # the same below the largest amount, where round estimates are common too
 _HEAP_OVER_NEIGHBOURS = 5.0  # times the usual number of equal amounts nearby, which rounding explains
 _HEAP_SHARE = 0.25  # of the claims that reach a size; a round estimate stops far fewer than a limit does
+_ABOVE_HEAP = 0.15  # of all the claims; a heap that more of them pass is a fixed price, as in French motor claims
 _MEAN_GAP = 0.05  # between the fitted and the observed mean; a premium is wrong by as much
 _FEWEST_PAIRS = 30  # of claims of one policy, for a correlation to have its normal law
 _CLEAR = 3.0  # standard errors
@@ -62,7 +63,8 @@ def doubt_heap(amounts: Amounts) -> None:
     sizes, weights = _sorted_sizes(amounts, ~amounts.is_censored)
     reaching = weights[::-1].cumsum()[::-1] + amounts.weights @ amounts.is_censored
     least = np.where(np.arange(len(sizes)) == len(sizes) - 1, _LEAST_HEAP, _LEAST_INNER_HEAP)
-    for i in np.flatnonzero((weights >= least) & (weights >= _HEAP_SHARE * reaching))[::-1]:
+    is_high = weights.sum() - weights.cumsum() <= _ABOVE_HEAP * amounts.claims
+    for i in np.flatnonzero(is_high & (weights >= least) & (weights >= _HEAP_SHARE * reaching))[::-1]:
         neighbours = weights[max(i - 10, 0) : i]
         if len(neighbours) and weights[i] >= max(_HEAP_OVER_NEIGHBOURS * (np.median(neighbours) - 0.5), least[i]):
             doubt(
@@ -120,9 +122,9 @@ def _evidence_of_pairs(record: FitRecord, pairs: Array, generator: np.random.Gen
 
 
 def _evidence_of_totals(record: FitRecord, generator: np.random.Generator) -> str | None:
-    """The likelihood ratio of independent sizes to the fit, on ten classes of the totals of each number of claims.
+    """The likelihood ratio of independent sizes to a shared rate, on ten classes of the totals of each count.
 
-    The independent sizes have the law's fit to the single claims alone, which the totals have not bent.
+    Both have the law's fit to the single claims alone, since the whole fit has been bent to suit the totals.
     """
     amounts = record.amounts
     single = amounts.single()
@@ -131,17 +133,17 @@ def _evidence_of_totals(record: FitRecord, generator: np.random.Generator) -> st
     alone = maximise(record.law, Sizes(single), record.fixed)
     if alone is None:
         return None
-    rates, single_rates = _rates(record.model), _rates(record.law(**alone.values))
+    rates = _rates(record.law(**alone.values))
     log_odds = policies = 0.0
     for count in np.unique(amounts.counts[(amounts.counts > 1) & (amounts.counts <= _MOST_SIMULATED)]).astype(int):
         rows = amounts.counts == count
         shared = generator.gamma(count, size=_DRAWS) / rates
-        apart = sum(generator.exponential(size=_DRAWS) / generator.permutation(single_rates) for _ in range(count))
+        apart = sum(generator.exponential(size=_DRAWS) / generator.permutation(rates) for _ in range(count))
         ends = np.quantile(shared, np.arange(1, 10) / 10, method="lower")
         shares = [1 + np.bincount(np.searchsorted(ends, totals), minlength=10) for totals in (apart, shared)]
         log_odds += amounts.weights[rows] @ np.log(shares[0] / shares[1])[np.searchsorted(ends, amounts.totals[rows])]
         policies += amounts.weights[rows].sum()
-    if log_odds < _LOG_ODDS:
+    if log_odds < _LOG_ODDS * np.sqrt(1 + policies / single.claims):  # few single claims make both laws unsure
         return None
     return f"the totals of {policies:,.0f} policies with several claims look like sums of independent sizes"
 
