@@ -258,7 +258,7 @@ class _Tidier:
         return [_times(common, self.powers(constant), *bases)]
 
     def _base(self, total: sp.Expr, spelling: sp.Expr) -> Powers:
-        """A sum that has no factors, turned round if its negative is a base already or if it is known to be negative."""
+        """A sum that has no factors, turned round if its negative is a base already or all its terms are negative."""
         turned = total not in self.spellings and (-total in self.spellings or _minus_signs(total) == len(total.args))
         if turned:
             total, spelling = -total, -spelling
