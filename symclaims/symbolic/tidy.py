@@ -145,9 +145,8 @@ class _Tidier:
             return self._power(expr.base, expr.exp)
         if isinstance(expr, sp.gamma | sp.factorial):
             return self._gamma(*_gamma_argument(expr))
-        if isinstance(expr, sp.besselk) and expr.order.is_Rational and expr.order.q == 2:
-            if abs(expr.order) < _WIDEST_STEP:
-                return self.powers(_half_integer_bessel(expr))
+        if isinstance(expr, sp.besselk) and (expr.order - sp.S.Half).is_Integer and abs(expr.order) < _WIDEST_STEP:
+            return self.powers(_half_integer_bessel(expr))
         if isinstance(expr, sp.Sum | sp.Integral):
             return self._under_a_sign(expr)
         return self._call(expr)
