@@ -1,6 +1,6 @@
 """Checks by quadrature of what the algebra found: a density's mass, and a closed form."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -24,24 +24,35 @@ _AGREEMENT = 1e-8  # in log M: far above the error of either route, and far belo
 _DIGITS = 60  # for a closed form whose terms cancel in doubles
 
 
+def masses(declared: Density) -> Callable[[Mapping[str, float]], float]:
+    """The density's integral, as a function of its parameters by name; NaN where it is negative or has no integral."""
+    own = replace(declared, rate=sp.exp(declared.variable))  # any positive rate will do
+    parameters = sorted(own.free_symbols, key=str)
+    quadrature = EvaluatorBuilder(parameters, ()).quadrature(own, True)
+    ends = Generated("ends", "", (), parameters, [declared.lower, declared.upper])
+    interior = InteriorChecks(own, parameters, may_be_negative=not quadrature.positive)
+
+    def mass(point: Mapping[str, float]) -> float:
+        assert quadrature.constant is not None
+        values = tuple(np.float64(point[symbol.name]) for symbol in parameters)
+        with np.errstate(all="ignore"):
+            lower, upper = ends.values(*values)
+            if not lower < upper:
+                return np.nan
+            if any(search(lower, upper, values) is not None for search in (interior.negative_at, interior.pole_at)):
+                return np.nan
+            if (found := quadrature.integrals(np.empty(0), np.empty(0), values)) is None:
+                return np.nan
+            peak = float(found.density.peak)
+            log_mass = found.rule.log_totals[0] + peak + quadrature.constant.values(*values)[0]
+            return 1.0 if abs(log_mass) < _MASS_TOLERANCE + 1e-14 * abs(peak) else float(np.exp(log_mass))
+
+    return mass
+
+
 def has_mass_one(declared: Density, point: dict[sp.Symbol, float]) -> bool:
     """Whether the density, with these values for its parameters, is a probability density on its support."""
-    parameters, values = list(point), tuple(map(np.float64, point.values()))
-    own = replace(declared, rate=sp.exp(declared.variable))  # any positive rate will do
-    quadrature = EvaluatorBuilder(parameters, ()).quadrature(own, True)
-    assert quadrature.constant is not None
-    with np.errstate(all="ignore"):
-        lower, upper = Generated("ends", "", (), parameters, [declared.lower, declared.upper]).values(*values)
-        if not lower < upper:
-            return False
-        interior = InteriorChecks(own, parameters, may_be_negative=not quadrature.positive)
-        if any(search(lower, upper, values) is not None for search in (interior.negative_at, interior.pole_at)):
-            return False
-        if (found := quadrature.integrals(np.empty(0), np.empty(0), values)) is None:
-            return False
-        peak = float(found.density.peak)
-        log_mass = found.rule.log_totals[0] + peak + quadrature.constant.values(*values)[0]
-    return bool(abs(log_mass) < _MASS_TOLERANCE + 1e-14 * abs(peak))
+    return masses(declared)({symbol.name: value for symbol, value in point.items()}) == 1
 
 
 def agrees_with_quadrature(

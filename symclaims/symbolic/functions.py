@@ -1,19 +1,26 @@
 """Special functions that SymPy lacks, differentiation in their orders, and numeric evaluation.
 
-`hyperu` and `pcfd` have mpmath's names, so `evalf` and `lambdify(..., "mpmath")` find them.
+`hyperu`, `lerchphi` and `pcfd` have mpmath's names, so `evalf` and `lambdify(..., "mpmath")` find them.
 """
 
+import math
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.core.function import ArgumentIndexError
 from sympy.core.symbol import Str
+from sympy.functions.combinatorial import numbers
 
 from ..records import Record, reduced, restorer
 from .deadline import attempt
 from .multiprecision import evaluated, lambdified, mp
 
 __all__ = ["Partial", "differentiate", "hyperu", "kummer", "lambdified", "pcfd", "without_meijer"]
+
+_FAST_SERIES = 0.85  # up to this |z|, Lerch's series is summed faster than mpmath integrates
 
 
 def pickled_call(call: sp.Function, protocol: Any) -> tuple[Any, ...]:
@@ -70,9 +77,134 @@ class pcfd(sp.Function):
         return rf"D_{{{order}}}{power}\left({z}\right)"
 
 
+class lerchphi(sp.Function):
+    """Lerch's transcendent Φ(z, s, v) = Σ z^j / (j + v)^s, for z <= 1 and v > 0. Unlike SymPy's, it is always real."""
+
+    nargs = 3
+    __reduce_ex__ = pickled_call
+
+    @classmethod
+    def eval(cls, z: sp.Expr, s: sp.Expr, v: sp.Expr) -> sp.Expr | None:
+        if z == 1:
+            return sp.zeta(s, v)
+        if z == 0:
+            return v**-s
+        if s.is_Integer and s <= 0:
+            y = sp.Dummy()
+            total = 1 / (1 - y)
+            for _ in range(-s):
+                total = v * total + y * total.diff(y)
+            return total.xreplace({y: z})
+        return -sp.log(1 - z) / z if s == v == 1 else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        z, s, v = self.args
+        if argindex == 2:
+            raise ArgumentIndexError(self, argindex)
+        return (lerchphi(z, s - 1, v) - v * self) / z if argindex == 1 else -s * lerchphi(z, s + 1, v)
+
+    @staticmethod
+    def precise(z: Any, s: Any, v: Any) -> Any:
+        if abs(z) > _FAST_SERIES:
+            return mp.lerchphi(z, s, v).real if z < 1 else mp.nan
+        total, power, j = mp.zero, mp.one, 0
+        while abs(term := power / (j + v) ** s) > mp.eps * abs(total):
+            total, power, j = total + term, power * z, j + 1
+        return total
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if not self.is_number:
+            return None
+        with mp.workprec(prec + 20):
+            return sp.Expr._from_mpmath(self.precise(*map(evaluated, self.args)), prec)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"\Phi{power}\left({', '.join(map(printer._print, self.args))}\right)"
+
+
+@lru_cache(maxsize=64)
+def _stirling_row(k: int) -> list[list[int]]:
+    """For each j up to k, the coefficients of S(k, j; a) as a polynomial in a, from the constant up."""
+    table = np.zeros((k + 1, k + 1), object)
+    table[0, 0] = 1
+    j = np.arange(k + 1, dtype=object)[:, None]
+    for i in range(k):
+        table = np.roll(table, 1, 0) + (i - j) * table + j * np.roll(table, 1, 1)
+    return table.tolist()
+
+
+class generalised_stirling(sp.Function):
+    """S(k, j; a), where S(k + 1, j; a) = S(k, j - 1; a) + (k - j + a j) S(k, j; a) and S(0, 0; a) = 1.
+
+    It is the Bell polynomial B(k, j) in the rising factorials of a. The fourth argument counts derivatives in a.
+    """
+
+    nargs = 4
+    __reduce_ex__ = pickled_call
+
+    @classmethod
+    def eval(cls, k: sp.Expr, j: sp.Expr, a: sp.Expr, times: sp.Expr) -> sp.Expr | None:
+        return sp.S(cls.precise(k, j, a, times)) if k.is_Integer and j.is_Integer else None
+
+    @staticmethod
+    def precise(k: Any, j: Any, a: Any, times: Any) -> Any:
+        coefficients = _stirling_row(int(k))[int(j)] if 0 <= j <= k else []
+        return sum(c * math.perm(i + int(times), int(times)) * a**i for i, c in enumerate(coefficients[int(times) :]))
+
+    _imp_ = precise  # for lambdify
+
+    def fdiff(self, argindex: int = 3) -> sp.Expr:
+        if argindex != 3:
+            raise ArgumentIndexError(self, argindex)
+        return generalised_stirling(*self.args[:3], self.args[3] + 1)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        k, j, a = map(printer._print, self.args[:3])
+        body = r"\partial_{3}" * int(self.args[3]) + rf" S\left({k}, {j}; {a}\right)"
+        return rf"\left({body}\right)^{{{exp}}}" if exp else body
+
+    def _sympystr(self, printer: Any) -> str:
+        k, j, a = map(printer._print, self.args[:3])
+        return "d3_" * int(self.args[3]) + f"S({k}, {j}; {a})"
+
+
+class stirling(sp.Function):
+    """The Stirling number of the second kind S(k, j). SymPy's own takes no symbols."""
+
+    nargs = 2
+    __reduce_ex__ = pickled_call
+
+    @classmethod
+    def eval(cls, k: sp.Expr, j: sp.Expr) -> sp.Expr | None:
+        return sp.S(cls.precise(k, j)) if k.is_Integer and j.is_Integer else None
+
+    @staticmethod
+    def precise(k: Any, j: Any) -> int:
+        return int(numbers.stirling(int(k), int(j))) if 0 <= j <= k else 0
+
+    _imp_ = precise  # for lambdify
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"S{power}\left({', '.join(map(printer._print, self.args))}\right)"
+
+
+def gauss(a: sp.Expr, b: sp.Expr, c: sp.Expr, z: sp.Expr) -> sp.Expr:
+    """Gauss's function 2F1(a, b; c; z), as powers where an upper parameter exceeds the lower by a whole number."""
+    for first, second in ((a, b), (b, a)):
+        if (excess := sp.expand(first - c)).is_Integer and excess >= 0:  # Euler's transformation, DLMF 15.8.1
+            terms = (
+                sp.rf(-excess, j) * sp.rf(c - second, j) / sp.rf(c, j) * z**j / sp.factorial(j)
+                for j in range(excess + 1)
+            )
+            return (1 - z) ** (-second - excess) * sp.Add(*terms)
+    return sp.hyper((a, b), (c,), z) if z != 0 else sp.S.One
+
+
 def kummer(a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr:
     """Kummer's function 1F1(a; b; z)."""
-    return sp.hyper((a,), (b,), z)
+    return sp.exp(z) if a == b else sp.hyper((a,), (b,), z)
 
 
 _ORDERED = {  # each function in SymPy and in mpmath
@@ -81,6 +213,7 @@ _ORDERED = {  # each function in SymPy and in mpmath
     "lowergamma": (sp.lowergamma, lambda a, z: mp.gammainc(a, 0, z)),
     "uppergamma": (sp.uppergamma, lambda a, z: mp.gammainc(a, z)),
     "hyper": (kummer, lambda a, b, z: mp.hyp1f1(a, b, z)),
+    "gauss": (gauss, lambda a, b, c, z: mp.hyp2f1(a, b, c, z)),
     "hyperu": (hyperu, lambda a, b, z: mp.hyperu(a, b, z)),
     "pcfd": (pcfd, lambda order, z: mp.pcfd(order, z)),
 }
@@ -107,12 +240,15 @@ class Partial(sp.Function):
         )
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        name, orders, *arguments = self.args
         if not self.is_number:
             return None
         with mp.workprec(prec + 20):
-            point = [evaluated(argument) for argument in arguments]
-            return sp.Expr._from_mpmath(mp.diff(_ORDERED[name.name][1], point, [int(o) for o in orders]), prec)
+            return sp.Expr._from_mpmath(self.precise_value(evaluated), prec)
+
+    def precise_value(self, value_of: Callable[[sp.Expr], Any]) -> Any:
+        """The value in mpmath, given a function for those of the arguments."""
+        name, orders, *arguments = self.args
+        return mp.diff(_ORDERED[name.name][1], [*map(value_of, arguments)], [int(order) for order in orders])
 
     def function(self) -> sp.Expr:
         """The function that is differentiated, at the same arguments."""
@@ -130,7 +266,8 @@ class Partial(sp.Function):
 
 def _wrapped(call: sp.Expr) -> sp.Expr:
     arguments = (*call.ap, *call.bq, call.argument) if isinstance(call, sp.hyper) else call.args
-    return Partial(Str(type(call).__name__), sp.Tuple(*[0] * len(arguments)), *arguments)
+    name = "gauss" if isinstance(call, sp.hyper) and len(call.ap) == 2 else type(call).__name__
+    return Partial(Str(name), sp.Tuple(*[0] * len(arguments)), *arguments)
 
 
 def _unwrapped(call: Partial) -> sp.Expr:
@@ -162,7 +299,7 @@ def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 
     def has_order(node: sp.Basic) -> bool:
         if isinstance(node, sp.hyper):
-            return len(node.ap) == len(node.bq) == 1
+            return len(node.ap) in (1, 2) and len(node.bq) == 1
         return type(node).__name__ in _ORDERED
 
     return expr.replace(has_order, _wrapped).diff(symbol).replace(lambda node: isinstance(node, Partial), _unwrapped)

@@ -3,6 +3,8 @@
 They carry a marker assumption, so a declared parameter that happens to be called k, s or t is a different symbol.
 """
 
+from itertools import count
+
 import sympy as sp
 
 
@@ -22,6 +24,7 @@ x = reserved("x", positive=True)  # a claim size, or a total of them
 
 
 def summation_index(*exprs: sp.Expr) -> sp.Symbol:
-    """An index that no sum inside `exprs` uses."""
-    depth = len({limit[0] for expr in exprs for total in expr.atoms(sp.Sum) for limit in total.limits})
-    return reserved("j" if depth == 0 else f"j_{depth}", integer=True, nonnegative=True)
+    """An index that `exprs` do not use, in a sum or outside one."""
+    taken = set().union(*(expr.atoms(sp.Symbol) for expr in exprs))
+    indices = (reserved(f"j_{i}" if i else "j", integer=True, nonnegative=True) for i in count())
+    return next(index for index in indices if index not in taken)

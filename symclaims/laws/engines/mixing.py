@@ -1,16 +1,21 @@
 """A mixing law's declaration, and what is derived from it on first use: its solution, code and checks."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ...distributions.claim_counts import MixedPoisson
+from ...distributions.claim_sizes import log_size_moment
+from ...errors import SymclaimsError
 from ...moments.assemble import Code
 from ...moments.tilted import Moments
-from ...moments.validate import agrees_with_quadrature
+from ...moments.validate import agrees_with_quadrature, masses
 from ...records import Record
+from ...symbolic.checking import Checker, LogMoment, M, Numbers
 from ...symbolic.declarations.kinds import Declaration, Show
 from ...symbolic.declarations.parameters import Parameter
 from ...symbolic.declarations.serial import as_record
@@ -19,10 +24,21 @@ from ...symbolic.document.derivation import Derivation
 from ...symbolic.exclusive import derived, exclusive
 from ...symbolic.formulas.mixed_poisson import Formulas
 from ...symbolic.hierarchies import solve as _hierarchies  # noqa: F401  (it registers their rules)
-from ...symbolic.integrals.density_solution import DensitySolution
+from ...symbolic.integrals.density_solution import DensitySolution, Trust
 from ...symbolic.integrals.solution import Route, Solution
 from ...symbolic.integrals.solve import rerouted, solve
+from ...symbolic.symbols import k, s
 from .base import LawEngine
+
+
+def _log_moment(moments: Moments, order: float, argument: float) -> float:
+    """log M, also for the negative orders of claim sizes; NaN where it cannot be computed."""
+    try:
+        if order < 0 and argument == 0:
+            return float(log_size_moment(moments, int(-order)).value) - math.lgamma(1 - order)
+        return float(moments.attempt(order, argument).value[0])
+    except SymclaimsError:
+        return math.nan
 
 
 class MixingEngine(LawEngine):
@@ -60,7 +76,7 @@ class MixingEngine(LawEngine):
     def natural_solution(self) -> Solution:
         """M(k, s) by the best route that is found."""
         declaration = self.declaration.substituted({p.symbol: p.interior for p in self.ranges})
-        return solve(declaration, self.points, self._is_confirmed)
+        return solve(declaration, self.points, Trust(self.ranges, self._is_confirmed, masses))
 
     def _is_confirmed(self, found: DensitySolution) -> bool:
         """Whether quadrature agrees with a closed form. In a hierarchy, that also holds the latent variables."""
@@ -72,7 +88,7 @@ class MixingEngine(LawEngine):
         """M(k, s) by the route that this law uses."""
         if self.forced_route is None:
             return self.natural_solution
-        return rerouted(self.natural_solution, self.forced_route) or self.natural_solution
+        return rerouted(self.natural_solution, self.forced_route, self.ranges) or self.natural_solution
 
     @derived
     def code(self) -> Code:
@@ -83,13 +99,35 @@ class MixingEngine(LawEngine):
     def route(self) -> Route:
         return self.solution.route
 
+    def _numbers(self, solution: Solution) -> Numbers:
+        """The values of log M with which the formulas of the law, or of a part of it, are compared."""
+
+        @cache
+        def code() -> Code:
+            return self.code if solution is self.solution else Code(solution, self.symbols, self.may_vanish)
+
+        def numbers(point: Mapping[str, float]) -> LogMoment | None:
+            moments = Moments(code().evaluator, tuple(np.float64(point[name]) for name in self.parameters))
+            with np.errstate(all="ignore"):
+                return None if code().flaw(moments.values, True) else partial(_log_moment, moments)
+
+        return numbers
+
+    @derived
+    def written_solution(self) -> Solution:
+        """The solution, with any closed form that the numbers do not confirm left as an integral."""
+        return self.solution.confirmed(
+            lambda part: Checker(self.ranges, self._numbers(part), part.domain).holds(part.moment, M(k, s))
+        )
+
     @derived
     def formulas(self) -> Formulas:
-        return Formulas(self.solution, self.ranges, self.declaration.declared_variable, self.record())
+        variable, numbers = self.declaration.declared_variable, self._numbers(self.solution)
+        return Formulas(self.written_solution, self.ranges, variable, self.record(), numbers)
 
     @exclusive
     def derivation(self) -> Derivation:
-        return write_derivation(self.name, self.solution, self.formulas, self.ranges, self.record())
+        return write_derivation(self.name, self.written_solution, self.formulas, self.ranges, self.record())
 
     def source(self) -> str:
         return self.code.source

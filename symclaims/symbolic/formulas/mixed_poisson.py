@@ -1,7 +1,8 @@
-"""Every formula of a mixed Poisson law, in terms of its tilted moment."""
+"""Every formula of a mixed Poisson law, in terms of its tilted moment. Each is checked before it is handed out."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, wraps
+from itertools import combinations_with_replacement, product
 from typing import Any, SupportsIndex, TypeVar
 
 import sympy as sp
@@ -9,21 +10,23 @@ import sympy as sp
 from ...errors import ParameterError
 from ...records import Record, reduced
 from .. import symbols
+from ..checking import Checker, M, Numbers
 from ..declarations.parameters import Parameter
 from ..exclusive import derived, exclusive
 from ..functions import differentiate
 from ..integrals.density_solution import DensitySolution
 from ..integrals.expansion import Term
-from ..integrals.solution import PointSolution, Solution
+from ..integrals.solution import Solution
 from ..symbols import k, n, s, t, tau, x, z
 from ..tidy import tidy
 from . import tails
-from .cumulants import count_cumulant, rate_cumulant
-from .recurrences import recurrence
+from .checked import CheckedAlgebra, probability
+from .cumulants import count_cumulant
+from .recurrences import p, recurrence
 
 Found = TypeVar("Found", bound=sp.Basic | None)
 
-_ONE, _TWO, _THREE = sp.S(1), sp.S(2), sp.S(3)
+_SURVIVAL = tails.summed_survival(probability(k))
 
 
 def _formula(derive: Callable[["Formulas"], Found]) -> "cached_property[Found]":
@@ -41,6 +44,10 @@ class Formulas:
 
     They are what ``law.formulas`` holds for a mixing law. N(t) is the number of claims in time t, and Λ the claim
     rate. A formula without a closed form holds an `Integral` or a `Derivative`.
+
+    Each closed form and each condition is compared with the law's numbers at sample values, and one that disagrees is
+    left as the integral that defines it. They hold for parameters strictly inside their ranges. A moment that is never
+    finite is `sympy.oo`.
 
     Attributes
     ----------
@@ -65,9 +72,15 @@ class Formulas:
     s, z, x, n, tau = s, z, x, n, tau
 
     def __init__(
-        self, solution: Solution, parameters: Sequence[Parameter], variable: sp.Symbol | None, law: Record | None = None
+        self,
+        solution: Solution,
+        parameters: Sequence[Parameter],
+        variable: sp.Symbol | None,
+        law: Record | None = None,
+        numbers: Numbers | None = None,
     ) -> None:
         self._solution = solution
+        self._algebra = CheckedAlgebra(solution, parameters, Checker(parameters, numbers, solution.domain))
         self._ranges = parameters
         self._law = law
         self._parameters = {parameter.name: parameter.interior for parameter in parameters}
@@ -82,100 +95,132 @@ class Formulas:
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         return super().__reduce_ex__(protocol) if self._law is None else reduced("formulas", 1, {"law": self._law})
 
-    def _posterior_moment(self, order: int) -> sp.Expr:
-        return self._solution.at(k + order, t) / self._solution.at(k, t)
-
     @_formula
     def tilted_moment(self) -> sp.Expr:
         """M(k, s) = E[Λ^k exp(-sΛ)]."""
-        return self._solution.moment
+        return self._algebra.checked(self._solution.moment, M(k, s))
+
+    @derived
+    def _pmf(self) -> sp.Expr:
+        return self._algebra.derive(probability(k))
 
     @_formula
     def pmf(self) -> sp.Expr:
         """P(N(t) = k) = t^k M(k, t) / k!."""
-        return tidy(t**k * self._solution.at(k, t) / sp.factorial(k))
+        return self._pmf
+
+    @_formula
+    def zero_probability(self) -> sp.Expr:
+        """P(N(t) = 0) = M(0, t)."""
+        return self._algebra.derive(M(0, t))
+
+    @derived
+    def _survival(self) -> sp.Expr:
+        return self._algebra.checked(tails.survival(self._solution, self._pmf), _SURVIVAL)
 
     @_formula
     def survival(self) -> sp.Expr:
         """P(N(t) > k). Where it has no closed form, it holds a `Sum` or a `Derivative`."""
-        return tails.survival(self._solution, self.pmf)
+        return self._survival
 
-    @derived
+    @_formula
     def hazard(self) -> sp.Expr:
         """P(N(t) = k) / P(N(t) >= k)."""
-        interior = {declared: own for own, declared in self._declared.items()}
-        return tails.hazard(self.pmf.xreplace(interior), self.survival.xreplace(interior)).xreplace(self._declared)
+        definition = probability(k) / (probability(k) + _SURVIVAL)
+        return self._algebra.checked(tails.hazard(self._pmf, self._survival), definition)
 
     @_formula
     def pgf(self) -> sp.Expr:
         """E[z^N(t)] = M(0, t(1 - z))."""
-        return tidy(self._solution.at(sp.S.Zero, s)).subs(s, t * (1 - z))
+        return self._algebra.checked(self._algebra.derive(M(0, s)).subs(s, t * (1 - z)), M(0, t * (1 - z)))
 
-    @derived
-    def _cumulants(self) -> tuple[sp.Expr, sp.Expr]:
-        first, second = self._solution.raw(_ONE), self._solution.raw(_TWO)
-        return tidy(first), tidy(second - first**2)
+    def _cumulants(self, count: int) -> list[sp.Expr]:
+        return [self._algebra.cumulant(order) for order in range(1, count + 1)]
 
     @_formula
     def rate_mean(self) -> sp.Expr:
         """The mean claim rate, E[Λ]."""
-        return self._cumulants[0]
+        return self._algebra.cumulant(1)
 
     @_formula
     def rate_variance(self) -> sp.Expr:
         """The variance of the claim rate, Var Λ."""
-        return self._cumulants[1]
-
-    @_formula
-    def mean(self) -> sp.Expr:
-        """E[N(t)]; it is finite where `moment_condition(1)` holds."""
-        return t * self._cumulants[0]
-
-    @_formula
-    def variance(self) -> sp.Expr:
-        """Var N(t); it is finite where `moment_condition(2)` holds."""
-        return t * self._cumulants[0] + t**2 * self._cumulants[1]
+        return self._algebra.cumulant(2)
 
     @_formula
     def rate_third_cumulant(self) -> sp.Expr:
         """E[(Λ - E Λ)^3]."""
-        first, second, third = (self._solution.raw(order) for order in (_ONE, _TWO, _THREE))
-        return tidy(third - 3 * first * second + 2 * first**3)
-
-    @_formula
-    def recurrence(self) -> sp.Eq | None:
-        """An equation in P(k) = P(N(t) = k) and its neighbours; None if no rule gives one."""
-        found = recurrence(self._solution)
-        return found[0] if found else None
-
-    @_formula
-    def third_central_moment(self) -> sp.Expr:
-        """E[(N(t) - E N(t))^3]; it is finite where `moment_condition(3)` holds."""
-        return t * self._cumulants[0] + 3 * t**2 * self._cumulants[1] + t**3 * self.rate_third_cumulant
-
-    @derived
-    def skewness(self) -> sp.Expr:
-        """The third central moment of N(t) over its variance to the power 3/2."""
-        return self.third_central_moment / self.variance ** sp.Rational(3, 2)
-
-    @_formula
-    def dispersion_index(self) -> sp.Expr:
-        """Var N(t) / E[N(t)]; it is finite where `moment_condition(2)` holds."""
-        mean, variance = self._cumulants
-        return sp.oo if sp.oo in (mean, variance) else 1 + t * tidy(variance / mean)
+        return self._algebra.cumulant(3)
 
     @_formula
     def rate_fourth_cumulant(self) -> sp.Expr:
         """E[(Λ - E Λ)^4] - 3 (Var Λ)^2."""
-        return rate_cumulant(self._solution, 4)
+        return self._algebra.cumulant(4)
 
-    @derived
+    def _count_cumulant(self, order: int) -> sp.Expr:
+        return sp.oo if self._algebra.cumulant(order) == sp.oo else count_cumulant(self._cumulants(order))
+
+    @_formula
+    def mean(self) -> sp.Expr:
+        """E[N(t)]; it is finite where `moment_condition(1)` holds."""
+        return self._count_cumulant(1)
+
+    @_formula
+    def variance(self) -> sp.Expr:
+        """Var N(t); it is finite where `moment_condition(2)` holds."""
+        return self._count_cumulant(2)
+
+    @_formula
+    def third_central_moment(self) -> sp.Expr:
+        """E[(N(t) - E N(t))^3]; it is finite where `moment_condition(3)` holds."""
+        return self._count_cumulant(3)
+
+    def _standardised(self, order: int) -> sp.Expr:
+        cumulant = self._count_cumulant(order)
+        return sp.oo if cumulant == sp.oo else cumulant / self._count_cumulant(2) ** sp.Rational(order, 2)
+
+    @_formula
+    def skewness(self) -> sp.Expr:
+        """The third central moment of N(t) over its variance to the power 3/2."""
+        return self._standardised(3)
+
+    @_formula
     def kurtosis(self) -> sp.Expr:
         """The fourth central moment of N(t) over its squared variance; it holds where `moment_condition(4)` does."""
-        if self.rate_fourth_cumulant == sp.oo:
-            return sp.oo
-        cumulants = self.rate_mean, self.rate_variance, self.rate_third_cumulant, self.rate_fourth_cumulant
-        return 3 + count_cumulant(cumulants) / self.variance**2
+        return 3 + self._standardised(4)
+
+    @derived
+    def _relative_variance(self) -> sp.Expr:
+        """Var Λ / E[Λ]."""
+        mean, variance = self._cumulants(2)
+        if variance in (0, sp.oo):
+            return variance
+        return self._algebra.checked(tidy(variance / mean), M(2, 0) / M(1, 0) - M(1, 0), self._algebra.finite(2))
+
+    @_formula
+    def dispersion_index(self) -> sp.Expr:
+        """Var N(t) / E[N(t)]; it is finite where `moment_condition(2)` holds."""
+        return 1 + t * self._relative_variance
+
+    @derived
+    def _recurrence(self) -> sp.Eq | None:
+        if (found := recurrence(self._solution)) is None:
+            return None
+        left, right = (side.replace(p, probability) for side in found[0].args)
+        return found[0] if self._algebra.checker.holds(left, right) else None
+
+    @_formula
+    def recurrence(self) -> sp.Eq | None:
+        """An equation in P(k) = P(N(t) = k) and its neighbours; None if no rule gives one."""
+        return self._recurrence
+
+    @_formula
+    def recurrence_start(self) -> sp.Tuple | None:
+        """Equations for P(0) and the other probabilities from which `recurrence` starts; None if there is none."""
+        if self._recurrence is None:
+            return None
+        counts = range(self._recurrence.lhs.args[0] - k)
+        return sp.Tuple(*(sp.Eq(p(j), self._algebra.derive(probability(j)), evaluate=False) for j in counts))
 
     @exclusive
     def factorial_moment(self, order: int | sp.Symbol = n) -> sp.Expr:
@@ -196,7 +241,7 @@ class Formulas:
         >>> sc.laws.exponential.formulas.factorial_moment(2)
         2*t**2/theta**2
         """
-        return (t ** _order(order) * tidy(self._solution.raw(_order(order)))).xreplace(self._declared)
+        return self._of_order(order, lambda j: t**j * self._algebra.moment(j))
 
     @exclusive
     def moment_condition(self, order: int | sp.Symbol = n) -> sp.Basic:
@@ -217,7 +262,15 @@ class Formulas:
         >>> sc.laws.inverse_gamma.formulas.moment_condition(2)
         alpha > 2
         """
-        return self._solution.exists(_order(order)).xreplace(self._declared)
+        return self._of_order(order, self._algebra.finite)
+
+    def _of_order(self, order: int | sp.Symbol, derive: Callable[[sp.Expr], sp.Basic]) -> Any:
+        """A formula for a moment's order. For any symbol it is derived in `n`, which is known to be whole."""
+        if isinstance(order, sp.Symbol):
+            return derive(n).xreplace(self._declared | {n: order})
+        if isinstance(order, int | sp.Integer) and order >= 0:
+            return derive(sp.S(order)).xreplace(self._declared)
+        raise ParameterError(f"The order of a moment must be a whole number from 0 up, or a symbol, not {order!r}.")
 
     @_formula
     def support(self) -> sp.Tuple:
@@ -244,7 +297,12 @@ class Formulas:
     def posterior_density(self) -> sp.Expr:
         """The density of `variable` after k claims in time t."""
         density, rate = self._structure
-        return tidy(rate**k * sp.exp(-t * rate) * density / self._solution.at(k, t))
+        prior = sp.Dummy(positive=True) if density.has(sp.DiracDelta) else density  # an atom has no value to check
+        lower, upper = self.support
+        inside = lower + 1 if upper == sp.oo else upper - 1 if lower == -sp.oo else (lower + 2 * upper) / 3
+        values = {self._variable: 0.5 if inside.is_infinite else inside}
+        found = self._algebra.derive(rate**k * sp.exp(-t * rate) * prior / M(k, t), values=values)
+        return found if prior == density else found.xreplace({prior: density})
 
     @_formula
     def posterior_family(self) -> sp.Expr | None:
@@ -254,18 +312,19 @@ class Formulas:
     @_formula
     def posterior_mean(self) -> sp.Expr:
         """E[Λ | N(t) = k] = M(k + 1, t) / M(k, t)."""
-        return tidy(self._posterior_moment(1))
+        return self._algebra.derive(M(k + 1, t) / M(k, t))
 
     @_formula
     def posterior_variance(self) -> sp.Expr:
         """Var(Λ | N(t) = k)."""
-        second, first = tidy(self._posterior_moment(2)), tidy(self._posterior_moment(1))
-        return tidy(second - first**2)
+        first, second = (M(k + order, t) / M(k, t) for order in (1, 2))
+        found = tidy(self._algebra.derive(second) - self._algebra.derive(first) ** 2)
+        return self._algebra.checked(found, second - first**2)
 
     @_formula
     def predictive_pmf(self) -> sp.Expr:
         """The probability of n claims in a further time tau, after k claims in time t."""
-        return tidy(tau**n * self._solution.at(k + n, t + tau) / (sp.factorial(n) * self._solution.at(k, t)))
+        return self._algebra.derive(tau**n * M(k + n, t + tau) / (sp.factorial(n) * M(k, t)))
 
     @_formula
     def normalising_constant(self) -> sp.Expr:
@@ -279,9 +338,11 @@ class Formulas:
     @_formula
     def one_period_pmf(self) -> sp.Expr:
         """P(N(1) = k). It may have a closed form, up to the normalising constant, where `pmf` has none."""
+        definition = M(k, 1) / sp.factorial(k)
         if (term := self._one_period) and isinstance(self._solution, DensitySolution):
-            return tidy(term.coefficient * term.kernel.integral() / sp.factorial(k)) / self._solution.mass
-        return tidy(self._solution.at(k, sp.S.One) / sp.factorial(k))
+            found = tidy(term.coefficient * term.kernel.integral() / sp.factorial(k)) / self._solution.mass
+            return self._algebra.checked(found, definition)
+        return self._algebra.derive(definition)
 
     @_formula
     def one_period_posterior(self) -> sp.Expr | None:
@@ -291,37 +352,42 @@ class Formulas:
     @_formula
     def credibility_factor(self) -> sp.Expr:
         """Bühlmann's Z(t)."""
-        mean, variance = self._cumulants
-        if variance == 0 or variance == sp.oo:
-            return sp.S.Zero if variance == 0 else sp.S.One
-        above, below = sp.fraction(tidy(mean / variance))
-        return t * below / (t * below + above)
+        if self._relative_variance == sp.oo:
+            return sp.S.One
+        above, below = sp.fraction(self._relative_variance)
+        return t * above / (t * above + below)
 
     @_formula
     def rate_floor(self) -> sp.Expr:
         """The limit of the posterior mean over claim-free time, for parameters inside their ranges."""
         below = {p.interior: self._parameters[p.lower.name] for p in self._ranges if p.lower.is_Symbol}
-        return self._solution.floor().replace(
+        floor = self._solution.floor().replace(
             sp.Min, lambda *args: sp.Min(*(a for a in args if below.get(a) not in args))
         )
+        return self._algebra.limit(floor, M(1, t) / M(0, t))
+
+    @_formula
+    def zero_rate_mass(self) -> sp.Expr:
+        """P(Λ = 0), the limit of M(0, t). Where it is not 0, the law of claim sizes is defective by so much."""
+        return self._algebra.limit(tidy(self._solution.zero_mass()), M(0, t))
 
     @_formula
     def size_density(self) -> sp.Expr:
         """M(1, x): the density of a claim size that is exponential with rate Λ."""
-        return tidy(self._solution.at(_ONE, x))
+        return self._algebra.derive(M(1, x))
 
     @_formula
     def size_survival(self) -> sp.Expr:
         """M(0, x): the probability that such a claim size is above x."""
-        return tidy(self._solution.at(sp.S.Zero, x))
+        return self._algebra.derive(M(0, x))
 
     @exclusive
-    def size_moment(self, order: int = 1) -> sp.Expr:
-        """E[X^order] = order! M(-order, 0), where it is finite.
+    def size_moment(self, order: int | sp.Symbol = 1) -> sp.Expr:
+        """E[X^order] = order! M(-order, 0), where `size_moment_condition(order)` holds.
 
         Parameters
         ----------
-        order : int, default 1
+        order : int or sympy.Symbol, default 1
             A whole number from 0 up, or a symbol.
 
         Returns
@@ -334,19 +400,33 @@ class Formulas:
         >>> sc.laws.gamma.formulas.size_moment(1)
         beta/(alpha - 1)
         """
-        j, solution = _order(order), self._solution
-        if isinstance(solution, DensitySolution) and not any(term.shift != 0 for term in solution.terms or ()):
-            if solution.exists(-j) == sp.false:
-                return sp.oo
-            return tidy(sp.factorial(j) * solution.raw(-j)).xreplace(self._declared)
-        if isinstance(solution, PointSolution):
-            return (sp.factorial(j) / solution.location**j).xreplace(self._declared)
-        return sp.Integral(j * x ** (j - 1) * self.size_survival, (x, 0, sp.oo))
+        return self._of_order(order, lambda j: tidy(sp.factorial(j) * self._algebra.moment(-j)))
+
+    @exclusive
+    def size_moment_condition(self, order: int | sp.Symbol = 1) -> sp.Basic:
+        """The condition on the parameters under which a claim size's moment of this order is finite.
+
+        Parameters
+        ----------
+        order : int or sympy.Symbol, default 1
+            A whole number from 0 up, or a symbol.
+
+        Returns
+        -------
+        sympy.Basic
+            An inequality, or SymPy's true or false.
+
+        Examples
+        --------
+        >>> sc.laws.gamma.formulas.size_moment_condition(2)
+        alpha > 2
+        """
+        return self._of_order(order, lambda j: self._algebra.finite(-j))
 
     @_formula
     def next_claim_mean(self) -> sp.Expr:
         """M(k - 1, x) / M(k, x): the mean size of the next claim, after k >= 1 claims that came to x."""
-        return tidy(self._solution.at(k - 1, x) / self._solution.at(k, x))
+        return self._algebra.derive(M(k - 1, x) / M(k, x), k >= 1)
 
     @derived
     def _score(self) -> dict[str, sp.Expr]:
@@ -356,10 +436,11 @@ class Formulas:
             inner = power * tidy(differentiate(base, symbol) / base) if base.has(symbol) else 0
             return inner + (differentiate(power, symbol) * sp.log(base) if power.has(symbol) else 0)
 
-        return {
-            name: sp.Add(*(slope(base, power, symbol) for base, power in factors))
-            for name, symbol in self._parameters.items()
-        }
+        def score(symbol: sp.Symbol) -> sp.Expr:
+            found = tidy(sp.Add(*(slope(base, power, symbol) for base, power in factors)))
+            return self._algebra.checked(found, sp.Derivative(sp.log(M(k, t)), symbol))
+
+        return {name: score(symbol) for name, symbol in self._parameters.items()}
 
     @derived
     def score(self) -> dict[str, sp.Expr]:
@@ -370,14 +451,14 @@ class Formulas:
     def hessian(self) -> dict[tuple[str, str], sp.Expr]:
         """The second derivatives of log P(N(t) = k), by pair of names."""
         found: dict[tuple[str, str], sp.Expr] = {}
-        for first, slope in self._score.items():
-            for second, symbol in self._parameters.items():
-                known = found.get((second, first))
-                found[first, second] = differentiate(slope, symbol).xreplace(self._declared) if known is None else known
-        return found
+        for first, second in combinations_with_replacement(self._parameters, 2):
+            one, two = self._parameters[first], self._parameters[second]
+            curvature = tidy(differentiate(self._score[first], two))
+            checked = self._algebra.checked(curvature, sp.Derivative(sp.log(M(k, t)), one, two))
+            found[first, second] = found[second, first] = checked.xreplace(self._declared)
+        return {pair: found[pair] for pair in product(self._parameters, repeat=2)}
 
 
-def _order(order: int | sp.Symbol) -> sp.Expr:
-    if isinstance(order, sp.Symbol) or (isinstance(order, int | sp.Integer) and order >= 0):
-        return sp.S(order)
-    raise ParameterError(f"The order of a moment must be a whole number from 0 up, or a symbol, not {order!r}.")
+def checker_of(formulas: Formulas) -> Checker:
+    """What checks these formulas, and so any other that is derived for the same law."""
+    return formulas._algebra.checker

@@ -9,7 +9,8 @@ import sympy as sp
 
 from ..deadline import attempt
 from ..exclusive import derived
-from ..integrals.density_solution import DensitySolution, all_positive
+from ..inequalities import all_positive
+from ..integrals.density_solution import DensitySolution
 from ..integrals.solution import Route, Solution, binomial_sum
 from ..integrals.table import GammaKernel
 from ..steps import RATE, Step, equation, step, tilted_moment

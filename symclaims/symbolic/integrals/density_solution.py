@@ -1,6 +1,6 @@
 """The tilted moment of a declared density: by the table of integrals, or left as an integral."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -9,26 +9,36 @@ import sympy as sp
 from ..deadline import attempt, limit
 from ..declarations.kinds import Density
 from ..exclusive import derived
-from ..multiprecision import evaluated, mp
-from ..steps import RATE, Step, equation, step, tilted_moment
-from ..symbols import k, n, s
+from ..inequalities import Ranges, all_positive
+from ..multiprecision import NO_VALUE, Evaluation, mp
+from ..steps import RATE, Equation, Step, equation, step, tilted_moment
+from ..symbols import k, reserved, s
 from ..tidy import tidy
+from .ends import Tail, density_tails
 from .expansion import Term, expand_in_kernels
 from .pieces import linear_parts
-from .raw_moments import closed_moment, tail_index
+from .raw_moments import closed_moment, finite_part
 from .solution import Route, Solution, binomial_sum
+from .table import Kernel
+
+_EPSILON = sp.Dummy("epsilon", real=True)
+_ORDER = sp.Dummy("n", real=True)
+_MASS_TOLERANCE = 1e-8  # well above the error of quadrature
+_MASS_POINTS = 3  # irregular sample points at which a mass is 1 only if it is so everywhere
+Z = reserved("Z", positive=True)  # a document's name for the mass of a density that is not normalised
 
 
-def all_positive(needs: Iterable[sp.Expr]) -> sp.Basic:
-    """The condition that every one of `needs` is positive, with no minus sign on either side."""
-    conditions = []
-    for need in needs:
-        top, bottom = sp.together(need).as_numer_denom()
-        terms = sp.Add.make_args(sp.expand(top) if bottom.is_positive else need)
-        minus = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
-        plus = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
-        conditions.append(sp.true if need.is_positive else plus > minus)
-    return sp.And(*conditions)
+@dataclass(frozen=True)
+class Trust:
+    """What the algebra is told from outside: the parameters' ranges, and what the numeric engine finds.
+
+    `agrees` says whether quadrature confirms a closed form. `masses` gives a density's integral as a function of the
+    parameters' values by name, with NaN where there is none.
+    """
+
+    ranges: Ranges
+    agrees: Callable[["DensitySolution"], bool]
+    masses: Callable[[Density], Callable[[dict[str, float]], float]]
 
 
 def _term_moment(term: Term, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
@@ -46,7 +56,8 @@ def _term_moment(term: Term, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
 class DensitySolution(Solution):
     """`pieces` are the density's smooth parts, and `terms` their sum of kernels, or None if no rule fits them.
 
-    `points` are sample values of the parameters.
+    `points` are sample values of the parameters. With `searched`, formulas may use the special kernels, while numbers
+    come from quadrature.
     """
 
     declared: Density
@@ -54,6 +65,8 @@ class DensitySolution(Solution):
     gaps: tuple[sp.Expr, ...]  # the pieces are in order where these are positive
     terms: tuple[Term, ...] | None
     points: Sequence[dict[str, float]]
+    trust: Trust
+    searched: bool = True
 
     @property
     def route(self) -> Route:
@@ -63,76 +76,127 @@ class DensitySolution(Solution):
     def has_gaps(self) -> bool:
         return not all(gap.is_positive for gap in self.gaps)
 
+    @property
+    def domain(self) -> sp.Basic:
+        return all_positive(self.gaps, self.trust.ranges) if self._written else sp.true
+
     def by_quadrature(self) -> "DensitySolution":
-        return replace(self, terms=None)
+        return replace(self, terms=None, searched=False)
+
+    def confirmed(self, check: Callable[[Solution], bool]) -> Solution:
+        return self if check(self) else self.by_quadrature()
+
+    @derived
+    def _written(self) -> tuple[Term, ...]:
+        """The terms in which formulas are written; none if the density has no such terms."""
+        if self.terms or not self.searched:
+            return self.terms or ()
+        task = "The search for a density's closed form"
+        return tuple(attempt(task, lambda: expand_in_kernels(self.pieces, special=True), None) or ())
+
+    def _by_terms(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr | None:
+        """The integral of λ^order exp(-argument λ) times the declared density, if the terms give it a closed form."""
+        if not self._written or (order.could_extract_minus_sign() and any(term.shift != 0 for term in self._written)):
+            return None
+        total = sp.Add(*(_term_moment(term, order, argument) for term in self._written))
+        return None if total.has(sp.Integral) else total
 
     def _integral(self, factor: sp.Expr) -> sp.Expr:
         declared = self.declared
         return sp.Integral(factor * declared.density, (declared.variable, declared.lower, declared.upper))
 
+    def _closed_moment(self, order: sp.Expr) -> sp.Expr | None:
+        return attempt("Integrating the moments", lambda: closed_moment(self.declared, order), None)
+
     @derived
-    def _closed_moment(self) -> tuple[sp.Expr, list[sp.Expr]] | None:
-        return attempt("Integrating the moments", lambda: closed_moment(self.declared), None)
+    def _moment_of_any_order(self) -> sp.Expr | None:
+        return None if self._written else self._closed_moment(_ORDER)
+
+    def _closed(self, order: sp.Expr) -> sp.Expr | None:
+        if self._written:
+            return self._by_terms(order, sp.S.Zero)
+        if self._moment_of_any_order is not None:
+            return self._moment_of_any_order.xreplace({_ORDER: order})
+        return self._closed_moment(order)
 
     def _unnormalised(self, order: sp.Expr) -> sp.Expr:
-        if self.terms:
-            return sp.Add(*(_term_moment(term, order, sp.S.Zero) for term in self.terms))
-        if self._closed_moment:
-            return self._closed_moment[0].xreplace({n: order})
-        return self._integral(self.declared.rate**order)
+        found = self._closed(order)
+        if found is not None and order.is_Integer and self._has_poles(found):
+            nearby = self._closed(order + _EPSILON)  # terms that diverge by themselves may have a sum that does not
+            found = None if nearby is None else finite_part(nearby, _EPSILON)
+        return self._integral(self.declared.rate**order) if found is None or self._has_poles(found) else found
+
+    @staticmethod
+    def _has_poles(expr: sp.Expr) -> bool:
+        cut = any(call.args[0].is_Integer and call.args[0] <= 0 for call in expr.atoms(sp.lowergamma))
+        return cut or expr.has(sp.zoo, sp.nan, sp.oo, -sp.oo)
 
     @derived
     def mass(self) -> sp.Expr:
         """The integral of the declared density."""
-        mass = tidy(self._unnormalised(sp.S.Zero))
-        if mass.is_Number:
+        mass = self._unnormalised(sp.S.Zero)
+        if not mass.has(sp.Integral) and (mass := tidy(mass)).is_Number:
             return sp.S.One if abs(mass - 1) < 1e-14 else mass
         is_one = attempt("Checking that a density has the mass 1", lambda: self._is_one(mass), False, 3.0)
         return sp.S.One if is_one else mass
 
     def _is_one(self, mass: sp.Expr) -> bool:
-        """Whether `mass` is 1 at three sample points. Identities that prove it are beyond `tidy`."""
+        """Whether `mass` is 1 at some sample points. Identities that prove it are beyond `tidy`."""
+
+        def closed(point: dict[str, float]) -> float:
+            try:
+                with mp.workdps(40):  # a closed form's terms may cancel
+                    return float(Evaluation({symbol: point[symbol.name] for symbol in mass.free_symbols}).value(mass))
+            except (NameError, NotImplementedError, *NO_VALUE):
+                return float("nan")
+
         agreed = 0
-        for point in self.points:
-            at = {symbol: sp.Float(point[symbol.name], 20) for symbol in mass.free_symbols}
-            if self.exists(sp.S.Zero).xreplace(at) == sp.false:
+        for value in map(self.trust.masses(self.declared) if mass.has(sp.Integral) else closed, self.points):
+            if not 0 < value < float("inf"):  # these values give no law
                 continue
-            with mp.workdps(15 if isinstance(mass, sp.Integral) else 40):  # a closed form's terms may cancel
-                value = complex(evaluated(mass, at))
-            if 1e-9 < abs(value - 1) < 1e-2 and isinstance(mass, sp.Integral):
-                continue  # too near to tell by so plain a quadrature
-            if not abs(value - 1) <= 1e-9:
+            if abs(value - 1) > _MASS_TOLERANCE:
                 return False
             agreed += 1
-            if agreed == min(3, len(self.points)):
+            if agreed == min(_MASS_POINTS, len(self.points)):
                 return True
         return False
 
     @derived
     def moment(self) -> sp.Expr:
-        if not self.terms:
-            return self._integral(self.declared.rate**k * sp.exp(-s * self.declared.rate)) / self.mass
-        return tidy(sp.Add(*(_term_moment(term, k, s) for term in self.terms)) / self.mass)
+        found = self._by_terms(k, s)
+        return self.defined(k, s) if found is None else tidy(found / self.mass)
+
+    def defined(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        return self._integral(self.declared.rate**order * sp.exp(-argument * self.declared.rate)) / self.mass
+
+    def at(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        if not self.terms and sp.S(order).is_Integer and (found := self._by_terms(sp.S(order), argument)) is not None:
+            return tidy(found / self.mass)
+        return super().at(order, argument)
 
     def raw(self, order: sp.Expr) -> sp.Expr:
-        return sp.S.One if order == 0 else tidy(self._unnormalised(order) / self.mass)
+        if order == 0:
+            return sp.S.One
+        return sp.oo if self.exists(order) == sp.false else tidy(self._unnormalised(order) / self.mass)
 
     @derived
-    def _tail_index(self) -> sp.Expr | None:
-        return tail_index(self.declared)
+    def _tails(self) -> dict[int, list[Tail] | None]:
+        """The tails in which the rate grows (1), and those in which it falls to 0 (-1)."""
+        pieces, ranges = self.pieces or (self.declared,), self.trust.ranges
+        task = "Reading the ends of a density"
+        return {side: attempt(task, lambda side=side: density_tails(pieces, side, ranges), None) for side in (1, -1)}
 
     def exists(self, order: sp.Expr) -> sp.Basic:
-        if self.terms:
-            needs = [need for term in self.terms for need in term.kernel.tilted(order, sp.S.Zero).requires()]
-        elif self._closed_moment:
-            needs = [need.xreplace({n: order}) for need in self._closed_moment[1]]
-        elif order == 0 or self._tail_index == sp.oo:
-            needs = []
-        elif self._tail_index is None:
-            return sp.Lt(self._integral(self.declared.rate**order), sp.oo, evaluate=False)
-        else:
-            needs = [self._tail_index - order]
-        return all_positive(needs)
+        if order == 0:
+            return sp.true
+        side = -1 if order.could_extract_minus_sign() else 1
+        if (tails := self._tails[side]) is None:
+            return self.finite(order)
+        return sp.And(*(tail.allows(side * order, self.trust.ranges) for tail in tails))
+
+    def index_at_zero(self) -> sp.Expr | None:
+        tails = self._tails[-1]
+        return None if tails is None else sp.Min(sp.oo, *(tail.index for tail in tails))
 
     @property
     def _line(self) -> tuple[sp.Expr, sp.Expr] | None:
@@ -200,7 +264,7 @@ class DensitySolution(Solution):
         if declared.rate != x:
             definitions.append(step(*subject, " is", equation(rate, declared.rate)))
             subject = ("Here ", x)
-        opening = (*subject, " has on ", sp.Interval.open(declared.lower, declared.upper), " ")
+        opening = (*subject, " has, on ", sp.Interval.open(declared.lower, declared.upper), ", ")
         closed = () if self.mass.has(sp.Integral) else (self.mass,)
         if self.mass == 1:
             steps = [*definitions, step(*opening, "the density", equation(u, density))]
@@ -210,26 +274,43 @@ class DensitySolution(Solution):
                 step(*opening, "a density proportional to", equation(u, density)),
                 step(
                     "As declared it does not integrate to 1, so it is normalised by",
-                    equation(sp.Symbol("Z"), sp.Integral(u, (x, declared.lower, declared.upper)), *closed),
+                    equation(Z, sp.Integral(u, (x, declared.lower, declared.upper)), *closed),
                 ),
             ]
-        order = all_positive(self.gaps) if self.terms else sp.true
-        if order != sp.true:
-            steps.append(step("The formulas below hold where ", order, "; elsewhere quadrature is used."))
+        if self.domain != sp.true:
+            steps.append(step("The formulas below hold where ", self.domain, "; elsewhere quadrature is used."))
         definition = sp.Integral(rate**k * sp.exp(-s * rate) * u, (x, declared.lower, declared.upper))
         if self.mass != 1:
-            definition /= sp.Symbol("Z")
+            definition /= Z
         steps.append(step("The tilted moment is", equation(tilted_moment(label), definition)))
-        if not self.terms:
-            return [*steps, step(_NO_CLOSED_FORM)]
-        steps += _rule_steps(self.terms, x)
-        return [*steps, step("Collecting the constants gives", equation(tilted_moment(label), self.moment))]
+        if self.moment.has(sp.Integral):
+            return [*steps, *self._transform_steps(label), step(_NO_CLOSED_FORM)]
+        steps += _rule_steps(self._written, x)
+        steps.append(step("Collecting the constants gives", equation(tilted_moment(label), self.moment)))
+        return steps if self.terms else [*steps, step(_NUMBERS_BY_QUADRATURE)]
+
+    def _transform_steps(self, label: str) -> list[Step]:
+        """The closed form of M(0, s), where that of M(k, s) is lacking."""
+        transform = self.at(sp.S.Zero, s)
+        if transform.has(sp.Integral):
+            return []
+        kernel = self._written[0].kernel
+        words = f"For no claims, taking the exponential as the variable turns it into {kernel.rule} ({kernel.source}):"
+        return [step(words, equation(tilted_moment(label).func(0, s), transform), "Its derivatives give the moments.")]
 
 
 _NO_CLOSED_FORM = (
-    "No rule gives this integral a closed form. It is computed by adaptive quadrature in the logarithm of the "
-    "variable, and differentiated under the integral sign."
+    "No rule gives the integral a closed form for every number of claims. It is computed by adaptive quadrature in "
+    "the logarithm of the variable, and differentiated under the integral sign."
 )
+_NUMBERS_BY_QUADRATURE = (
+    "Numbers come from adaptive quadrature of the integral, differentiated under the integral sign. The formula was "
+    "checked against them."
+)
+
+
+def _identity(kernel: Kernel, x: sp.Symbol) -> Equation:
+    return equation(sp.Integral(kernel.integrand(x), (x, *kernel.support())), tidy(kernel.integral()))
 
 
 def _rule_steps(terms: Sequence[Term], x: sp.Symbol) -> list[Step]:
@@ -238,17 +319,15 @@ def _rule_steps(terms: Sequence[Term], x: sp.Symbol) -> list[Step]:
     y = sp.Symbol(x.name, positive=True)
     for (rule, shift), group in groupby(terms, key=lambda term: (term.kernel.rule, term.shift)):
         kernels = [term.kernel.tilted(k, s) for term in group]
-        words: tuple[str | sp.Basic, ...] = ("Its integrand is " if len(terms) == 1 else "Terms of its integrand are ",)
+        words: tuple[str | sp.Basic, ...] = ("Apart from a constant, this is given by ",)
         if shift != 0:
             words = (
-                "Measure the rate from ",
-                shift,
-                ", and expand its power by the binomial theorem. Each power ",
-                k,
-                " that arises is ",
+                *("Measure the rate from ", shift, ", and expand its power by the binomial theorem. "),
+                *("Apart from a constant, the term with the power ", k, " is given by "),
             )
-        integrals = [
-            equation(sp.Integral(kernel.integrand(y), (y, *kernel.support())), kernel.integral()) for kernel in kernels
-        ]
-        steps.append(step(*words, f"settled, up to a constant, by {rule} (DLMF {kernels[0].source}):", *integrals))
+        elif len(kernels) == len(terms) > 1:
+            words = ("Apart from a constant, each term is given by ",)
+        elif len(terms) > 1:
+            words = ("Apart from constants, some of the terms are given by ",)
+        steps.append(step(*words, f"{rule} ({kernels[0].source}):", *(_identity(kernel, y) for kernel in kernels)))
     return steps

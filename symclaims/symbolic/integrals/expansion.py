@@ -7,9 +7,11 @@ import sympy as sp
 
 from ..declarations.kinds import Density
 from .pieces import linear_parts, summands
+from .special_kernels import special_kernel
 from .table import BesselKernel, CutKernel, GammaKernel, GaussianKernel, Kernel, KummerKernel, TricomiKernel
 
 _X = sp.Dummy("x", positive=True)
+_HYPERBOLIC = (sp.cosh, sp.sinh, sp.sech, sp.tanh)
 
 
 @dataclass(frozen=True)
@@ -98,16 +100,40 @@ def kernel_of(shape: Shape, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> Ker
     return GaussianKernel(a, b, -exponent[x**2]) if x**2 in exponent else None
 
 
-def _terms(density: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> list[Term] | None:
+def _table_term(part: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> Term | None:
+    shape = shape_of(part, _X, upper)
+    kernel = None if shape is None else kernel_of(shape, _X, lower, upper)
+    if shape is None or kernel is None or any(need.is_nonpositive for need in kernel.requires()):
+        return None
+    return Term(shape.constant, kernel)
+
+
+def _special_term(part: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> Term | None:
+    """A term of the table, or else a gamma shape times one factor that a special kernel has."""
+    if (found := _table_term(part, lower, upper)) or (lower, upper) != (0, sp.oo):
+        return found
+    factors = sp.Mul.make_args(sp.expand_power_exp(part))
+    others = [factor for factor in factors if _gamma_shape(factor) is None]
+    special = special_kernel(sp.powsimp(sp.Mul(*others)), _X) if others else None
+    shape = _gamma_shape(sp.Mul(*(factor for factor in factors if factor not in others)))
+    if special is None or shape is None:
+        return None
+    return Term(shape.constant * special[0], special[1].tilted(shape.power, -shape.exponent.get(_X, sp.S.Zero)))
+
+
+def _gamma_shape(expr: sp.Expr) -> Shape | None:
+    shape = shape_of(expr, _X)
+    return shape if shape and not shape.rising and not set(shape.exponent) - {_X} else None
+
+
+def _terms(density: sp.Expr, lower: sp.Expr, upper: sp.Expr, special: bool) -> list[Term] | None:
     """Terms of a density in _X. A bounded support first tries the whole product, whose factors are all positive."""
     for parts in ([density] if upper != sp.oo else None, summands(density, _X), summands(density, _X, powers=False)):
         found: dict[Kernel, sp.Expr] = {}
         for part in parts or []:
-            shape = shape_of(part, _X, upper)
-            kernel = None if shape is None else kernel_of(shape, _X, lower, upper)
-            if shape is None or kernel is None or any(need.is_nonpositive for need in kernel.requires()):
+            if (term := (_special_term if special else _table_term)(part, lower, upper)) is None:
                 break
-            found[kernel] = found.get(kernel, 0) + shape.constant
+            found[term.kernel] = found.get(term.kernel, 0) + term.coefficient
         else:
             if found:
                 return [Term(coefficient, kernel) for kernel, coefficient in found.items() if coefficient != 0]
@@ -116,31 +142,33 @@ def _terms(density: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> list[Term] | Non
 
 def gamma_notation(expr: sp.Expr) -> sp.Expr:
     """`expr` with hyperbolic functions as exponentials, and beta functions and factorials as gamma functions."""
-    expr = expr.replace(lambda node: isinstance(node, sp.cosh | sp.sinh), lambda node: node.rewrite(sp.exp))
+    expr = expr.replace(lambda node: isinstance(node, _HYPERBOLIC), lambda node: node.rewrite(sp.exp))
     return expr.replace(
         lambda node: isinstance(node, sp.beta | sp.factorial | sp.binomial), lambda node: node.rewrite(sp.gamma)
     )
 
 
-def _piece_terms(piece: Density) -> list[Term] | None:
+def _piece_terms(piece: Density, special: bool) -> list[Term] | None:
     x, line = piece.variable, linear_parts(piece.rate, piece.variable)
     if line is None or not line[1].is_positive or piece.lower == -sp.oo:
         return None
     offset, slope = line
     density = gamma_notation(piece.density) / slope
     lower, upper = offset + slope * piece.lower, offset + slope * piece.upper
-    if terms := _terms(density.xreplace({x: (_X - offset) / slope}), lower, upper):
+    if terms := _terms(density.xreplace({x: (_X - offset) / slope}), lower, upper, special):
         return terms
-    if lower != 0 and (terms := _terms(density.xreplace({x: _X / slope + piece.lower}), sp.S.Zero, upper - lower)):
+    if lower != 0 and (
+        terms := _terms(density.xreplace({x: _X / slope + piece.lower}), sp.S.Zero, upper - lower, special)
+    ):
         return [replace(term, shift=lower) for term in terms]
     return None
 
 
-def expand_in_kernels(pieces: Sequence[Density]) -> list[Term] | None:
-    """The claim rate's density as a sum of kernels, or None if some term fits none."""
+def expand_in_kernels(pieces: Sequence[Density], special: bool = False) -> list[Term] | None:
+    """The claim rate's density as a sum of kernels, or None if some term fits none. `special` allows those kernels."""
     terms = []
     for piece in pieces:
-        if (found := _piece_terms(piece)) is None:
+        if (found := _piece_terms(piece, special)) is None:
             return None
         terms += found
     return terms

@@ -36,6 +36,14 @@ class PowerTerm:
         """The limit as s grows, apart from the edge a = 0, where the term is constant."""
         return sp.S.Zero
 
+    def total(self) -> sp.Expr:
+        """The integral over all s."""
+        return sp.Piecewise((self.weight / (self.c * (self.a - 1)), self.a > 1), (sp.oo, True))
+
+    def index(self) -> sp.Expr:
+        """The limit of the integral over log s, as s grows."""
+        return sp.Piecewise((sp.oo, self.a < 1), (self.weight / self.c, sp.Eq(self.a, 1)), (0, True))
+
     def requires(self) -> tuple[sp.Expr, ...]:
         """The term belongs to a law where none of these is negative."""
         return self.weight, self.c, self.a
@@ -57,6 +65,12 @@ class JumpTerm:
 
     def drift(self) -> sp.Expr:
         return self.weight if self.size == 0 else sp.S.Zero
+
+    def total(self) -> sp.Expr:
+        return sp.oo if self.size == 0 else self.weight / self.size
+
+    def index(self) -> sp.Expr:
+        return sp.oo if self.size == 0 else sp.S.Zero
 
     def requires(self) -> tuple[sp.Expr, ...]:
         return self.weight, self.size

@@ -3,18 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import sympy as sp
 
 from .. import symbols
 from ..exclusive import derived
+from ..inequalities import Ranges, all_positive
 from ..steps import RATE, Step, equation, step, tilted_moment
 from ..symbols import k, s
 from ..tidy import tidy
 
 Route = Literal["closed form", "recurrence", "quadrature"]
 ROUTES: tuple[Route, ...] = ("closed form", "recurrence", "quadrature")
+_MOST_WRITTEN_OUT = 4  # the order up to which the sums in a tilted moment are written term by term
 
 
 class Solution(ABC):
@@ -32,7 +35,7 @@ class Solution(ABC):
 
     @abstractmethod
     def raw(self, order: sp.Expr) -> sp.Expr:
-        """E[Λ^order], where `exists(order)` holds."""
+        """E[Λ^order], where `exists(order)` holds. The order may be negative."""
 
     @abstractmethod
     def exists(self, order: sp.Expr) -> sp.Basic:
@@ -56,9 +59,45 @@ class Solution(ABC):
         """Whether the closed form holds on only part of the parameters' range."""
         return False
 
+    @property
+    def domain(self) -> sp.Basic:
+        """The condition on the parameters under which the closed form holds."""
+        return sp.true
+
     def by_quadrature(self) -> "Solution":
         """The same law, with each density in it left as an integral."""
         return self
+
+    def confirmed(self, check: Callable[["Solution"], bool]) -> "Solution":
+        """The same law, with each part whose `moment` fails the check left as it is defined."""
+        return self if check(self) else Unsolved(self)
+
+    def defined(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        """M(order, argument) as it is defined, by an integral or a derivative, without any rule."""
+        rate = sp.Dummy("lambda", positive=True)
+        return sp.Integral(rate**order * sp.exp(-argument * rate) * self.density(rate), (rate, *self.support))
+
+    def finite(self, order: sp.Expr) -> sp.Basic:
+        """That E[Λ^order] is finite, as a condition on its definition."""
+        return sp.Lt(self.defined(order, sp.S.Zero), sp.oo, evaluate=False)
+
+    def index_at_zero(self) -> sp.Expr | None:
+        """The r such that M(0, s) falls like s^-r, so that E[Λ^-j] is finite for j < r; None if it is not known."""
+        return None
+
+    def inverse_moment(self, order: sp.Expr) -> sp.Expr:
+        """E[Λ^-order], as an integral of the Laplace transform."""
+        x = symbols.x
+        return sp.Integral(x ** (order - 1) * self.at(sp.S.Zero, x), (x, 0, sp.oo)) / sp.factorial(order - 1)
+
+    def inverse_moment_exists(self, order: sp.Expr, ranges: Ranges = ()) -> sp.Basic:
+        """The condition under which E[Λ^-order] is finite, from the index at 0."""
+        index = self.index_at_zero()
+        return self.finite(-order) if index is None else all_positive([index - order], ranges)
+
+    def zero_mass(self) -> sp.Expr:
+        """P(Λ = 0)."""
+        return sp.S.Zero
 
     @abstractmethod
     def floor(self) -> sp.Expr:
@@ -74,8 +113,8 @@ class Solution(ABC):
     def at(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
         """M(order, argument)."""
         moment = self.moment.xreplace({k: sp.sympify(order)})
-        if order == 0:
-            moment = _without_one_term_sums(moment)
+        if sp.S(order).is_Integer and 0 <= order <= _MOST_WRITTEN_OUT:
+            moment = _written_out(moment)
         if argument.is_Symbol or not moment.has(sp.Derivative):
             return moment.xreplace({s: argument})
         return sp.Subs(moment, s, argument)
@@ -88,12 +127,62 @@ class Solution(ABC):
         return sp.Piecewise((self.density(at), (at > lower) & (at < upper)), (0, True))
 
 
-def _without_one_term_sums(expr: sp.Expr) -> sp.Expr:
-    """`expr` with its one-term sums written out."""
-    return expr.replace(
-        lambda node: isinstance(node, sp.Sum) and node.limits[0][1] == node.limits[0][2],
-        lambda node: node.function.xreplace({node.limits[0][0]: node.limits[0][1]}),
-    )
+def _written_out(expr: sp.Expr) -> sp.Expr:
+    """`expr` with each sum between whole numbers written term by term."""
+
+    def has_whole_ends(node: sp.Basic) -> bool:
+        return isinstance(node, sp.Sum) and all(end.is_Integer for end in node.limits[-1][1:])
+
+    def terms(total: sp.Sum) -> sp.Expr:
+        *inner, (index, first, last) = total.limits
+        term = sp.Sum(total.function, *inner) if inner else total.function
+        return sp.Add(*(_written_out(term.xreplace({index: sp.S(i)})) for i in range(first, last + 1)))
+
+    return expr.replace(has_whole_ends, terms)
+
+
+@dataclass(frozen=True)
+class Unsolved(Solution):
+    """A law whose closed form has failed its check. Its tilted moment is left as it is defined."""
+
+    failed: Solution
+
+    @property
+    def route(self) -> Route:
+        return self.failed.route
+
+    @property
+    def moment(self) -> sp.Expr:
+        return self.defined(k, s)
+
+    def defined(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        return self.failed.defined(order, argument)
+
+    def at(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        return self.defined(sp.S(order), argument)
+
+    def raw(self, order: sp.Expr) -> sp.Expr:
+        return self.failed.raw(order)
+
+    def exists(self, order: sp.Expr) -> sp.Basic:
+        return self.failed.exists(order)
+
+    def zero_mass(self) -> sp.Expr:
+        return self.failed.zero_mass()
+
+    @property
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.failed.support
+
+    def density(self, at: sp.Expr) -> sp.Expr:
+        return self.failed.density(at)
+
+    def floor(self) -> sp.Expr:
+        return self.failed.floor()
+
+    def steps(self, label: str = "") -> list[Step]:
+        words = "No closed form could be confirmed, so the tilted moment is left as"
+        return [step(words, equation(tilted_moment(label), self.moment))]
 
 
 @dataclass(frozen=True)
@@ -111,8 +200,17 @@ class PointSolution(Solution):
     def raw(self, order: sp.Expr) -> sp.Expr:
         return sp.KroneckerDelta(order, 0) if self.location == 0 else self.location**order
 
+    def defined(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        return self.raw(order) * sp.exp(-argument * self.location)
+
     def exists(self, order: sp.Expr) -> sp.Basic:
-        return sp.true
+        return sp.S(not (self.location == 0 and order.could_extract_minus_sign()))
+
+    def index_at_zero(self) -> sp.Expr:
+        return sp.S.Zero if self.location == 0 else sp.oo
+
+    def zero_mass(self) -> sp.Expr:
+        return sp.S(int(self.location == 0))
 
     def density(self, at: sp.Expr) -> sp.Expr:
         return sp.DiracDelta(at - self.location, evaluate=False)
@@ -132,7 +230,7 @@ def binomial_sum(first: Callable[[sp.Expr], sp.Expr], second: Callable[[sp.Expr]
     """The sum of C(order, j) first(j) second(order - j): a moment of an independent sum."""
     if order.is_Integer:
         return sp.Add(*(sp.binomial(order, j) * first(sp.S(j)) * second(order - j) for j in range(order + 1)))
-    j = symbols.summation_index(first(order), second(order))
+    j = symbols.summation_index(first(order), second(order), order)
     outside, inside = (first(j) * second(order - j)).as_independent(j, as_Add=False)
     return outside * sp.Sum(sp.binomial(order, j) * inside, (j, 0, order))
 
@@ -166,11 +264,42 @@ class SumSolution(Solution):
     def moment(self) -> sp.Expr:
         return binomial_sum(lambda j: self.first.at(j, s), lambda j: self.second.at(j, s), k)
 
+    def at(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        if order in (0, 1):  # a part may have a closed form for these orders alone
+            return binomial_sum(
+                lambda j: self.first.at(j, argument), lambda j: self.second.at(j, argument), sp.S(order)
+            )
+        return super().at(order, argument)
+
+    @property
+    def domain(self) -> sp.Basic:
+        return self.first.domain & self.second.domain
+
+    def confirmed(self, check: Callable[[Solution], bool]) -> Solution:
+        return SumSolution(self.first.confirmed(check), self.second.confirmed(check))
+
+    def defined(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        if order.could_extract_minus_sign() and argument == 0:
+            return self.inverse_moment(-order)
+        first, second = (partial(part.defined, argument=argument) for part in (self.first, self.second))
+        return binomial_sum(first, second, order)
+
     def raw(self, order: sp.Expr) -> sp.Expr:
+        if order.could_extract_minus_sign():
+            return self.inverse_moment(-order)
         return binomial_sum(self.first.raw, self.second.raw, order)
 
     def exists(self, order: sp.Expr) -> sp.Basic:
+        if order.could_extract_minus_sign():
+            return self.inverse_moment_exists(-order)
         return self.first.exists(order) & self.second.exists(order)
+
+    def index_at_zero(self) -> sp.Expr | None:
+        first, second = self.first.index_at_zero(), self.second.index_at_zero()
+        return sp.oo if sp.oo in (first, second) else None if first is None or second is None else first + second
+
+    def zero_mass(self) -> sp.Expr:
+        return self.first.zero_mass() * self.second.zero_mass()
 
     def floor(self) -> sp.Expr:
         return self.first.floor() + self.second.floor()
@@ -238,6 +367,26 @@ class MixtureSolution(Solution):
 
     def exists(self, order: sp.Expr) -> sp.Basic:
         return sp.And(*(part.exists(order) for part in self.parts))
+
+    def at(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        return self._mixed([part.at(order, argument) for part in self.parts])
+
+    @property
+    def domain(self) -> sp.Basic:
+        return sp.And(*(part.domain for part in self.parts))
+
+    def confirmed(self, check: Callable[[Solution], bool]) -> Solution:
+        return MixtureSolution(self.weights, tuple(part.confirmed(check) for part in self.parts))
+
+    def defined(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
+        return self._mixed([part.defined(order, argument) for part in self.parts])
+
+    def index_at_zero(self) -> sp.Expr | None:
+        indices = [part.index_at_zero() for part in self.parts]
+        return None if None in indices or sp.Tuple(*indices).has(sp.Piecewise) else sp.Min(*indices)
+
+    def zero_mass(self) -> sp.Expr:
+        return self._mixed([part.zero_mass() for part in self.parts])
 
     def floor(self) -> sp.Expr:
         return sp.Min(*(part.floor() for part in self.parts))

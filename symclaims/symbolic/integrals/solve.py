@@ -1,6 +1,6 @@
 """Choosing the route for each part of a declaration."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import singledispatch
 from typing import TypeAlias
 
@@ -8,8 +8,9 @@ import sympy as sp
 
 from ..deadline import attempt
 from ..declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, Transform
+from ..inequalities import Ranges
 from ..symbols import s
-from .density_solution import DensitySolution
+from .density_solution import DensitySolution, Trust
 from .expansion import expand_in_kernels
 from .exponent import exponent_terms
 from .pieces import smooth_pieces
@@ -17,7 +18,6 @@ from .solution import MixtureSolution, PointSolution, Route, Solution, SumSoluti
 from .transform_solution import TransformSolution
 
 Points: TypeAlias = Sequence[dict[str, float]]
-Trust: TypeAlias = Callable[[DensitySolution], bool]
 
 _SECONDS = 5.0  # the last guard for the rules on one part, whose work is bounded by the counts in pieces.py
 
@@ -38,9 +38,12 @@ def _point_mass(declaration: PointMass, points: Points, trust: Trust) -> Solutio
 
 @solve.register
 def _transform(declaration: Transform, points: Points, trust: Trust) -> Solution:
-    task = "The search for a transform's recurrence"
-    terms = attempt(task, lambda: exponent_terms(declaration.laplace), None, _SECONDS)
-    return TransformSolution(declaration.laplace, tuple(terms) if terms else None)
+    return _solved_transform(declaration.laplace, trust.ranges)
+
+
+def _solved_transform(laplace: sp.Expr, ranges: Ranges) -> Solution:
+    terms = attempt("The search for a transform's recurrence", lambda: exponent_terms(laplace), None, _SECONDS)
+    return TransformSolution(laplace, tuple(terms) if terms else None, ranges)
 
 
 @solve.register
@@ -49,8 +52,8 @@ def _density(declaration: Density, points: Points, trust: Trust) -> Solution:
     declared = declaration.substituted({declaration.variable: sp.Symbol(declaration.variable.name, **{sign: True})})
     pieces, gaps = smooth_pieces(declared, points)
     terms = attempt("The search for a density's closed form", lambda: expand_in_kernels(pieces), None, _SECONDS)
-    solution = DensitySolution(declared, tuple(pieces), tuple(gaps), tuple(terms) if terms else None, points)
-    return solution if solution.terms and trust(solution) else solution.by_quadrature()
+    solution = DensitySolution(declared, tuple(pieces), tuple(gaps), tuple(terms) if terms else None, points, trust)
+    return solution if not solution.terms or trust.agrees(solution) else solution.by_quadrature()
 
 
 @solve.register
@@ -63,7 +66,7 @@ def _mixture(declaration: Mixture, points: Points, trust: Trust) -> Solution:
     return MixtureSolution(declaration.weights, tuple(solve(part, points, trust) for part in declaration.parts))
 
 
-def rerouted(solution: Solution, route: Route) -> Solution | None:
+def rerouted(solution: Solution, route: Route, ranges: Ranges = ()) -> Solution | None:
     """The same law by the given route, or None if it has no such route."""
     if solution.route == route:
         return solution
@@ -71,6 +74,6 @@ def rerouted(solution: Solution, route: Route) -> Solution | None:
         laplace = solution.at(sp.S.Zero, s)
         if laplace.has(sp.KroneckerDelta) or solution.has_gaps:
             return None
-        return solve(Transform(laplace), [], lambda closed_form: True)
+        return _solved_transform(laplace, ranges)
     forced = solution.by_quadrature()
     return forced if forced.route == route else None

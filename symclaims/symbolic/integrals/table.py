@@ -41,15 +41,15 @@ class Kernel(ABC):
     def requires(self) -> tuple[sp.Expr, ...]:
         """The integral converges where all of these are positive."""
 
-    @abstractmethod
-    def family(self) -> sp.Expr:
-        """The law whose density is proportional to the integrand."""
+    def family(self) -> sp.Expr | None:
+        """The law whose density is proportional to the integrand, if it has a name."""
+        return None
 
 
 @dataclass(frozen=True)
 class GammaKernel(Kernel):
     rule = "the gamma integral"
-    source = "5.9.1"
+    source = "DLMF 5.9.1"
 
     def integral(self) -> sp.Expr:
         return sp.gamma(self.a) / self.b**self.a
@@ -67,7 +67,7 @@ class BesselKernel(Kernel):
 
     c: sp.Expr
     rule = "the integral for the modified Bessel function K"
-    source = "10.32.10"
+    source = "DLMF 10.32.10"
 
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return sp.exp(-self.c / x)
@@ -95,7 +95,7 @@ class CutKernel(Kernel):
     lower: sp.Expr
     upper: sp.Expr
     rule = "the incomplete gamma integral"
-    source = "8.2"
+    source = "DLMF 8.2"
 
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         return self.lower, self.upper
@@ -130,7 +130,7 @@ class KummerKernel(Kernel):
     c: sp.Expr
     d: sp.Expr
     rule = "Euler's integral for Kummer's function"
-    source = "13.4.1"
+    source = "DLMF 13.4.1"
 
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return (self.c - x) ** (self.d - 1)
@@ -157,7 +157,7 @@ class TricomiKernel(Kernel):
     c: sp.Expr
     d: sp.Expr
     rule = "the integral for Tricomi's function U"
-    source = "13.4.4"
+    source = "DLMF 13.4.4"
 
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return (x + self.c) ** self.d
@@ -180,7 +180,7 @@ class GaussianKernel(Kernel):
 
     c: sp.Expr
     rule = "the integral for the parabolic cylinder function D"
-    source = "12.5.1"
+    source = "DLMF 12.5.1"
 
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return sp.exp(-self.c * x**2)
