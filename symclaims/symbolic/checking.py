@@ -168,7 +168,8 @@ class Checker:
         generator = random.Random(0)
 
         def moment(call: sp.Expr, at: Evaluation) -> Any:
-            return self._moment(*map(at.value, call.args), at.point) * (1 + error * generator.uniform(-1, 1))
+            order, argument = map(at.value, call.args)
+            return self._moment(order, argument, at.point) * (1 + error * generator.uniform(-1, 1))
 
         def derivative(call: sp.Derivative, at: Evaluation) -> Any:
             symbol, *others = call.variables

@@ -68,7 +68,8 @@ def test_formulas_use_the_declared_symbols():
 
 def test_without_a_closed_form_the_formula_says_so():
     assert sc.laws.lognormal.formulas.pmf.has(sp.Integral)
-    assert sc.laws.hofmann.formulas.pmf.has(sp.Derivative)
+    thomas = sp.exp(declared.a * (sp.exp(-declared.s + declared.b * (sp.exp(-declared.s) - 1)) - 1))
+    assert sc.Law.from_laplace("thomas", declared.s, thomas).formulas.pmf.has(sp.Derivative)
 
 
 @pytest.mark.parametrize("name", ["lindley", "shifted_gamma", "gig", "hofmann", "weibull", "beta", "rational", "lomax"])

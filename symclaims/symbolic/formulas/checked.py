@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import sympy as sp
 
 from ..checking import Checker, M
+from ..functions import differentiate
 from ..inequalities import Ranges, without_implied
 from ..integrals.solution import Solution
-from ..symbols import t
+from ..symbols import k, t
 from ..tidy import tidy
 from .cumulants import from_moments, rate_cumulant
 
@@ -76,3 +77,14 @@ class CheckedAlgebra:
             definition = from_moments([M(j, 0) for j in range(1, order + 1)])
             self._cumulants[order] = self.checked(rate_cumulant(self._solution, order), definition, condition)
         return self._cumulants[order]
+
+    def score(self, symbol: sp.Symbol) -> sp.Expr:
+        """The derivative of log M(k, t) in a parameter, factor by factor."""
+
+        def slope(base: sp.Expr, power: sp.Expr) -> sp.Expr:
+            inner = power * tidy(differentiate(base, symbol) / base) if base.has(symbol) else 0
+            return inner + (differentiate(power, symbol) * sp.log(base) if power.has(symbol) else 0)
+
+        factors = sp.Mul.make_args(self._solution.at(k, t))
+        found = tidy(sp.Add(*(slope(*factor.as_base_exp()) for factor in factors)))
+        return self.checked(found, sp.Derivative(sp.log(M(k, t)), symbol))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, wraps
-from itertools import combinations_with_replacement, product
+from itertools import product
 from typing import Any, SupportsIndex, TypeVar
 
 import sympy as sp
@@ -430,17 +430,7 @@ class Formulas:
 
     @derived
     def _score(self) -> dict[str, sp.Expr]:
-        factors = [factor.as_base_exp() for factor in sp.Mul.make_args(self._solution.at(k, t))]
-
-        def slope(base: sp.Expr, power: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-            inner = power * tidy(differentiate(base, symbol) / base) if base.has(symbol) else 0
-            return inner + (differentiate(power, symbol) * sp.log(base) if power.has(symbol) else 0)
-
-        def score(symbol: sp.Symbol) -> sp.Expr:
-            found = tidy(sp.Add(*(slope(base, power, symbol) for base, power in factors)))
-            return self._algebra.checked(found, sp.Derivative(sp.log(M(k, t)), symbol))
-
-        return {name: score(symbol) for name, symbol in self._parameters.items()}
+        return {name: self._algebra.score(symbol) for name, symbol in self._parameters.items()}
 
     @derived
     def score(self) -> dict[str, sp.Expr]:
@@ -451,12 +441,12 @@ class Formulas:
     def hessian(self) -> dict[tuple[str, str], sp.Expr]:
         """The second derivatives of log P(N(t) = k), by pair of names."""
         found: dict[tuple[str, str], sp.Expr] = {}
-        for first, second in combinations_with_replacement(self._parameters, 2):
-            one, two = self._parameters[first], self._parameters[second]
-            curvature = tidy(differentiate(self._score[first], two))
-            checked = self._algebra.checked(curvature, sp.Derivative(sp.log(M(k, t)), one, two))
-            found[first, second] = found[second, first] = checked.xreplace(self._declared)
-        return {pair: found[pair] for pair in product(self._parameters, repeat=2)}
+        for (first, one), (second, two) in product(self._parameters.items(), repeat=2):
+            if (curvature := found.get((second, first))) is None:
+                definition = sp.Derivative(sp.log(M(k, t)), one, two)
+                curvature = self._algebra.checked(tidy(differentiate(self._score[first], two)), definition)
+            found[first, second] = curvature
+        return {pair: curvature.xreplace(self._declared) for pair, curvature in found.items()}
 
 
 def checker_of(formulas: Formulas) -> Checker:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 
 import sympy as sp
@@ -92,7 +93,8 @@ class DensitySolution(Solution):
         if self.terms or not self.searched:
             return self.terms or ()
         task = "The search for a density's closed form"
-        return tuple(attempt(task, lambda: expand_in_kernels(self.pieces, special=True), None) or ())
+        found = attempt(task, lambda: expand_in_kernels(self.pieces, special=True), None)
+        return tuple(found or ())
 
     def _by_terms(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr | None:
         """The integral of λ^order exp(-argument λ) times the declared density, if the terms give it a closed form."""
@@ -184,7 +186,7 @@ class DensitySolution(Solution):
         """The tails in which the rate grows (1), and those in which it falls to 0 (-1)."""
         pieces, ranges = self.pieces or (self.declared,), self.trust.ranges
         task = "Reading the ends of a density"
-        return {side: attempt(task, lambda side=side: density_tails(pieces, side, ranges), None) for side in (1, -1)}
+        return {side: attempt(task, partial(density_tails, pieces, side, ranges), None) for side in (1, -1)}
 
     def exists(self, order: sp.Expr) -> sp.Basic:
         if order == 0:

@@ -110,9 +110,10 @@ class Differentiator:
         shape = shape_of(term, x)
         if shape is None:  # a power of a falling line, as in a probability generating function, has no such shape
             ratio = tidy(term / term.diff(x))
-            is_line = ratio.is_polynomial(x) and sp.degree(ratio, x) == 1
-            power = tidy(1 / ratio.diff(x)) if is_line else None
-            return Slope(term, tidy(-self.sign / (power * ratio)), -power) if is_line else None
+            if not ratio.is_polynomial(x) or sp.degree(ratio, x) != 1:
+                return None
+            power = tidy(1 / ratio.diff(x))
+            return Slope(term, tidy(-self.sign / (power * ratio)), -power)
         powers = shape.rising | ({sp.S.Zero: shape.power} if shape.power != 0 else {})
         if not powers and not set(shape.exponent) - {x}:
             return Slope(term, self.sign * shape.exponent.get(x, sp.S.Zero), None)

@@ -6,6 +6,7 @@ logarithm, and a Gaussian in log λ.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
@@ -79,7 +80,7 @@ def closed_moment(declared: Density, order: sp.Expr) -> sp.Expr | None:
         moved = density.xreplace({x: (_X - constant) / slope}).replace(lambda e: e.is_Add, sp.expand_mul)
         found = _integral(moved * _X**_ORDER, sp.expand(constant + slope * lower), constant + slope * upper)
         if found is not None:
-            total = binomial_sum(lambda j, own=found: own.xreplace({_ORDER: j}), (-constant).__pow__, order)
+            total = binomial_sum(partial(found.subs, _ORDER), partial(sp.Pow, -constant), order)
             return total / slope ** (order + 1)
     return None
 
