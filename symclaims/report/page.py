@@ -4,7 +4,6 @@ import base64
 import io
 import math
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,6 @@ from markupsafe import Markup, escape
 from ..errors import SymclaimsError
 from ..symbolic import steps
 from ..symbolic.document.derivation import contents_of
-from ..symbolic.document.layout import rows
 from ..symbolic.document.printers import LatexFormula
 from ..symbolic.document.rendering import Prose, Typeset
 from .contents import Figure, Study
@@ -52,13 +50,17 @@ class Html(Typeset):
         return f"<p>{super()._prose(parts)}</p>"
 
     def _display(self, equation: steps.Equation, stop: str) -> str:
-        lines = rows(equation, self._latex)
+        lines = self._rows(equation)
         lines[-1] = lines[-1][0], lines[-1][1] + stop
         cells = "".join(f"<span>{self._inline(side, True) if side else ''}</span>" for line in lines for side in line)
-        return f'<div class="equation" tabindex="0"><div>{cells}</div></div>'
+        number = self.number(equation)
+        return f'<div class="equation" id="equation-{number}" tabindex="0"><div>{cells}</div><b>({number})</b></div>'
 
-    def document(self, title: str, sections: Sequence[steps.Section]) -> str:
-        return "\n".join(self._body(sections, lambda text: f"<h3>{escape(text)}</h3>"))
+    def _reference(self, number: int) -> str:
+        return f'<a href="#equation-{number}">({number})</a>'
+
+    def document(self) -> str:
+        return "\n".join(self._body(lambda text: f"<h3>{escape(text)}</h3>"))
 
 
 def _cell(value: Any, places: int | None) -> str:
@@ -89,6 +91,5 @@ def render(study: Study) -> str:
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
-    derivation = contents_of(study.fit.law.derivation())
-    mathematics = Markup(Html(derivation.names).document(derivation.title, derivation.sections))
+    mathematics = Markup(Html(contents_of(study.fit.law.derivation())).document())
     return template.render(study=study, cell=_cell, image=_image, derivation=mathematics)

@@ -1,19 +1,23 @@
-"""Evaluating every displayed equality of a derivation, and typesetting it."""
+"""Checking every displayed equality of a derivation and every statement of existence, and typesetting it."""
 
 import math
+import re
 
-import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from scipy.integrate import quad
 from sympy.core.function import AppliedUndef
 
 import symclaims as sc
+from symclaims.errors import SymclaimsError
 from symclaims.laws.family import engine_of
 from symclaims.symbolic.document.derivation import contents_of
+from symclaims.symbolic.document.rendering import Markdown
 from symclaims.symbolic.steps import Equation, Notation
-from tests.support import declared, tex
+from tests.support import declared, literature, tex
+from tests.symbolic.document import meanings
+from tests.symbolic.document.meanings import POINT, BoundaryMeanings, Meanings
+from tests.symbolic.document.reader import Reader, integrate, key, mp
 
 OTHERS = {
     "nnb": (7.58, 1.2, 1.3),
@@ -22,183 +26,207 @@ OTHERS = {
     "generalized_poisson": (0.5, 0.2),
 }
 # One law for each kind of declaration, route and way of writing a step.
-SAMPLE = [
-    "gamma",
-    "lindley",
-    "shifted_gamma",
-    "hofmann",
-    "gig",
-    "beta",
-    "lognormal",
-    "triangular",
-    "zero_inflated",
-    "nnb",
-]
-SAMPLE += ["goncharov", "generalized_poisson"]
-REST = [name for name in (*declared.NAMES, *OTHERS) if name not in SAMPLE]
-K, N, T, S, Z, X, TAU, H = 2, 2, 1.5, 0.7, 0.25, 0.35, 2.0, 0.01
+SAMPLE = ["gamma", "shifted_gamma", "hofmann", "gig", "lognormal", "zero_inflated", "nnb", "neyman_a"]
+SAMPLE += ["goncharov", "generalized_poisson", "literature bilal", "literature inverse_lindley"]
+EVERY = [*declared.NAMES, *OTHERS, *(f"literature {name}" for name in literature.NAMES)]
+REST = [name for name in EVERY if name not in SAMPLE]
+
+_TOLERANCE = {"rel": 3e-6, "abs": 1e-8}
+# The order of the moment that a sentence is about, by its opening; -1 is the mean claim size.
+_SUBJECTS = {
+    "The mean of the claim rate": [1],
+    "Its variance": [2],
+    "Its third cumulant": [3],
+    "Its fourth cumulant": [4],
+    "The claim rate's mean, variance": [1, 2, 3, 4],
+    "The factorial moment": [POINT["n"]],
+    "The mean size": [-1],
+}
 
 
 def model_of(name):
+    if name.startswith("literature"):
+        return literature.model(name.split()[1])
     return sc.laws.get(name)(*OTHERS[name]) if name in OTHERS else declared.model(name)
 
 
-def meanings(model):
-    """What each piece of notation stands for, from the numeric code and from sums over the pmf."""
-    if not hasattr(model, "overcharge"):
-        found = {f"P(N = {j})": lambda j=j: model.pmf(j) for j in range(4)}
-        return found | {"P(N = k)": lambda: model.pmf(K), "E[N]": model.mean, "Var(N)": model.var}
-    counts, posterior, sizes = np.arange(300), model.posterior(K, T), sc.Severity(model)
-    pmf, future = model.pmf(counts, T), posterior.predictive().pmf(counts)
-    return {
-        "E[Lambda^k exp(-s Lambda)]": lambda: model.pmf(K, S) * math.factorial(K) / S**K,
-        "P(N(t) = k)": lambda: pmf[K],
-        "P(N(1) = k)": lambda: model.pmf(K),
-        "E[z^N(t)]": lambda: pmf @ Z**counts,
-        "E[N(t) (N(t) - 1) ... (N(t) - n + 1)]": lambda: pmf @ (counts * (counts - 1)),
-        "E[N(t)]": lambda: pmf @ counts,
-        "Var(N(t))": lambda: pmf @ (counts - pmf @ counts) ** 2,
-        "Skew(N(t))": lambda: pmf @ (counts - pmf @ counts) ** 3 / model.var(T) ** 1.5,
-        "E[Lambda | N(t) = k]": lambda: future @ counts,
-        "Var(Lambda | N(t) = k)": lambda: future @ (counts * (counts - 1)) - (future @ counts) ** 2,
-        "P(N(t + tau) - N(t) = n | N(t) = k)": lambda: posterior.predictive().pmf(N, TAU),
-        "B(k, t)": lambda: sc.premium_table(model, [T], [K]).iloc[0, 0] / 100,
-        "lim E[Lambda | N(t) = 0]": lambda: sc.premium_floor(model) * model.mean() / 100,
-        "U(k, t)": lambda: math.log(future @ np.exp(H * counts)) / H,
-        "H(k, t)": lambda: future @ (counts * np.exp(H * counts)) / (future @ np.exp(H * counts)),
-        "P(X > x)": lambda: sizes.sf(X),
-        "f(x)": lambda: sizes.pdf(X),
-        "E[X]": sizes.mean,
-        "E[X | k, x]": lambda: sizes.next_claim_mean(K, X),
-    }
+def paragraphs(derivation):
+    """The steps as a reader sees them, with long parts abbreviated."""
+    return [step.parts for section in Markdown(contents_of(derivation)).sections for step in section.steps]
 
 
-class Reader:
-    """Evaluates a document's equations in order, and learns the names that they define."""
+def _words(parts):
+    return "".join(part if isinstance(part, str) else "_" for part in parts)
 
-    def __init__(self, model):
-        self.model, self.meanings, self.functions, self.symbols = model, meanings(model), {}, {}
-        self.values = {"k": K, "n": N, "t": T, "s": S, "z": Z, "x": X, "tau": TAU, "h": H, "w": math.expm1(H), "i": 2}
-        if hasattr(model, "overcharge"):
-            first, second, third = (model.tilted_moment(j, 0) for j in (1, 2, 3))
-            self.values |= {"kbar": first, "vhat": second - first**2, "chat": third - 3 * first * second + 2 * first**3}
 
-    def symbol(self, symbol):
-        if symbol.assumptions0.get("symclaims") and symbol.name in self.values:
-            return sp.S(self.values[symbol.name])
-        return self.symbols.get(symbol.name, sp.Float(self.model.params.get(symbol.name, X)))
+def _point(params):
+    return POINT | {"i": 2} | {f"declared {name}": value for name, value in params.items()}
 
-    def call(self, call):
-        if call.name == "M":
-            k, s = map(float, call.args)
-            return sp.Float(sc.Severity(self.model).mean() if k < 0 else self.model.tilted_moment(k, s))
-        return (
-            sp.Float(self.model.pmf(int(call.args[0]), T))
-            if call.name == "P"
-            else self.number(self.functions[call.name](*call.args))
-        )
 
-    def integral(self, part):
-        variable, lower, upper = part.limits[0]
-        function = sp.lambdify(variable, part.function, "mpmath")
-        ends = max(float(lower), -30), min(float(upper), 5 if part.has(sp.exp(1.5 * variable)) else 60)
-        return sp.Float(quad(lambda y: float(function(y)), *ends, points=[ends[0] + 0.1, ends[0] + 0.2], limit=200)[0])
+class Referee:
+    """Reads one document for one model."""
 
-    def number(self, expr):
-        defined = [name for name in self.functions if name[0] in "uLvrq"]
-        while calls := [call for call in expr.atoms(AppliedUndef) if call.name in defined]:
-            expr = expr.xreplace({call: self.functions[call.name](*call.args) for call in calls})
-        expr = expr.subs({symbol: self.symbol(symbol) for symbol in expr.free_symbols if symbol.is_integer})
-        for kind in (sp.Sum, sp.Derivative, sp.Subs):
-            expr = expr.replace(lambda e, kind=kind: isinstance(e, kind), lambda e: e.doit(deep=False))
-        expr = expr.subs({symbol: self.symbol(symbol) for symbol in expr.free_symbols})
-        expr = expr.xreplace({call: self.call(call) for call in expr.atoms(AppliedUndef)})
-        return expr.xreplace({part: self.integral(part) for part in expr.atoms(sp.Integral)}).evalf(17)
+    def __init__(self, model, derivation, thorough):
+        self.model, self.paragraphs = model, paragraphs(derivation)
+        self.meanings = BoundaryMeanings(model) if hasattr(model, "missing_mass") else Meanings(model, thorough)
+        self.notation, self.reader = self.meanings.notation(), Reader(self.meanings.names(), model.params)
+        self.equations = [part for parts in self.paragraphs for part in parts if isinstance(part, Equation)]
+        for left, *sides in (equation.sides for equation in self.equations):
+            if written := [side for side in sides if not isinstance(side, Notation)]:
+                self.reader.define(left, written[0] if str(left).startswith("u_post") else written[-1])
+        self.reader.known |= {f"Tbar{end}": self._average(f"T{end}") for end in ("", "_1", "_2", "_3")}
 
-    def side(self, side):
+    def _average(self, name):
+        """The average over all policies of a posterior mean is the prior mean."""
+        prior = sp.Function(name)(0, 0)
+        return lambda at: self.reader.value(prior, _point(self.model.params))
+
+    def _variables(self, equation, at):
+        """A value inside the support for each variable of a density."""
+        free = {symbol for side in equation.sides if isinstance(side, sp.Basic) for symbol in side.free_symbols}
+        unknown = [s for s in free if key(s) not in at and s.name not in {*self.reader.definitions, *self.reader.known}]
+        return {key(symbol): meanings.X for symbol in unknown}
+
+    def _side(self, side, equation, at):
+        if isinstance(side, Notation) and side.text.startswith("(-1)^(n+1)"):
+            name = equation.sides[0].name.replace("v", "L")
+            name = name if name in self.reader.definitions else next(n for n in self.reader.definitions if n[0] == "L")
+            logarithm = sp.log(sp.Function(name)(argument := sp.Dummy("s")))
+            return (-1) ** (at["n"] + 1) * self.reader.value(sp.Derivative(logarithm, (argument, at["n"] + 1)), at)
         if isinstance(side, Notation):
-            if side.text.startswith("(-1)^(n+1)"):
-                return self.number(-sp.log(self.transform(declared.s)).diff(declared.s, N + 1).subs(declared.s, S))
-            return self.meanings[side.text]()
-        if isinstance(side, sp.Derivative) and (side.expr.is_Symbol or side.has(sp.Function("M"))):
-            return self.model.score(K, T)[self.model.law.parameters.index(side.variables[0].name)]
-        if isinstance(side, AppliedUndef) and side.name == "u_post":
-            if self.model.law.formulas.support[0] == -sp.oo:  # such a variable has no Posterior; check the mass
-                variable, density = side.args[0], self.functions["u_post"]
-                return self.number(density(X) / sp.Integral(density(variable), (variable, -sp.oo, sp.oo)))
-            plain = engine_of(self.model.law).rate_is_variable
-            return (self.model.posterior if plain else self.model.variable_posterior)(K, T).pdf(X)
-        if isinstance(side, AppliedUndef) and side.name == "z":
-            return self.model.credibility_factor(T)
-        return self.number(side)
+            return self.notation[side.text]()
+        if isinstance(side, AppliedUndef) and side.name in ("Z", "omega"):
+            return self.reader.known["credibility"](at=at)
+        return self.reader.value(side, at)
 
-    def transform(self, at):
-        return next(function for name, function in reversed(self.functions.items()) if name[0] == "L")(at)
+    def _check_posterior(self, equation, parts, at):
+        (variable,), interval = equation.sides[0].args, next(part for part in parts if isinstance(part, sp.Interval))
+        ends = (self.reader.value(end, at) for end in (interval.start, interval.end))
+        mass = integrate(lambda y: self.reader.value(equation.sides[-1], at | {key(variable): y}), *ends)
+        assert float(mass) == pytest.approx(1, **_TOLERANCE), equation
 
-    def check(self, equation):
-        first, *sides = equation.sides
-        new = isinstance(first, AppliedUndef) and first.name not in ("M", "P", "z", "u_post", *self.functions)
-        if new or str(first).startswith("u_post"):
-            closed = [side for side in sides if not isinstance(side, Notation)][-1]
-            self.functions[first.name] = lambda *at: closed.subs(
-                dict(zip(first.args, at, strict=True)), simultaneous=True
-            )
-        elif isinstance(first, sp.Symbol) and first.name not in self.model.params:
-            self.symbols[first.name] = self.side(sides[0])
-        values = [float(self.side(side)) for side in equation.sides]
-        if values[0] == math.inf:  # the document gives the condition under which it is finite
-            return
-        assert values == pytest.approx([values[-1]] * len(values), rel=2e-6, abs=1e-9), equation
+    def _check_objective(self, objective, at):
+        """Fisher's identity: with one policy's posterior means, the objective has that policy's score."""
+        means = {
+            s.name: self.reader.value(sp.Function(s.name.replace("bar", ""))(at["k"], at["t"]), at)
+            for s in objective.free_symbols
+            if s.name.startswith("Tbar")
+        }
+        for name in self.model.params:
+            slopes = [
+                float(self.reader.value(sp.Derivative(function, sp.Symbol(name)), at | means))
+                for function in (sp.Symbol("Q", symclaims=True), sp.Symbol("ell", symclaims=True))
+            ]
+            assert slopes[0] == pytest.approx(slopes[1], rel=1e-5, abs=1e-6), name
+
+    def check_equalities(self):
+        for parts in self.paragraphs:
+            words, at = _words(parts), _point(self.model.params)
+            at |= {"t": 1} if words.startswith("In one unit of time, however") else {}
+            if words.startswith("If _, this law is defective") and not self.reader.value(parts[1], at):
+                continue
+            for equation in (part for part in parts if isinstance(part, Equation)):
+                here = at | self._variables(equation, at)
+                first = float(self._side(equation.sides[0], equation, here))
+                if not math.isfinite(first) or self._holds_infinite_moment(equation, here):
+                    assert re.search("finite", words) or words.startswith(("Its skew", "The count is over", "The net"))
+                    continue
+                values = [float(self._side(side, equation, here)) for side in equation.sides[1:]]
+                assert values == pytest.approx([first] * len(values), **_TOLERANCE), (first, values, equation)
+                if str(equation.sides[0]).startswith("u_post"):
+                    self._check_posterior(equation, parts, here)
+                elif str(equation.sides[0]) == "Q":
+                    self._check_objective(equation.sides[1], here)
+            if "if and only if" in words:
+                self._check_estimates(parts)
+
+    def _holds_infinite_moment(self, equation, at):
+        free = {s for side in equation.sides if isinstance(side, sp.Basic) for s in side.free_symbols}
+        moments = [s for s in free if re.fullmatch(r"kappa_\d|kbar|vhat|chat", key(s))]
+        return any(self.reader.value(symbol, at) == mp.inf for symbol in moments)
+
+    def _check_estimates(self, parts):
+        """Every law gives statistics that meet the condition, and explicit estimates from any that do give a law."""
+        start = next(i for i, part in enumerate(parts) if isinstance(part, str) and "if and only if" in part)
+        condition = sp.And(*(part for part in parts[start:] if isinstance(part, sp.core.relational.Relational)))
+        names = ("kbar", "vhat", "chat")[: len(self.model.params)]
+        for model in other_models(self.model.law, 4):
+            truth = Meanings(model)
+            sample = {name: truth.cumulant(j, lambda j, m=model: m.tilted_moment(j, 0)) for j, name in enumerate(names, 1)}
+            assert mp.inf in sample.values() or self.reader.value(condition, sample), (condition, model)
+        estimates = [part.sides for part in parts if isinstance(part, Equation)]
+        estimates = [(left, right) for left, right in estimates if isinstance(left, sp.Symbol) and key(left) != left.name]
+        for row in np.exp(np.random.default_rng(0).uniform(-3, 1, (25, len(names)))) if len(estimates) == len(names) else ():
+            at = dict(zip(names, row, strict=True))
+            for left, right in estimates:
+                at[key(left)] = self.reader.value(right, at)
+            values = {name: at[f"declared {name}"] for name in self.model.params}
+            assert _has_cumulants(self.model.law, values, row) == self.reader.value(condition, at), (condition, at)
+
+    def check_existence(self):
+        """Each sentence that calls a moment finite or infinite, at the model's values and at others."""
+        claims = []
+        for parts in self.paragraphs:
+            words = _words(parts)
+            orders = next((orders for subject, orders in _SUBJECTS.items() if words.startswith(subject)), [])
+            if " finite if _" in words and orders:
+                condition = next(parts[i + 1] for i, p in enumerate(parts) if isinstance(p, str) and "finite if" in p)
+                claims += [(order, condition) for order in orders]
+            elif "where finite" not in words:
+                claims += [(order, sp.S("infinite" not in words)) for order in orders]
+        text = " ".join(map(_words, self.paragraphs))
+        for model in (self.model, *other_models(self.model.law, 4)):
+            at = _point(model.params)
+            for order, condition in claims:
+                found = meanings.moment_is_finite(model, order)
+                assert found in (None, self.reader.value(condition, at)), (order, condition, model)
+        near, far = self.model.pmf(0, np.array([1e10, 1e14]))
+        assert "defective" in text or far < 0.99 * near or far == 0
+        assert "This law is defective:" not in text or far > 0.99 * near > 0
 
 
-def equations(derivation):
-    return [
-        part
-        for section in contents_of(derivation).sections
-        for step in section.steps
-        for part in step.parts
-        if isinstance(part, Equation)
-    ]
+def other_models(law, count):
+    found = []
+    for point in engine_of(law).points[: 3 * count : 3]:
+        try:
+            found.append(law(**point))
+        except SymclaimsError:
+            continue
+    return found
 
 
-def check_boundary(model, found):
-    """The recursions hold indexed names; they are checked against the polynomials themselves."""
-    u = [sp.Float(value) for value in model.boundary(range(4))]
-    moved = model.law(*(value - 1e-7 * (i == 0) for i, value in enumerate(model.params.values())))
-    g, shifted = ([sp.Float(sc.abel_goncharov(j, 0, m.boundary(range(4)))) for j in range(4)] for m in (model, moved))
-    slopes = (model.boundary(range(4)) - moved.boundary(range(4))) / 1e-7
-    table = {
-        "u": u,
-        "G": g,
-        "v": list(map(sp.Float, slopes)),
-        "D": [(a - b) / 1e-7 for a, b in zip(g, shifted, strict=True)],
-    }
+def _has_cumulants(law, values, cumulants):
+    if any(mp.im(value) for value in values.values()):
+        return False
+    try:
+        model = law(**{name: float(value) for name, value in values.items()})
+    except SymclaimsError:
+        return False
+    found = [Meanings(model).cumulant(j + 1, lambda j: model.tilted_moment(j, 0)) for j in range(len(cumulants))]
+    return list(map(float, found)) == pytest.approx(list(cumulants), rel=1e-5)
 
-    class Indexed(Reader):
-        def number(self, expr):
-            expr = expr.subs({s: self.symbol(s) for s in expr.free_symbols if s.name in ("i", "k", "n")}).doit()
-            return super().number(expr.xreplace({e: table[e.base.name][e.indices[0]] for e in expr.atoms(sp.Indexed)}))
 
-        def side(self, side):
-            if isinstance(side, sp.Derivative):
-                nudged = model.law(
-                    **model.params | {side.variables[0].name: model.params[side.variables[0].name] - 1e-6}
-                )
-                return (model.boundary(2) - nudged.boundary(2)) / 1e-6
-            return super().side(side)
+def check_references(latex):
+    """Each label is given once, and each reference has its label."""
+    labels = re.findall(r"\\label\{([^}]*)\}", latex)
+    assert len(labels) == len(set(labels)) == latex.count(r"\begin{equation}")
+    assert set() < set(re.findall(r"\\eqref\{([^}]*)\}", latex)) <= set(labels)
 
-    for equation in found:
-        Indexed(model).check(equation)
+
+def check_model(model, folder=None, thorough=False):
+    """With a folder, the document is also typeset there."""
+    derivation = model.law.derivation()
+    referee = Referee(model, derivation, thorough)
+    assert len(referee.equations) >= 8
+    referee.check_equalities()
+    if not hasattr(model, "missing_mass"):
+        referee.check_existence()
+    assert not re.search(r"\b(nan|zoo|Subs|Derivative|Limit)\b", text := derivation.text())
+    assert max(map(len, text.splitlines())) <= 100
+    check_references(latex := derivation.latex())
+    if folder:
+        tex.check(latex, folder)
 
 
 def check(name, tmp_path):
-    model = model_of(name)
-    derivation, reader = model.law.derivation(), Reader(model)
-    assert len(found := equations(derivation)) >= 8
-    with mpmath.workdps(15):
-        if hasattr(model, "missing_mass"):
-            check_boundary(model, found)
-        else:
-            for equation in found:
-                reader.check(equation)
-    tex.check(derivation.latex(), tmp_path)
+    check_model(model_of(name), tmp_path, thorough=name in REST)

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import count
 
 import sympy as sp
 
@@ -11,7 +10,9 @@ from ..steps import Equation, Notation
 from ..symbols import reserved
 from .printers import ordered_terms
 
-PAGE = 42.0  # ems of a line
+PAGE = 41.0  # ems of a line, beside the equation's number
+NARROW_PAGE = 31.0  # the same for LaTeX's own margins, which the paper that includes a fragment may have
+_MOST_NAMES = 6  # for the parts of one equation
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _FREE = {
     r"\left",
@@ -113,14 +114,16 @@ def _pieces(side: Notation | sp.Basic, latex: Print, room: float) -> list[str]:
     return [texts[0], *(rf"{{}} \times {text}" for text in texts[1:])]
 
 
-def rows(equation: Equation, latex: Print) -> list[tuple[str, str]]:
+def rows(equation: Equation, latex: Print, page: float) -> list[tuple[str, str]]:
     """Lines of a left and a right part, to be aligned between them."""
     left, *rest = equation.sides
     first, whole = latex(left), " = ".join(map(latex, rest))
-    if width(f"{first} = {whole}") <= PAGE:
+    if not rest:  # an inequality
+        return [("", first)]
+    if width(f"{first} = {whole}") <= page:
         return [(first, f"= {whole}")]
-    alone = width(first) > 12 and width(first) + max(width(latex(side)) for side in rest) + 2 > PAGE
-    room = PAGE - 3 - (1 if alone else width(first))
+    alone = width(first) > 12 and width(first) + max(width(latex(side)) for side in rest) + 2 > page
+    room = page - 3 - (1 if alone else width(first))
     lines: list[str] = []
     for side in rest:
         head, *tail = _pieces(side, latex, room)
@@ -143,36 +146,47 @@ def _inner_sums(equation: Equation) -> list[sp.Expr]:
     return sums
 
 
-def abbreviated(equation: Equation, latex: Print) -> tuple[Equation, list[Equation]]:
-    """The equation with letters for its long repeated parts, and for whatever cannot be broken; and their meanings."""
-    used = {symbol.name for side in equation.sides if isinstance(side, sp.Basic) for symbol in side.free_symbols}
-    letters = (name for i in count() for letter in "ACRSVWY" if (name := letter + (str(i) if i else "")) not in used)
-    equations = [equation]
-    for _ in range(10):
+def _with_name(equation: Equation, part: sp.Expr, name: sp.Symbol) -> Equation:
+    first, *rest = equation.sides
+    return Equation((first, *(side.xreplace({part: name}) if isinstance(side, sp.Basic) else side for side in rest)))
+
+
+class Abbreviations:
+    """Letters for long repeated parts, and for whatever cannot be broken. Each keeps its meaning to the end."""
+
+    def __init__(self, names: Iterator[str], latex: Print, page: float) -> None:
+        self._names, self._latex, self._page = names, latex, page
+        self._known: dict[sp.Expr, Equation] = {}
+
+    def _worth_a_name(self, equations: list[Equation]) -> sp.Expr | None:
+        latex = self._latex
         sides = [side for found in equations for side in found.sides[1:] if isinstance(side, sp.Basic)]
-        sizes = {
-            part: (times, width(latex(part)))
-            for part, times in Counter(p for side in sides for p in _parts(side)).items()
-        }
-        savings = {
-            part: (times - 1) * size
-            for part, (times, size) in sizes.items()
-            if size > (2 if _is_root(part) else 5) and not isinstance(part, sp.Function)
-        }
-        wide = [found for found in equations if max(width(a + b) for a, b in rows(found, latex)) > PAGE]
-        if max(savings.values(), default=0) >= 10 and max(width(latex(side)) for side in sides) > 20:
-            chosen = max(savings, key=lambda part: (savings[part], str(part)))
-        elif wide and (sums := _inner_sums(wide[0])):
-            chosen = max(sums, key=lambda part: (sizes[part][1], str(part)))
-        else:
-            break
-        name = reserved(next(letters))
-        with sp.evaluate(True):
-            equations = [
-                Equation(
-                    (e.sides[0], *(s.xreplace({chosen: name}) if isinstance(s, sp.Basic) else s for s in e.sides[1:]))
-                )
-                for e in equations
-            ]
-        equations.append(Equation((name, chosen)))
-    return equations[0], equations[1:]
+        if max((width(latex(side)) for side in sides), default=0) > 20:
+            times = Counter(part for side in sides for part in _parts(side) if not isinstance(part, sp.Function))
+            savings = {
+                part: (times[part] - 1 + (part in self._known)) * size
+                for part in times
+                if times[part] > 1 and (size := width(latex(part))) > (2 if _is_root(part) else 5)
+            }
+            if max(savings.values(), default=0) >= 10:
+                return max(savings, key=lambda part: (savings[part], latex(part)))
+        for found in equations:
+            is_wide = max(width(a + b) for a, b in rows(found, latex, self._page)) > self._page
+            if is_wide and (sums := [part for part in _inner_sums(found) if width(latex(part)) > 5]):
+                return max(sums, key=lambda part: (width(latex(part)), latex(part)))
+        return None
+
+    def shortened(self, equation: Equation) -> tuple[Equation, list[Equation], list[Equation]]:
+        """The equation with its letters, the meanings of the new ones, and those of the ones it uses again."""
+        equations, again = [equation], []
+        for _ in range(_MOST_NAMES):
+            if (part := self._worth_a_name(equations)) is None:
+                break
+            known = self._known.get(part)
+            name = known.sides[0] if known else reserved(next(self._names))
+            equations = [_with_name(found, part, name) for found in equations]
+            if known:
+                again.append(known)
+            else:
+                equations.append(self._known.setdefault(part, Equation((name, part))))
+        return equations[0], equations[1:], again

@@ -6,30 +6,24 @@ from itertools import pairwise
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from .letters import EXPECTATION, GREEK, SPECIAL, Letters, is_engines
+
 _ENGINE_NAMES = {"k", "t", "s", "z", "n", "i", "j", "h", "w", "tau", "omega", "ell"}
-_STATISTICS = {"kbar": r"\bar{k}", "vhat": r"\hat{v}", "chat": r"\hat{c}"}
 _LATEX_SPECIALS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX_SPECIALS |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"} | {c: "\\" + c for c in "&%$#_{}"}
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-        "omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
-        strict=True,
-    )
-)
 
 
 def escape_latex(text: str) -> str:
     """`text` as LaTeX prose. Characters that pdflatex cannot set are given by their code point."""
 
     def escape(character: str) -> str:
-        if character in _GREEK:
-            return rf"\ensuremath{{\{_GREEK[character]}}}"
+        if character in GREEK:
+            return rf"\ensuremath{{\{GREEK[character]}}}"
         if character.isspace():
             return " "
         if character.isprintable() and (ord(character) < 0x100 or character in "ŁłŒœŠšŽžČčŘřŐőŰű–—‘’“”"):
@@ -39,14 +33,31 @@ def escape_latex(text: str) -> str:
     return "".join(map(escape, text))
 
 
+def _is_negative(term: sp.Expr) -> bool:
+    """Whether a term is printed with a minus sign before it."""
+    factors = sp.Mul.make_args(term)
+    return sum(_turned(factor) or bool(factor.is_Number and factor < 0) for factor in factors) % 2 == 1
+
+
+def _degree_in_moments(term: sp.Expr) -> int:
+    """How many tilted moments a term multiplies."""
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
+    return sum(int(n) for base, n in powers if isinstance(base, AppliedUndef) and n.is_Integer and n > 0)
+
+
 def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
-    """A sum's terms as a textbook has them: α + k and 1 - z, with a positive term first."""
+    """A sum's terms as a textbook has them: α + k, 1 - z and 1 + t/β, with a positive term first."""
+    terms = expr.as_ordered_terms()
+    if all(degrees := [_degree_in_moments(term) for term in terms]) and len(set(degrees)) > 1:
+        by_degree = sorted(terms, key=_degree_in_moments)
+        if not by_degree[0].could_extract_minus_sign():
+            return by_degree
+    is_ratio = len(terms) == 2 and any(sp.denom(term).free_symbols for term in terms)
 
     def rank(term: sp.Expr) -> tuple[bool, bool, bool]:
-        engine = any(symbol.assumptions0.get("symclaims") for symbol in term.free_symbols)
-        return term.could_extract_minus_sign(), term.is_Number, engine and term.is_Symbol
+        return _is_negative(term), term.is_Number != is_ratio, term.is_Symbol and is_engines(term)
 
-    return sorted(expr.as_ordered_terms(), key=rank)
+    return sorted(terms, key=rank)
 
 
 def _one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
@@ -66,7 +77,7 @@ def _factor_rank(factor: sp.Expr) -> int:
     kinds = (sp.binomial, (sp.Symbol, sp.Pow), sp.Add, sp.exp, (sp.gamma, sp.factorial))
     if factor.is_number or factor.is_Pow and factor.base.is_Add:
         return -1 if factor.is_number else 2
-    trailing = (sp.core.function.AppliedUndef, sp.log, (sp.Sum, sp.Integral, sp.Derivative))
+    trailing = (AppliedUndef, sp.log, (sp.Sum, sp.Integral, sp.Derivative))
     last = next((i + 1 for i, kind in enumerate(trailing) if isinstance(factor, kind)), 0)
     return next((i for i, kind in enumerate(kinds) if isinstance(factor, kind)), len(kinds) + last)
 
@@ -116,34 +127,63 @@ def _gap(left: str, right: str) -> str:
     return r"\," if is_long or left.startswith((r"\text", r"\mathit")) else " "
 
 
-def _clashes(symbol: sp.Symbol, parameters: Collection[str]) -> bool:
-    """Whether this is a declared symbol with the name of one of the engine's; it is printed with a prime."""
-    return symbol.name in _ENGINE_NAMES and symbol.name in parameters and not symbol.assumptions0.get("symclaims")
+def _turned(total: sp.Expr) -> bool:
+    """Whether every term of a sum is negative, so that the sign is better written before it."""
+    return total.is_Add and all(term.could_extract_minus_sign() for term in total.args)
 
 
-class LatexFormula(LatexPrinter):
-    def __init__(self, parameters: Collection[str] = ()) -> None:
+class _Naming:
+    """`parameters` are the declared names. In a document, `letters` keeps the engine's letters apart from them.
+
+    A formula that stands alone has the engine's usual letters, and a declared symbol with one of those gets a prime.
+    """
+
+    def __init__(self, parameters: Collection[str] = (), letters: Letters | None = None) -> None:
         super().__init__()
-        self.parameters = parameters
+        self.parameters, self.letters = parameters, letters
+
+    def _own(self, name: str) -> str:
+        return self.letters.name(name) if self.letters else name
+
+    def _prime(self, symbol: sp.Symbol) -> str:
+        clashes = symbol.name in _ENGINE_NAMES and symbol.name in self.parameters and not is_engines(symbol)
+        return "'" if clashes and not self.letters else ""
+
+
+class LatexFormula(_Naming, LatexPrinter):
+    def __init__(self, parameters: Collection[str] = (), letters: Letters | None = None) -> None:
+        super().__init__(parameters, letters)
+        self._printed: dict[sp.Basic, str] = {}  # fitting a formula to the page prints its parts many times
+
+    def _print(self, expr: Any, **options: Any) -> str:
+        keeps = isinstance(expr, sp.Basic) and not options
+        if keeps and expr in self._printed:
+            return self._printed[expr]
+        text = super()._print(expr, **options)
+        if self.letters and (function := type(expr).__name__) in SPECIAL:
+            text = text.replace(SPECIAL[function].usual, self.letters.special(function), 1)
+        if keeps:
+            self._printed[expr] = text
+        return text
 
     def _word(self, text: str) -> str:
         return rf"\text{{\textit{{{escape_latex(text)}}}}}"
 
-    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
-        def word(text: str) -> str:
-            text = "lambda" if text == "lam" and "lambda" not in self.parameters else _GREEK.get(text, text)
-            if text.lower() in greek_letters_set or text == "ell":
-                return super(LatexFormula, self)._print_Symbol(sp.Symbol(text))
-            return text if re.fullmatch(r"[A-Za-z]|[0-9]+", text) else self._word(text)
+    def _letter(self, text: str) -> str:
+        text = "lambda" if text == "lam" and "lambda" not in self.parameters else GREEK.get(text, text)
+        if text.lower() in greek_letters_set or text == "ell":
+            return super()._print_Symbol(sp.Symbol(text))
+        return text if re.fullmatch(r"[A-Za-z]|[0-9]+", text) else self._word(text)
 
-        if symbol.assumptions0.get("symclaims") and symbol.name in _STATISTICS:
-            return _STATISTICS[symbol.name]
-        name = symbol.name.removeprefix("\\")
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        name = self._own(symbol.name) if is_engines(symbol) else symbol.name.removeprefix("\\")
+        if is_engines(symbol) and (accented := re.fullmatch(r"(\w)(bar|hat)(_\d+)?", name)):
+            return rf"\{accented[2]}{{{self._letter(self._own(accented[1]))}}}{accented[3] or ''}"
         parts = re.fullmatch(r"([^\W\d_]+)_?([0-9]+)|([^\W_]+)_([^\W_]+)", name)
         if parts:
             stem, index = (part for part in parts.groups() if part)
-            return f"{word(stem)}_{{{word(index)}}}"
-        return f"{{{word(name)}'}}" if _clashes(symbol, self.parameters) else word(name)
+            return f"{self._letter(stem)}_{{{self._letter(index)}}}"
+        return f"{{{self._letter(name)}'}}" if self._prime(symbol) else self._letter(name)
 
     _print_Dummy = _print_Symbol
 
@@ -184,25 +224,46 @@ class LatexFormula(LatexPrinter):
         argument = expr.args[0]
         if (
             argument.has(sp.exp, sp.log, sp.Piecewise, sp.Integral)
-            or not argument.is_polynomial()
-            and sp.count_ops(argument) > 2
+            or (not argument.is_polynomial() and sp.count_ops(argument) > 2)
+            or "e" in self.parameters
         ):
             return self._do_exponent(rf"\exp\left({self._print(argument)}\right)", exp)
         return self._do_exponent(f"e^{{{self._exponent(argument)}}}", exp)
 
     def _print_log(self, expr: sp.Expr, exp: str | None = None) -> str:
         argument = self._print(expr.args[0])
-        bare = expr.args[0].is_Symbol or isinstance(expr.args[0], sp.core.function.AppliedUndef)
+        bare = expr.args[0].is_Symbol or isinstance(expr.args[0], AppliedUndef)
         text = rf"\log {argument}" if bare else rf"\log\left({argument}\right)"
         return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
     def _print_Integral(self, expr: sp.Integral) -> str:
-        return super()._print_Integral(expr).replace(r"\int\limits", r"\int")
+        if any(len(limit) != 3 for limit in expr.limits):
+            return super()._print_Integral(expr)
+        signs = "".join(rf"\int_{{{self._print(a)}}}^{{{self._print(b)}}} " for _, a, b in reversed(expr.limits))
+        body = self._print(expr.function)
+        body = rf"\left({body}\right)" if expr.function.is_Add else body
+        return signs + body + "".join(rf"\,\mathrm{{d}} {self._print(limit[0])}" for limit in expr.limits)
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
-        if len(expr.variable_count) > 1 or expr.variable_count[0][1] != 1:
-            return super()._print_Derivative(expr)
-        return rf"\frac{{\partial {self._print(expr.expr)}}}{{\partial {self._print(expr.variable_count[0][0])}}}"
+        order = sp.Add(*(times for _, times in expr.variable_count))
+        below = r"\,".join(
+            rf"\partial {self._print(variable)}" + (f"^{{{self._print(times)}}}" if times != 1 else "")
+            for variable, times in expr.variable_count
+        )
+        sign = r"\partial" + (f"^{{{self._print(order)}}}" if order != 1 else "")
+        if expr.expr.is_Symbol or isinstance(expr.expr, AppliedUndef | sp.Indexed):
+            return rf"\frac{{{sign} {self._print(expr.expr)}}}{{{below}}}"
+        return rf"\frac{{{sign}}}{{{below}}} {self.parenthesize(expr.expr, PRECEDENCE['Mul'])}"
+
+    def _print_betainc(self, expr: sp.Expr, exp: str | None = None, operator: str = "B") -> str:
+        a, b, lower, upper = map(self._print, expr.args)
+        ends = upper if expr.args[2] == 0 else f"{lower}, {upper}"
+        if expr.args[2] == 0 and (bottom := sp.denom(expr.args[3])) != 1:
+            ends = "/".join(self.parenthesize(part, PRECEDENCE["Mul"]) for part in (sp.numer(expr.args[3]), bottom))
+        return rf"{operator}_{{{ends}}}{f'^{{{exp}}}' if exp else ''}\left({a}, {b}\right)"
+
+    def _print_beta(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return rf"B{f'^{{{exp}}}' if exp else ''}\left({self._print(expr.args[0])}, {self._print(expr.args[-1])}\right)"
 
     def _print_hyper(self, expr: sp.Function, exp: str | None = None) -> str:
         lists = (", ".join(map(self._print, part)) for part in (expr.ap, expr.bq, [expr.argument]))
@@ -220,7 +281,7 @@ class LatexFormula(LatexPrinter):
     def _print_Mul(self, expr: sp.Expr) -> str:
         number, rest = expr.as_coeff_Mul()
         factors = [factor for factor in rest.as_ordered_factors() if factor != 1]
-        flipped = [f.is_Add and all(term.could_extract_minus_sign() for term in f.args) for f in factors]
+        flipped = list(map(_turned, factors))
         above, below, _ = _over_the_bar(
             [abs(number), *(-f if flip else f for f, flip in zip(factors, flipped, strict=True))]
         )
@@ -238,16 +299,16 @@ class LatexFormula(LatexPrinter):
         return sign + "".join(map(self._print, before)) + fraction + (rf"\,{self._product(after)}" if after else "")
 
     def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
-        name = expr.func.__name__
-        if isinstance(expr, sp.core.function.AppliedUndef) and len(name) > 2 and "_" not in name:
-            return rf"\operatorname{{{name}}}\left({', '.join(map(self._print, expr.args))}\right)"
-        if isinstance(expr, sp.core.function.AppliedUndef):
-            head, _, index = name.partition("_")
-            if index:
-                head += f"_{{{index}}}" if index.isdigit() else rf"_{{\mathrm{{{index}}}}}"
-            power = f"^{{{exp}}}" if exp else ""
-            return f"{head}({', '.join(map(self._print, expr.args))}){power}"
-        return super()._print_Function(expr, exp)
+        if not isinstance(expr, AppliedUndef):
+            return super()._print_Function(expr, exp)
+        arguments = ", ".join(map(self._print, expr.args))
+        if expr.func == EXPECTATION:
+            return rf"\mathrm{{E}}\left[{arguments}\right]"
+        head, _, index = self._own(expr.name).partition("_")
+        if len(head) > 1 and head not in GREEK.values():
+            return rf"\operatorname{{{head}}}\left({arguments}\right)"
+        index = f"_{{{index}}}" if index.isdigit() else rf"_{{\mathrm{{{index}}}}}" if index else ""
+        return f"{self._letter(head)}{index}({arguments}){f'^{{{exp}}}' if exp else ''}"
 
     def _print_polygamma(self, expr: sp.Expr, exp: str | None = None) -> str:
         order = "" if expr.args[0] == 0 else f"_{{{self._print(expr.args[0])}}}"
@@ -261,11 +322,7 @@ class LatexFormula(LatexPrinter):
         return r" \text{ and } ".join(sorted(map(self._print, expr.args)))
 
 
-class TextFormula(StrPrinter):
-    def __init__(self, parameters: Collection[str] = ()) -> None:
-        super().__init__()
-        self.parameters = parameters
-
+class TextFormula(_Naming, StrPrinter):
     def doprint(self, expr: Any) -> str:
         return super().doprint(expr).replace("**", "^")
 
@@ -280,11 +337,46 @@ class TextFormula(StrPrinter):
         return "{" + "; ".join(cases) + "}"
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
-        return f"{symbol.name}'" if _clashes(symbol, self.parameters) else symbol.name
+        return self._own(symbol.name) if is_engines(symbol) else symbol.name + self._prime(symbol)
 
     _print_Dummy = _print_Symbol
 
+    def _print_Function(self, expr: sp.Expr) -> str:
+        arguments = ", ".join(map(self._print, expr.args))
+        if expr.func == EXPECTATION:
+            return f"E[{arguments}]"
+        return f"{self._own(expr.name) if isinstance(expr, AppliedUndef) else expr.func.__name__}({arguments})"
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        if not self.letters:
+            return super()._print_Derivative(expr)
+
+        def power(times: sp.Expr) -> str:
+            return "" if times == 1 else f"^{self.parenthesize(times, PRECEDENCE['Pow'])}"
+
+        order = sp.Add(*(times for _, times in expr.variable_count))
+        below = " ".join(f"d {self._print(variable)}{power(times)}" for variable, times in expr.variable_count)
+        below = f"({below})" if len(expr.variable_count) > 1 else below
+        return f"d{power(order)} {self.parenthesize(expr.expr, PRECEDENCE['Mul'])} / {below}"
+
+    def _print_Pow(self, expr: sp.Expr, rational: bool = False) -> str:
+        if self.letters and expr.exp.is_Integer and expr.exp < -1:
+            return f"1/{self._print(1 / expr)}"
+        return super()._print_Pow(expr, rational)
+
+    def _print_RisingFactorial(self, expr: sp.Expr) -> str:
+        return f"rising({', '.join(map(self._print, expr.args))})" if self.letters else self._print_Function(expr)
+
+    def _print_hyper(self, expr: sp.Function) -> str:
+        if not self.letters:
+            return self._print_Function(expr)
+        lists = (", ".join(map(self._print, part)) for part in (expr.ap, expr.bq, [expr.argument]))
+        return f"hyp{len(expr.ap)}f{len(expr.bq)}({'; '.join(lists)})"
+
     def _print_Mul(self, expr: sp.Expr) -> str:
+        if (turned := next(filter(_turned, expr.args), None)) is not None:
+            rest = -sp.Mul(*(factor for factor in expr.args if factor is not turned))
+            return self._print(sp.Mul(*sp.Mul.make_args(rest), -turned, evaluate=False) if rest != 1 else -turned)
         *split, moved = _over_the_bar(expr.as_ordered_factors())
         if not moved:
             return super()._print_Mul(expr)
@@ -302,7 +394,8 @@ class TextFormula(StrPrinter):
         return f"Gamma({self._print(expr.args[0])})"
 
     def _print_polygamma(self, expr: sp.Expr) -> str:
-        return f"digamma({self._print(expr.args[1])})" if expr.args[0] == 0 else self._print_Function(expr)
+        name = {0: "digamma", 1: "trigamma"}.get(expr.args[0])
+        return f"{name}({self._print(expr.args[1])})" if name else self._print_Function(expr)
 
     def _print_factorial(self, expr: sp.Expr) -> str:
         return f"{self.parenthesize(expr.args[0], PRECEDENCE['Func'])}!"

@@ -1,18 +1,22 @@
-"""Writing a derivation as plain text, LaTeX or Markdown."""
+"""Writing a derivation as plain text, LaTeX or Markdown, with its equations numbered."""
 
+import hashlib
 import re
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
-from itertools import groupby
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, groupby
+from typing import NamedTuple
 
 import sympy as sp
 
-from ..steps import Equation, Notation, Section, Step
-from .layout import abbreviated, rows
+from ..steps import Equation, Notation, Part, Reference, Section, Step
+from .layout import NARROW_PAGE, PAGE, Abbreviations, rows, width
+from .legend import Legend, Sign, joined
+from .letters import Letters
 from .printers import LatexFormula, TextFormula, escape_latex
 
-Prose = Sequence[str | Notation | sp.Basic]
+Prose = Sequence[Part]
 
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
@@ -22,9 +26,19 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\parskip}{1ex}
 \setlength{\emergencystretch}{3em}
 """
-_MACRO = r"""% A displayed formula. One that is still wider than the text is scaled down.
-\providecommand{\symclaimsformula}[1]{\[\sbox0{$\displaystyle #1$}%
-  \ifdim\wd0>\linewidth \typeout{Scaled a formula}\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi\]}"""
+_MACRO = r"""% A wide formula. One that is wider than the text is scaled down.
+\providecommand{\symclaimsfit}[1]{\sbox0{$\displaystyle #1$}%
+  \ifdim\wd0>0.93\linewidth \typeout{Scaled a formula}\resizebox{0.93\linewidth}{!}{\usebox0}\else\usebox0\fi}"""
+_SURELY_FITS = 0.85  # of the line, by the rough measure of `width`; such a formula is plain LaTeX, without the macro
+_BREAK_COSTS = {" ": 0, "/": 0.6, "*": 1.2}  # of a break in plain text, beside 1 for each bracket that is open
+
+
+class Contents(NamedTuple):
+    """What a document is rendered from. `names` are those of the declared symbols."""
+
+    title: str
+    sections: tuple[Section, ...]
+    names: tuple[str, ...]
 
 
 def _stop(following: object) -> str:
@@ -32,14 +46,36 @@ def _stop(following: object) -> str:
     return "," if isinstance(following, Equation) or isinstance(following, str) and following[:1].islower() else "."
 
 
+def mathematics(parts: Prose) -> Iterator[Notation | sp.Basic]:
+    """All that is not words in a paragraph, displayed or not."""
+    for part in parts:
+        if isinstance(part, Equation):
+            yield from part.sides
+        elif isinstance(part, Notation | sp.Basic):
+            yield part
+
+
 class Format(ABC):
     printer: type[LatexFormula] = LatexFormula
+    page = PAGE
+    is_typeset = True
 
-    def __init__(self, names: Collection[str]) -> None:
-        self.names = names
+    def __init__(self, contents: Contents) -> None:
+        self.title, self.names = contents.title, contents.names
+        parts = [part for section in contents.sections for step in section.steps for part in step.parts]
+        self.letters = Letters(self.names, mathematics(parts))
+        self._printer = self.printer(self.names, self.letters)
+        self._abbreviations = Abbreviations(self.letters.abbreviations(), self._latex, self.page)
+        self._legend = Legend(self.letters, self.is_typeset)
+        self._numbers: dict[int, int] = {}  # by the identity of each equation, as it was written and as it is shown
+        self._count = 0
+        self._shown: dict[Notation | sp.Basic, Equation] = {}  # where each abbreviation is defined
+        self.sections = [
+            Section(section.title, tuple(map(self._laid_out, section.steps))) for section in contents.sections
+        ]
 
     @abstractmethod
-    def document(self, title: str, sections: Sequence[Section]) -> str: ...
+    def document(self) -> str: ...
 
     @abstractmethod
     def _prose(self, parts: Prose) -> str: ...
@@ -48,58 +84,97 @@ class Format(ABC):
     def _display(self, equation: Equation, stop: str) -> str: ...
 
     def _latex(self, item: Notation | sp.Basic) -> str:
-        return item.latex if isinstance(item, Notation) else self.printer(self.names).doprint(item)
+        if isinstance(item, Notation):
+            return item.latex if isinstance(item, Sign) else self.letters.latex(item)
+        return self._printer.doprint(item)
 
-    def _body(self, sections: Sequence[Section], heading: Callable[[str], str]) -> list[str]:
+    def number(self, equation: Equation) -> int:
+        return self._numbers[id(equation)]
+
+    def _laid_out(self, step: Step) -> Step:
+        """The paragraph with its equations numbered, their long parts named, and their special functions explained."""
+        parts: list[Part] = []
+        for part, following in zip(step.parts, [*step.parts[1:], None], strict=True):
+            if not isinstance(part, Equation):
+                parts.append(part)
+                continue
+            short, meanings, again = self._abbreviations.shortened(part)
+            self._numbers[id(part)] = self._count + 1
+            for shown in (short, *meanings):
+                self._count += 1
+                self._numbers[id(shown)] = self._count
+            parts += [short, "where", *meanings] if meanings else [short]
+            if again:
+                earlier = [(known.sides[0], " as in ", Reference(self._shown[known.sides[0]])) for known in again]
+                parts += ["with ", *joined(earlier)]
+            self._shown |= {meaning.sides[0]: meaning for meaning in meanings}
+            if isinstance(following, Equation):
+                parts += [", and"] if again else ["and"] if meanings else []
+            elif again:
+                parts.append(f"{_stop(following)} ")
+        legend = self._legend.sentence(mathematics(step.parts))
+        return Step((*parts, *([" "] if legend and not isinstance(parts[-1], Equation) else []), *legend))
+
+    def _body(self, heading: Callable[[str], str]) -> list[str]:
         blocks = []
-        for section in sections:
+        for section in self.sections:
             blocks.append(heading(section.title))
             blocks += [block for step in section.steps for block in self._blocks(step)]
         return blocks
 
     def _blocks(self, step: Step) -> list[str]:
-        parts: list[str | Notation | sp.Basic | Equation] = []
-        for part, following in zip(step.parts, [*step.parts[1:], None], strict=True):
-            if isinstance(part, Equation):
-                part, meanings = abbreviated(part, self._latex)
-                parts += [part, "where", *meanings] if meanings else [part]
-                if meanings and isinstance(following, Equation):
-                    parts.append("and")
-            else:
-                parts.append(part)
         blocks, done = [], 0
-        for displayed, group in groupby(parts, key=lambda part: isinstance(part, Equation)):
+        for displayed, group in groupby(step.parts, key=lambda part: isinstance(part, Equation)):
             run = list(group)
-            after = [*parts[done + 1 :], None]
+            after = [*step.parts[done + 1 :], None]
             blocks += (
                 [self._display(e, _stop(f)) for e, f in zip(run, after, strict=False) if isinstance(e, Equation)]
                 if displayed
-                else [self._prose(run)]
+                else [self._prose(run).strip()]
             )
             done += len(run)
         return blocks
 
 
 class Text(Format):
+    is_typeset = False
     WIDTH = 100
+    _FORMULA = 93  # columns; the rest are for the equation's number
+    _UNBROKEN = "\N{NO-BREAK SPACE}"
 
-    def _math(self, item: Notation | sp.Basic) -> str:
-        return item.text if isinstance(item, Notation) else TextFormula(self.names).doprint(item)
+    def _math(self, item: Part) -> str:
+        if isinstance(item, Reference):
+            return f"({self.number(item.equation)})"
+        if isinstance(item, Notation):
+            return item.text if isinstance(item, Sign) else self.letters.text(item)
+        return TextFormula(self.names, self.letters).doprint(item)
 
     def _prose(self, parts: Prose) -> str:
-        return textwrap.fill("".join(part if isinstance(part, str) else self._math(part) for part in parts), self.WIDTH)
+        words = (part if isinstance(part, str) else self._math(part).replace(" ", self._UNBROKEN) for part in parts)
+        return textwrap.fill("".join(words), self.WIDTH, break_on_hyphens=False).replace(self._UNBROKEN, " ")
+
+    def _broken(self, start: str, formula: str) -> list[str]:
+        """The formula in lines, each broken before the operator that is inside the fewest brackets."""
+        room = self._FORMULA - len(start)
+        if len(formula) <= room:
+            return [start + formula]
+        depths = list(accumulate((letter in "([") - (letter in ")]") for letter in formula))
+        places = [found.start() for found in re.finditer(r" [-+] |[*/]", formula) if room / 3 < found.start() <= room]
+        if not places:
+            return [start + formula]
+        cut = min(places, key=lambda place: (depths[place] + _BREAK_COSTS[formula[place]], -place))
+        return [start + formula[:cut], *self._broken(" " * 10, formula[cut:].lstrip())]
 
     def _display(self, equation: Equation, stop: str) -> str:
         first, *rest = map(self._math, equation.sides)
-        if len(line := "    " + " = ".join([first, *rest])) <= self.WIDTH:
-            return line
-        lines = [(first, "    "), *((side, "      = ") for side in rest)]
-        wrapper = textwrap.TextWrapper(self.WIDTH, subsequent_indent=" " * 10, break_long_words=False)
-        wrapper.break_on_hyphens = False
-        return "\n".join(wrapper.fill(indent + side) for side, indent in lines)
+        if len(text := "    " + " = ".join([first, *rest])) > self._FORMULA:
+            sides = [("    ", first), *(("      = ", side) for side in rest)]
+            text = "\n".join(line for start, side in sides for line in self._broken(start, side))
+        last = text.rpartition("\n")[2]
+        return text + f" ({self.number(equation)})".rjust(self.WIDTH - len(last))
 
-    def document(self, title: str, sections: Sequence[Section]) -> str:
-        blocks = [f"{title}\n{'=' * len(title)}", *self._body(sections, lambda text: f"{text}\n{'-' * len(text)}")]
+    def document(self) -> str:
+        blocks = [f"{self.title}\n{'=' * len(self.title)}", *self._body(lambda text: f"{text}\n{'-' * len(text)}")]
         return "\n\n".join(blocks) + "\n"
 
 
@@ -112,16 +187,28 @@ class Typeset(Format):
     def _inline(self, latex: str) -> str:
         return f"${latex}$"
 
+    def _reference(self, number: int) -> str:
+        return f"({number})"
+
     def _prose(self, parts: Prose) -> str:
-        runs = groupby(parts, key=lambda part: isinstance(part, str))
-        return "".join(
-            self._escape("".join(map(str, run))) if words else self._inline(" ".join(map(self._latex, run)))
-            for words, run in runs
-        )
+        texts = []
+        for is_formula, run in groupby(parts, key=lambda part: isinstance(part, Notation | sp.Basic)):
+            if is_formula:
+                texts.append(self._inline(" ".join(map(self._latex, run))))
+            else:
+                texts += [
+                    self._reference(self.number(part.equation)) if isinstance(part, Reference) else self._escape(part)
+                    for part in run
+                    if isinstance(part, Reference | str)
+                ]
+        return "".join(texts)
+
+    def _rows(self, equation: Equation) -> list[tuple[str, str]]:
+        return rows(equation, self._latex, self.page)
 
     def _aligned(self, equation: Equation, stop: str) -> str:
-        if len(lines := rows(equation, self._latex)) == 1:
-            return " ".join(lines[0]) + stop
+        if len(lines := self._rows(equation)) == 1:
+            return " ".join(lines[0]).strip() + stop
         return (
             "\\begin{aligned}\n"
             + " \\\\\n".join(f"{left} &{right}" for left, right in lines)
@@ -130,26 +217,40 @@ class Typeset(Format):
 
 
 class Latex(Typeset):
-    def __init__(self, names: Collection[str], fragment: bool) -> None:
-        super().__init__(names)
-        self.fragment = fragment
+    def __init__(self, contents: Contents, fragment: bool) -> None:
+        self.fragment, self.page = fragment, NARROW_PAGE if fragment else PAGE
+        super().__init__(contents)
+        # Two laws of one name may be included in one paper, so a label also holds a digest of the formulas.
+        parts = [part for section in self.sections for step in section.steps for part in step.parts]
+        digest = hashlib.sha256(" ".join([self.title, *map(self._latex, mathematics(parts))]).encode()).hexdigest()
+        name = "-".join(re.findall(r"[A-Za-z0-9]+", self.title.partition(":")[2]))[:30]
+        self._label = f"eq:{name}:{digest[:4]}"
 
     def _escape(self, text: str) -> str:
         return escape_latex(text)
 
-    def _display(self, equation: Equation, stop: str) -> str:
-        return rf"\symclaimsformula{{{self._aligned(equation, stop)}}}"
+    def _reference(self, number: int) -> str:
+        return rf"\eqref{{{self._label}:{number}}}"
 
-    def document(self, title: str, sections: Sequence[Section]) -> str:
-        title = re.sub(r"\S{40}", lambda word: word[0] + " ", title)  # lets a very long name break
+    def _display(self, equation: Equation, stop: str) -> str:
+        formula = self._aligned(equation, stop)
+        if (
+            sum(max(map(width, column)) for column in zip(*self._rows(equation), strict=True))
+            > _SURELY_FITS * self.page
+        ):
+            formula = rf"\symclaimsfit{{{formula}}}"
+        return f"\\begin{{equation}}\\label{{{self._label}:{self.number(equation)}}}\n{formula}\n\\end{{equation}}"
+
+    def document(self) -> str:
+        title = self._escape(re.sub(r"\S{40}", lambda word: word[0] + " ", self.title))  # lets a very long name break
         heading = "subsection" if self.fragment else "section"
         blocks = []
-        for section in sections:
+        for section in self.sections:
             blocks.append(rf"\{heading}{{{self._escape(section.title)}}}")
             blocks += ["\n".join(self._blocks(step)) for step in section.steps]
         if self.fragment:
-            return "\n\n".join([_MACRO, rf"\section{{{self._escape(title)}}}", *blocks]) + "\n"
-        head = _PREAMBLE + rf"\title{{{self._escape(title)}}}\author{{}}\date{{}}"
+            return "\n\n".join([_MACRO, rf"\section{{{title}}}", *blocks]) + "\n"
+        head = _PREAMBLE + rf"\title{{{title}}}\author{{}}\date{{}}"
         return "\n\n".join([head, _MACRO, r"\begin{document}\maketitle", *blocks, r"\end{document}"]) + "\n"
 
 
@@ -158,8 +259,8 @@ class Markdown(Typeset):
         return re.sub(r"([\\`*_\[\]<>$#|&])", r"\\\1", re.sub(r"\s", " ", text))
 
     def _display(self, equation: Equation, stop: str) -> str:
-        return f"$$\n{self._aligned(equation, stop)}\n$$"
+        return f"$$\n{self._aligned(equation, stop)} \\tag{{{self.number(equation)}}}\n$$"
 
-    def document(self, title: str, sections: Sequence[Section]) -> str:
-        blocks = [f"# {self._escape(title)}", *self._body(sections, lambda text: f"## {self._escape(text)}")]
+    def document(self) -> str:
+        blocks = [f"# {self._escape(self.title)}", *self._body(lambda text: f"## {self._escape(text)}")]
         return "\n\n".join(blocks) + "\n"

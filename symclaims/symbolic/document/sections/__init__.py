@@ -1,0 +1,1 @@
+"""The sections of a mixing law's derivation, one file to a subject."""
