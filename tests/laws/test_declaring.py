@@ -95,7 +95,7 @@ def test_parameters_may_have_any_name():
     k, t, lam = sp.symbols("k t lambda", positive=True)
     law = Law.from_density("clash", x, x ** (k - 1) * exp(-x * t * lam))
     assert_allclose(law(k=2, t=3, **{"lambda": 2}).logpmf(K, 2), sc.laws.gamma(2, 6).logpmf(K, 2))
-    assert "k'" in law.derivation().text()
+    assert "P(N(T) = y)" in law.derivation().text()
 
 
 def test_symbols_without_assumptions_and_long_decimals():

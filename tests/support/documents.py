@@ -74,7 +74,7 @@ class Referee:
         for left, *sides in (equation.sides for equation in self.equations):
             if written := [side for side in sides if not isinstance(side, Notation)]:
                 self.reader.define(left, written[0] if str(left).startswith("u_post") else written[-1])
-        self.reader.known |= {f"Tbar{end}": self._average(f"T{end}") for end in ("", "_1", "_2", "_3")}
+        self.reader.known |= {f"Wbar{end}": self._average(f"W{end}") for end in ("", "_1", "_2", "_3")}
 
     def _average(self, name):
         """The average over all policies of a posterior mean is the prior mean."""
@@ -110,7 +110,7 @@ class Referee:
         means = {
             s.name: self.reader.value(sp.Function(s.name.replace("bar", ""))(at["k"], at["t"]), at)
             for s in objective.free_symbols
-            if s.name.startswith("Tbar")
+            if s.name.startswith("Wbar")
         }
         for name in self.model.params:
             slopes = [
@@ -152,11 +152,17 @@ class Referee:
         names = ("kbar", "vhat", "chat")[: len(self.model.params)]
         for model in other_models(self.model.law, 4):
             truth = Meanings(model)
-            sample = {name: truth.cumulant(j, lambda j, m=model: m.tilted_moment(j, 0)) for j, name in enumerate(names, 1)}
+            sample = {
+                name: truth.cumulant(j, lambda j, m=model: m.tilted_moment(j, 0)) for j, name in enumerate(names, 1)
+            }
             assert mp.inf in sample.values() or self.reader.value(condition, sample), (condition, model)
         estimates = [part.sides for part in parts if isinstance(part, Equation)]
-        estimates = [(left, right) for left, right in estimates if isinstance(left, sp.Symbol) and key(left) != left.name]
-        for row in np.exp(np.random.default_rng(0).uniform(-3, 1, (25, len(names)))) if len(estimates) == len(names) else ():
+        estimates = [
+            (left, right) for left, right in estimates if isinstance(left, sp.Symbol) and key(left) != left.name
+        ]
+        for row in (
+            np.exp(np.random.default_rng(0).uniform(-3, 1, (25, len(names)))) if len(estimates) == len(names) else ()
+        ):
             at = dict(zip(names, row, strict=True))
             for left, right in estimates:
                 at[key(left)] = self.reader.value(right, at)

@@ -27,8 +27,6 @@ def _entry(node: sp.Basic, letters: Letters) -> tuple[Part, ...]:
         return Sign("d1_", r"\partial_1"), " is the derivative in a function's first argument or order (and so on)"
     if isinstance(node, sp.RisingFactorial):
         return Sign("rising(a, n)", r"(\,\cdot\,)_{\bullet}"), " is the rising factorial"
-    if name.lower().startswith("stirling"):
-        return Sign(name, r"\left\{\begin{smallmatrix}\cdot\\ \cdot\end{smallmatrix}\right\}"), _STIRLING
     if name not in SPECIAL or not SPECIAL[name].words:
         return ()
     sign, words = letters.special(name), SPECIAL[name].words
@@ -45,7 +43,6 @@ def _entry(node: sp.Basic, letters: Letters) -> tuple[Part, ...]:
     return Sign(name, sign), f" is {words}"
 
 
-_STIRLING = " is a Stirling number of the second kind"
 _HYPERGEOMETRIC = {(1, 1): "Kummer's confluent hypergeometric function", (2, 1): "Gauss's hypergeometric function"}
 
 

@@ -76,6 +76,8 @@ SPECIAL = {
     "lowergamma": Special("gamma", r"\gamma", r"\Gamma_{\mathrm{low}}", "the lower incomplete gamma function"),
     "uppergamma": Special("Gamma", r"\Gamma", r"\mathrm{Gam}", "the upper incomplete gamma function"),
     "polygamma": Special("psi", r"\psi", r"\mathrm{dig}", "the digamma function"),
+    "stirling": _latin("S", ""),  # the steps that bring these in define them
+    "generalised_stirling": _latin("S", ""),
     "gamma": Special("Gamma", r"\Gamma", r"\mathrm{Gam}"),
     "Pi": Special("pi", r"\pi", r"\boldsymbol{\pi}"),
 }
@@ -123,6 +125,9 @@ class Letters:
                     special.add(SPECIAL[type(node).__name__].letter)
         self._used = self.declared | own | special | {"d", "e", "E"}
         self._renamed = {letter: self._another(letter) for letter in sorted(own & (self.declared | special))}
+
+    def has(self, letter: str) -> bool:
+        return letter in self._used
 
     def _first_free(self, candidates: Iterable[str]) -> str:
         found = next(name for name in candidates if name not in self._used)

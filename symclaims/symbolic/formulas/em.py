@@ -77,7 +77,7 @@ def em_step(solution: DensitySolution, parameters: Sequence[Parameter]) -> EmSte
     statistics = sorted(terms, key=lambda f: (f.has(sp.log), sp.count_ops(f), str(f)))
     if not 0 < len(statistics) <= _MOST_STATISTICS:
         return None
-    names = ["Tbar"] if len(statistics) == 1 else [f"Tbar_{i + 1}" for i in range(len(statistics))]
+    names = ["Wbar"] if len(statistics) == 1 else [f"Wbar_{i + 1}" for i in range(len(statistics))]
     averages = [
         reserved(name, **{"positive" if f.is_positive else "real": True})
         for name, f in zip(names, statistics, strict=True)

@@ -9,7 +9,18 @@ import sympy as sp
 from ..declarations.parameters import Parameter
 from ..symbols import reserved
 from ..tidy import tidy
-from .equations import Point, Solved, easiest_first, isolated, plain, powers, trial_points, true_root, values_at, with_statistics
+from .equations import (
+    Point,
+    Solved,
+    easiest_first,
+    isolated,
+    plain,
+    powers,
+    trial_points,
+    true_root,
+    values_at,
+    with_statistics,
+)
 
 # The claim rate's first cumulants, as the counts estimate them.
 SAMPLE = (reserved("kbar", positive=True), reserved("vhat", positive=True), reserved("chat", real=True))

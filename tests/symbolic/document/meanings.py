@@ -104,6 +104,7 @@ class Meanings:
 
     def of_total(self, order):
         """The total is the count plus twice a binomial count, whose moments given the count are polynomials."""
+
         def raw(n):
             given = [sum(math.comb(c, b) * (c + 2 * b) ** n for b in range(c + 1)) / sp.S(2) ** c for c in range(n + 1)]
             newton = [sum((-1) ** (j - i) * math.comb(j, i) * given[i] for i in range(j + 1)) for j in range(n + 1)]
@@ -113,8 +114,11 @@ class Meanings:
 
     def names(self):
         """The functions and symbols whose meaning is fixed."""
-        model, future = self.model, lambda: self.future
-        mean, tilt = lambda: future() @ COUNTS, np.exp(H * COUNTS)
+        future, tilt = lambda: self.future, np.exp(H * COUNTS)
+
+        def mean():
+            return future() @ COUNTS
+
         rate = [lambda at, j=j: self.cumulant(j, self.factorial) for j in (1, 2, 3, 4)]
 
         def credibility(*_, at):
@@ -162,7 +166,7 @@ class Meanings:
             "E[X]": lambda: self.factorial(-1),
             "E[X | k, x]": lambda: area(lambda y: model.log_tilted_moment(K, X + y) - model.log_tilted_moment(K, X)),
         }
-        for total in ("S(t)", "Y(t)"):
+        for total in ("S(t)", "Y(t)", "C(t)"):
             found[f"E[exp(-s {total})]"] = lambda: pmf() @ size_transform**COUNTS
             for order, name in enumerate((f"E[{total}]", f"Var({total})", f"E[({total} - E[{total}])^3]"), 1):
                 found[name] = lambda order=order: self.of_total(order)

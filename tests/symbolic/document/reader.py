@@ -35,7 +35,7 @@ def _call(kind, values):
         return mp.inf if values[0] > 0 else mp.zero
     try:
         return mp.convert(_function(kind, len(values))(*values))
-    except (NameError, NotImplementedError):
+    except (NameError, NotImplementedError, TypeError):
         exact = (sp.Integer(int(v)) if v == int(v) else sp.Float(str(v), 30) for v in values)
         return mp.mpf(str(kind(*exact).evalf(25)))
 
@@ -94,7 +94,8 @@ class Reader:
         own |= {key(expr)} if isinstance(expr, sp.Symbol) else set()
         own = own.union(*map(self._needs, expr.args))
         if isinstance(expr, sp.Integral):
-            own -= set(map(key, expr.variables)) - set().union(*(self._needs(e) for _, *ends in expr.limits for e in ends))
+            ends = [end for _, *limits in expr.limits for end in limits]
+            own -= set(map(key, expr.variables)) - set().union(*map(self._needs, ends))
         if isinstance(expr, AppliedUndef) or "k" in own and expr.is_Symbol:
             own |= self.parameters
         return tuple(own)

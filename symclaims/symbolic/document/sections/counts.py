@@ -64,6 +64,7 @@ def _one_period(law: Subject) -> list[Step]:
 
 def _recurrence(law: Subject) -> list[Step]:
     closed, found = explicit(law.formulas.zero_probability, sums=True), recurrence(law.solution)
+    found = None if law.formulas.recurrence is None else found  # the formulas keep only one that is confirmed
     zero = equation(p(0), M(0, t), *closed)
     steps = [step("The probability of no claim is", zero)] if closed or found else []
     if found:

@@ -112,7 +112,7 @@ def _mixture_em(law: Subject, solution: MixtureSolution) -> list[Step]:
     if not is_plain or any(weight.free_symbols & symbols for weight in free for symbols in own):
         return []
     shares = [
-        equation(sp.Function(f"T_{i}")(k, t), weight * sp.Function(f"M_{i}")(k, t) / M(k, t))
+        equation(sp.Function(f"W_{i}")(k, t), weight * sp.Function(f"M_{i}")(k, t) / M(k, t))
         for i, weight in enumerate(solution.weights, 1)
     ]
     if all(isinstance(part, PointSolution) and part.location.is_Symbol for part in solution.parts):
@@ -127,7 +127,7 @@ def _shift_em(solution: SumSolution) -> list[Step]:
     shift = solution.as_shift()
     if not shift or not shift[1].is_Symbol or shift[0].moment.has(shift[1]):
         return []
-    share = equation(sp.Function("T")(k, t), tidy(shift[1] * k) * M(k - 1, t) / M(k, t))
+    share = equation(sp.Function("W")(k, t), tidy(shift[1] * k) * M(k - 1, t) / M(k, t))
     opening = "The EM algorithm splits each policy's claims between the two parts. The constant part's mean share is"
     return [step(opening, share, "The new value of ", shift[1], " is the sum of these shares over the total time.")]
 

@@ -155,7 +155,11 @@ def _one_period_scores(law: Subject, symbols: list[sp.Symbol]) -> list[Equation]
         return []
     logarithm = sp.expand_log(sp.log(pmf.rewrite(sp.gamma)), force=True)
     found = [(symbol, explicit(logarithm.diff(symbol), MODERATE)) for symbol in symbols]
-    found = [(symbol, score) for symbol, score in found if score and law.holds(score[0], sp.Derivative(sp.log(M(k, 1)), symbol))]
+    found = [
+        (symbol, score)
+        for symbol, score in found
+        if score and law.holds(score[0], sp.Derivative(sp.log(M(k, 1)), symbol))
+    ]
     return [equation(sp.Derivative(LOGLIK, symbol), *score) for symbol, score in found]
 
 

@@ -32,7 +32,7 @@ def _total_moments(law: Subject, total: str) -> list[Step]:
 
 def total_steps(law: Subject) -> list[Step]:
     """The transform and the moments of the total cost."""
-    total = "Y(t)" if law.uses("S") else "S(t)"
+    total = next((f"{letter}(t)" for letter in "SYC" if not law.uses(letter)), "S(t)")
     transform = Notation(f"E[exp(-s {total})]", rf"\mathrm{{E}}\left[e^{{-s {total}}}\right]")
     of_size = Notation("phi(s) = E[exp(-s X)]", r"\phi(s) = \mathrm{E}[e^{-sX}]")
     closed = [pgf.xreplace({law.formulas.z: _TRANSFORM}) for pgf in explicit(law.formulas.pgf, MODERATE)]

@@ -13,6 +13,7 @@ from ...integrals.solution import PointSolution, Solution
 from ...steps import Equation, Notation, Part, Reference, Step, equation, step
 from ...symbols import k, reserved, s, t
 from ..legend import joined
+from ..letters import Letters
 from ..rendering import mathematics
 
 M = sp.Function("M")
@@ -103,8 +104,8 @@ class Subject:
 
     def uses(self, letter: str) -> bool:
         """Whether the argument for M(k, s) has already given this letter a meaning."""
-        items = [item for one in self.opening for item in mathematics(one.parts) if isinstance(item, sp.Basic)]
-        return any(getattr(node, "name", "") == letter for item in items for node in sp.preorder_traversal(item))
+        items = [item for one in self.opening for item in mathematics(one.parts)]
+        return Letters((), items).has(letter)
 
     @derived
     def moment_equation(self) -> Equation | None:
