@@ -2,10 +2,11 @@ import sys
 
 import pytest
 
-from . import engine, french
+from . import engine, french, sizes
 
 JOBS = [engine.catalogue, engine.logpmf, engine.swiss, engine.processes, engine.scale]
 JOBS += [french.exposure, french.regression, french.r, french.ten_times, french.stream, french.backtest]
+JOBS += [sizes.size_fits]
 
 if unknown := set(sys.argv[1:]) - {job.__name__ for job in JOBS}:
     sys.exit(f"Unknown: {', '.join(unknown)}. The benchmarks: {', '.join(job.__name__ for job in JOBS)}.")

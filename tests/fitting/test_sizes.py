@@ -148,6 +148,8 @@ def test_likelihood_ratios():
     small, large = (sc.fit_sizes(law, *data) for law in ("exponential", "gamma"))
     assert sc.likelihood_ratio_test(small, large).reference == "chi-square"
     assert sc.likelihood_ratio_test(small, large, bootstrap=9).reference == "bootstrap"
+    with pytest.raises(sc.SymclaimsError, match="not a special case"):
+        sc.likelihood_ratio_test(small, sc.fit_sizes("lognormal", *data))
     with pytest.raises(sc.SymclaimsError, match="different deductibles"):
         sc.likelihood_ratio_test(small, sc.fit_sizes("gamma", data[0], limit=data[2]))
 

@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtr
 
+from ...data.experience.amounts import Amounts
 from ...data.experience.cells import Cells, reduce_rows
 from ...errors import ParameterError, UndefinedError
 from ...laws.family import engine_of
@@ -18,8 +19,9 @@ from ...numeric.derivatives import Array
 from ...records import Record, reduced, restorer
 from ..estimators.limit import is_concentrated
 from ..estimators.maximum import maximise, search_of
+from ..estimators.sizes import SizeProblem
 from ..likelihood.marginal import Likelihood
-from ..likelihood.observations import Counts, Observation
+from ..likelihood.observations import Counts, Observation, OwnSizes
 from ..optimise.search import SETTLED, Optimum
 from ..rating.intercept import SCALE, carrier_of
 from ..rating.spans import columns_beyond
@@ -30,6 +32,7 @@ from .bootstrap import bootstrap_p_value
 _REPLICATES = 199
 _TELLING_MEAN = 0.5  # claims a policy: enough to fill the classes that tell two laws apart
 _SAME_LAW = 2e-3  # in log-likelihood on a million ideal policies: two laws this near are one
+_IDEAL_CLAIMS = 1e4  # claim sizes tell two laws apart far sooner than counts do
 _SHORTFALL = 0.01  # how far the statistic may fall below 0 where the larger fit's supremum lies in a limit
 
 
@@ -111,6 +114,18 @@ def _embedding(null: FitRecord, alternative: FitRecord) -> tuple[Any, Optimum | 
     return law, found if found and found.value > best - _SAME_LAW else None
 
 
+def _size_embedding(null: FitRecord, alternative: FitRecord) -> tuple[Any, Optimum | None]:
+    """The same for laws of the size itself. The ideal claims lie at even steps of the normal score."""
+    scores = np.linspace(-7, 7, 141)
+    weights = np.exp(-(scores**2) / 2)
+    sizes = null.sizes.ppf(ndtr(scores))
+    kept = (sizes > 0) & (sizes < np.inf)
+    ideal = Amounts.reduced(np.ones(kept.sum()), sizes[kept], _IDEAL_CLAIMS * weights[kept] / weights.sum())
+    found = SizeProblem(alternative.law, ideal, alternative.fixed).maximum(alternative.law, alternative.fixed)
+    best = ideal.weights @ null.sizes.logpdf(ideal.totals)
+    return alternative.law, found if found and found.value + found.shortfall > best - _SAME_LAW else None
+
+
 def _is_separate_maximum(place: Optimum, alternative: FitRecord, observation: Observation) -> bool:
     """Whether, on these data, the likelihood falls on leaving the bound where the null lies."""
     likelihood = observation.likelihood(alternative.law)
@@ -134,12 +149,16 @@ def _reference(null: FitRecord, alternative: FitRecord, df: int, statistic: floa
         )
     if null.law == alternative.law and null.fixed_in_law == alternative.fixed_in_law:
         return "chi-square", "The law is the same, and the rating factors are nested."
-    law, place = _embedding(null, alternative)
+    law, place = (_size_embedding if null.is_size_law else _embedding)(null, alternative)
     if place is None:
         raise UndefinedError(
             f"{small} is not a special case of {large}. Compare them by AIC, or ask for a bootstrap, as in "
             "bootstrap=199."
         )
+    if null.is_size_law:
+        moving = OwnSizes(alternative.amounts).support_ends(law).keys() & place.bounds.keys()
+        if on_an_amount := sorted(name for name in moving if place.bounds[name] != 0):
+            return "bootstrap", f"The estimate of {on_an_amount[0]} lies on an amount, so no chi-square law applies."
     ends = ", ".join(place.bound_words + place.limit_words).replace(SCALE.name, "the scale")
     if place.is_interior:
         return "chi-square", f"{small} lies inside the range of {large}."
@@ -152,7 +171,7 @@ def _reference(null: FitRecord, alternative: FitRecord, df: int, statistic: floa
     ):
         return "bootstrap", f"{small} is a local maximum on the bound {ends}, and {large}'s own lies apart from it."
     adds_one = alternative.law_parameters - null.law_parameters == 1
-    if one_sided or adds_one and is_concentrated(law, place.values, 1 / null.model.mean()):
+    if one_sided or adds_one and not null.is_size_law and is_concentrated(law, place.values, 1 / null.model.mean()):
         return "chi-square mixture", (
             f"{small} lies on the boundary of {large} ({ends}), so the statistic is chi-square({df - 1}) or "
             f"chi-square({df}) with equal probability."
