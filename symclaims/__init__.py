@@ -25,6 +25,7 @@ from .pricing.principles import Credibility, Esscher, Net, Variance, ZeroUtility
 from .pricing.scales.comparison import compare_scales
 from .pricing.scales.scale import Scale
 from .pricing.tables import premium_table
+from .pricing.totals.api import total_cost
 from .report import plots
 from .report.writer import write_report
 from .symbolic.symbols import k, t
@@ -69,6 +70,7 @@ __all__ = [
     "read",
     "strictness",
     "t",
+    "total_cost",
     "write_report",
     "write_table",
 ]

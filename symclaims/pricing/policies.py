@@ -35,7 +35,7 @@ _QUANTILE_ERROR = 1e-5  # relative; what interpolation may add to an interval's 
 _NEARLY_FREE = 1e-6  # times the mean a priori rate; only a level without claims comes below it
 
 
-def _latest_rows(experience: Experience, fit: Any, period: Any) -> tuple[Array, Array]:
+def rated_rows(experience: Experience, fit: Any, period: Any) -> tuple[Array, Array]:
     """Each policy's latest row and each row's a priori multiplier, with a doubt on any price that lacks support."""
     from ..data.reading.panel import latest_rows  # it imports pandas
 
@@ -58,7 +58,7 @@ def _latest_rows(experience: Experience, fit: Any, period: Any) -> tuple[Array, 
 
 def _doubts_in(experience: Experience, fit: Any, sizes: ClaimCost | None, period: Any) -> list[str]:
     with collecting() as doubts:
-        _latest_rows(experience, fit, period)
+        rated_rows(experience, fit, period)
         if isinstance(sizes, MeanSize):
             _claim_sizes(sizes, experience)
     return doubts
@@ -199,7 +199,7 @@ def _priced(
     import pandas as pd
 
     model, principle, rows = mixed_model(model_of(fit)), checked_principle(principle), experience.rows
-    latest, multipliers = _latest_rows(experience, fit, period)
+    latest, multipliers = rated_rows(experience, fit, period)
     moments, mean = InterpolatedMoments.of(moments_of(model)), float(model.mean())
     if not 0 < mean < np.inf:
         raise UndefinedError(f"The claim rate's mean is {mean:g}, so there is no a priori frequency. Use another law.")

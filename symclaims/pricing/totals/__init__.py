@@ -1,0 +1,1 @@
+"""The law of next year's payments, for a policy or a portfolio."""
