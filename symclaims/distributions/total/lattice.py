@@ -4,7 +4,7 @@ It is the years in which every payment but at most one is the largest possible. 
 the largest payment, and all the jumps of the density.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +20,9 @@ _NEGLIGIBLE = 1e-11  # the probability of all the atoms that are left to the gri
 _SMALL_ATOM = 1e-8  # atoms below it may be left to the grid, however many they are
 _MOST_CELLS = 2**20  # of atoms times kinds of payment
 _ROUNDING = 1e-15  # of a probability that comes from a transform
+_STEP = 1e-5  # of a difference quotient
+_FEW = 32  # payments; the sum of more starts gently
+_MOST_STARTS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,10 @@ class Lattice:
         multiple = np.minimum(multiple - (multiple * step * (1 - slack) > x), len(self.atoms) - 1)
         return multiple.astype(int), np.clip(x - multiple * step, 0, step)
 
+    @cached_property
+    def mass(self) -> float:
+        return float(self.atoms.sum() + self._single_masses.sum())
+
     def sf(self, x: Array) -> Array:
         multiple, y = self._located(x)
         between = self.payments.sf(y) - self.payments.full[:, None]
@@ -78,12 +85,6 @@ class Lattice:
         multiple, y = self._located(x)
         return self._to_next_multiple(multiple, y) + self._later_integrals[multiple]
 
-    def atoms_complement(self, z: Array) -> Array:
-        """z times the transform of `sf`, where there are only atoms."""
-        if len(self.atoms) == 1:
-            return np.zeros(len(z), complex)
-        return Table(self.atoms).complement(-special.expm1(-z * self.payments.largest))
-
     def complement(self, z: Array, of_payments: Array) -> Array:
         """z times the transform of `sf`, given the payments' own complement at z."""
         if len(self.atoms) == 1 and self.payments.largest == np.inf:
@@ -97,13 +98,16 @@ class Lattice:
         return total
 
 
-def _coefficients(complement: Callable[[Array], Array], count: int) -> Array:
-    """The first probabilities of a count, from the function 1 - E[(1 - u)^N], by Cauchy's formula on a circle."""
+def _coefficients(complement: Callable[[Array], Array], count: int, step: float = 1.0) -> Array:
+    """The first probabilities of a count, from the function 1 - E[(1 - u)^N], by Cauchy's formula on a circle.
+
+    Where the function is a difference quotient, its `step` says how much it magnifies rounding.
+    """
     size = max(4 * count, 32)
     logs = -(_DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size
     found = -fft.irfft(complement(-special.expm1(logs)))[..., :count] * np.exp(_DAMPING * np.arange(count) / size)
     found[..., 0] = 1 - complement(np.ones(1, complex)).real[..., 0]
-    return np.where(found > _ROUNDING, found, 0.0)
+    return np.where(found > _ROUNDING / step, found, 0.0)
 
 
 def _grown(build: Callable[[int], tuple[Array, Array]], payments: Payments, mass: float) -> Lattice:
@@ -137,11 +141,39 @@ def lattice_of(counts: Counts, payments: Payments, shares: Array) -> Lattice:
     return _grown(build, payments, 1 - shares @ counts.complement(payments.positive - payments.full).real)
 
 
-def atoms_of(complement: Callable[[Array], Array], payments: Payments) -> Lattice:
-    """The atoms alone, for any total. `complement` maps the complements of all kinds of payment to the total's."""
+def lattice_by_differences(complement: Callable[[Array], Array], payments: Payments) -> Lattice:
+    """For any total. `complement` maps the complements of all kinds of payment to the total's.
+
+    The singles are derivatives in each kind. Differences serve, since what they miss is left to the grids.
+    """
     between, full = (payments.positive - payments.full)[:, None], payments.full[:, None]
+    mass = 1 - complement(between + 0j).real[0]
+
+    def with_each_kind(u: Array) -> Array:
+        at = between + full * u
+        moved = at[:, None, :] - _STEP * np.eye(len(at))[:, :, None]
+        return 1 - (complement(at) - complement(moved.reshape(len(at), -1)).reshape(at.shape)) / _STEP
 
     def build(count: int) -> tuple[Array, Array]:
-        return _coefficients(lambda u: complement(between + full * u), count), np.zeros((len(full), count))
+        atoms = _coefficients(lambda u: complement(between + full * u), count)
+        has_jumps = count > 1 and mass > _SMALL_ATOM
+        return atoms, _coefficients(with_each_kind, count, _STEP) if has_jumps else np.zeros((len(full), count))
 
-    return _grown(build, payments, 1 - complement(between + 0j).real[0])
+    return _grown(build, payments, mass)
+
+
+def steep_starts(counts: Counts, lattice: Lattice) -> Iterator[tuple[int, Table]]:
+    """The likeliest numbers of largest payments that come with a few others, and the law of the number of others.
+
+    Where small payments are common, those few make the cdf rise steeply just above that multiple. The payments must be
+    of one kind. The tables begin at two others, since the lattice has the rest.
+    """
+    positive, share = lattice.payments.positive[0], lattice.payments.full[0] / lattice.payments.positive[0]
+    pmf = _coefficients(lambda u: counts.complement(positive * u), len(lattice.atoms) + _FEW)
+    full, others = np.arange(1, len(lattice.atoms))[:, None], np.arange(_FEW)
+    ways = special.binom(full + others, others)
+    weights = np.where(others >= 2, pmf[full + others] * ways * share**full * (1 - share) ** others, 0.0)
+    steepness = weights @ 0.5**others
+    for row in np.argsort(-steepness)[:_MOST_STARTS]:
+        if steepness[row] > _SMALL_ATOM:
+            yield int(row) + 1, Table(weights[row])

@@ -1,67 +1,46 @@
 """The law of a total: its exact part on the lattice, and the smooth rest from the grids."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
+from scipy import special
 
 from ...numeric.derivatives import Array
 from ...numeric.piecewise import Piecewise
 from ...records import Record
 from . import grids
-from .counts import Counts
-from .lattice import Lattice, lattice_of
+from .counts import Counts, Table
+from .lattice import Lattice, lattice_of, steep_starts
 from .payments import Cover, Exponential, Payments, Tabulated, fixed_payment
 
-_MOST_FREQUENCIES = 2**17
-_TABLES_ERROR = 1e-10  # relative, in the tables of a payment and a claim rate. A narrow total magnifies it
+_MOST_FREQUENCIES = 2**17  # on a grid
+_FIRST_TRY = 2**14  # frequencies, before steep rises above the multiples of the largest payment are taken apart
+_LEAST_ERROR = 2e-9  # what rounding and the tables may always add
+_NO_REST = 1e-11  # a lattice that misses less is the whole law
 _MEAN_ROUNDING = 2e-9  # a smaller share of the mean that lies beyond the grids cannot be told from rounding
 
 
 @dataclass(frozen=True, eq=False)
 class TotalLaw:
-    """`rest` is the survival function at `x` of what `lattice` leaves. Methods take flat arrays of finite x >= 0."""
+    """The sum of the `lattice` and the `curves`. Methods take flat arrays of finite x >= 0."""
 
     lattice: Lattice
-    x: Array
-    rest: Array
+    curves: list[grids.Curve]
     mean: float
     variance: float
     error: float
 
-    @cached_property
-    def _rest_mass(self) -> float:
-        return max(1 - self.lattice.atoms[0] - self.lattice.sf(np.zeros(1))[0], 0.0)
-
-    @cached_property
-    def _spline(self) -> Any:
-        from scipy.interpolate import CubicSpline  # slow to import
-
-        return CubicSpline(np.log(self.x), self.rest)
-
-    def _rest_sf(self, x: Array) -> Array:
-        inside = self._spline(np.log(np.clip(x, self.x[0], self.x[-1])))
-        below = self._rest_mass + (self.rest[0] - self._rest_mass) * np.minimum(x, self.x[0]) / self.x[0]
-        return np.where(x < self.x[0], below, np.where(x > self.x[-1], 0.0, np.clip(inside, 0, self._rest_mass)))
+    @property
+    def reach(self) -> float:
+        """The highest x on a grid."""
+        return max((curve.start + curve.x[-1] for curve in self.curves), default=np.inf)
 
     def sf(self, x: Array) -> Array:
-        return np.clip(self.lattice.sf(x) + self._rest_sf(x), 0, 1)  # rounding only
-
-    def _rest_integral(self, left: Array, right: Array) -> Array:
-        """Within one step of a grid, by Gauss's rule of two points."""
-        middle, half = (left + right) / 2, (right - left) / 2
-        return half * (self._rest_sf(middle - half / np.sqrt(3)) + self._rest_sf(middle + half / np.sqrt(3)))
-
-    @cached_property
-    def _rest_above(self) -> Array:
-        return np.append(self._rest_integral(self.x[:-1], self.x[1:])[::-1].cumsum()[::-1], 0.0)
+        return np.clip(self.lattice.sf(x) + sum(curve.sf(x) for curve in self.curves), 0, 1)  # rounding only
 
     def _excess_in_reach(self, x: Array) -> Array:
-        capped = np.minimum(x, self.x[-1])
-        after = np.searchsorted(self.x, capped)
-        return self.lattice.excess(x) + self._rest_integral(capped, self.x[after]) + self._rest_above[after]
+        return self.lattice.excess(x) + sum(curve.excess(x) for curve in self.curves)
 
     @cached_property
     def mean_beyond_reach(self) -> float:
@@ -79,7 +58,8 @@ class TotalLaw:
         payments, atoms = self.lattice.payments, self.lattice.atoms
         multiples = np.append(0.0, payments.largest * np.arange(1, len(atoms)))
         reach = payments.table.edges if isinstance(payments, Tabulated) else 2.0 ** np.arange(-200, 200)
-        points = np.unique(np.concatenate([multiples, self.x[::8], self.x[-1:] * 2, reach, reach[-1:] * 2]))
+        points = np.concatenate([multiples, reach, *(curve.start + curve.x[::64] for curve in self.curves)])
+        points = np.unique(np.append(points, 2 * points.max()))
         jumps = np.zeros(len(points))
         jumps[np.searchsorted(points, multiples)] = atoms
         return points, jumps, np.minimum.accumulate(self.sf(points))
@@ -106,17 +86,18 @@ class TotalLaw:
 
 
 def from_record(record: Record) -> TotalLaw:
-    values = record["lattice"]["payments"]
-    payments = (
-        Tabulated(values["largest"], Piecewise(**values["table"])) if "table" in values else Exponential(**values)
-    )
-    return TotalLaw(**record | {"lattice": Lattice(**record["lattice"] | {"payments": payments})})
+    lattice, values = dict(record["lattice"]), record["lattice"]["payments"]
+    if "table" in values:
+        lattice["payments"] = Tabulated(values["largest"], Piecewise(**values["table"]))
+    else:
+        lattice["payments"] = Exponential(**values)
+    curves = [grids.Curve(**curve) for curve in record["curves"]]
+    return TotalLaw(Lattice(**lattice), curves, record["mean"], record["variance"], record["error"])
 
 
 def nothing() -> TotalLaw:
     """The total where no claim pays."""
-    lattice = Lattice(fixed_payment(1.0, Cover()), np.ones(1), np.zeros((1, 1)), 0.0)
-    return TotalLaw(lattice, np.array([1.0, 2.0]), np.zeros(2), 0.0, 0.0, 0.0)
+    return TotalLaw(Lattice(fixed_payment(1.0, Cover()), np.ones(1), np.zeros((1, 1)), 0.0), [], 0.0, 0.0, 0.0)
 
 
 def ripple_of(payments: Payments, shares: Array, size: float) -> grids.Ripple:
@@ -131,23 +112,39 @@ def ripple_of(payments: Payments, shares: Array, size: float) -> grids.Ripple:
 
 
 def assembled(
-    complement: Callable[[Array], Array],
-    lattice: Lattice,
-    moments: tuple[float, float],
-    typical: float,
-    ripple: grids.Ripple,
-    other_error: float,
-    most: int = _MOST_FREQUENCIES,
+    lattice: Lattice, curves: list[grids.Curve], moments: tuple[float, float], other_error: float
 ) -> TotalLaw:
-    """The law with these `moments` (mean and variance). `complement` maps z to that of what the lattice leaves."""
-    mass = 1 - lattice.atoms[0] - lattice.sf(np.zeros(1))[0]
-    if mass < 1e-11 and not lattice.singles.any():
-        grid = grids.Grid(np.array([typical, 2 * typical]), np.zeros(2), abs(mass))
-    else:
-        grid = grids.inverted(complement, mass, typical, ripple, most)
-    steepness = abs(np.diff(grid.sf) / np.diff(np.log(grid.x))).max()
-    error = grid.error + lattice.lost + other_error + grids.BOTTOM + _TABLES_ERROR * steepness
-    return TotalLaw(lattice, grid.x, grid.sf, *moments, float(error))
+    """The law with these `moments` (mean and variance), and with the errors of its parts added up."""
+    error = sum(curve.error for curve in curves) + lattice.lost + other_error + _LEAST_ERROR
+    return TotalLaw(lattice, curves, *moments, float(error))
+
+
+def _rest(counts: Counts, shares: Array, lattice: Lattice, starts: list[tuple[int, Table]], z: Array) -> Array:
+    """The complement of what the lattice and the steep `starts` leave."""
+    payments = lattice.payments
+    of_payments = payments.complement(z)
+    total = shares @ counts.complement(of_payments.ravel()).reshape(of_payments.shape)
+    total -= lattice.complement(z, of_payments)
+    for multiple, others in starts:
+        moved = -special.expm1(-z * multiple * payments.largest)
+        total -= moved * others.pmf.sum() + (1 - moved) * others.complement(_partial(payments, z, of_payments))
+    return total
+
+
+def _partial(payments: Payments, z: Array, of_payments: Array) -> Array:
+    """The complement of a payment, given that it is neither 0 nor the largest."""
+    between = of_payments[0] + payments.full[0] * special.expm1(-z * payments.largest)
+    return between / (payments.positive[0] - payments.full[0])
+
+
+def _steep_curve(payments: Payments, multiple: int, others: Table) -> grids.Curve:
+    """The total of a few partial payments, on a ladder of its own that starts at a multiple of the largest."""
+
+    def complement(z: Array) -> Array:
+        return others.complement(_partial(payments, z, payments.complement(z)))
+
+    curve = grids.inverted(complement, others.pmf.sum(), payments.largest, grids.Ripple(), _FIRST_TRY, grids.AIM / 8)
+    return replace(curve, start=multiple * payments.largest)
 
 
 def compound(
@@ -160,15 +157,22 @@ def compound(
     other_error: float = 0.0,
 ) -> TotalLaw:
     """The total of claims that are all of one kind, which is each kind with the probabilities `shares`."""
-    lattice = lattice_of(counts, payments, shares)
+    lattice, other_error = lattice_of(counts, payments, shares), other_error + counts.lost
 
-    def rest(z: Array) -> Array:
-        of_payments = payments.complement(z)
-        whole = shares @ counts.complement(of_payments.ravel()).reshape(of_payments.shape)
-        return whole - lattice.complement(z, of_payments)
+    def with_starts(starts: list[tuple[int, Table]], most: int) -> TotalLaw:
+        curves = [_steep_curve(payments, *start) for start in starts]
+        mass = 1 - lattice.mass - sum(curve.mass for curve in curves)
+        curves.append(grids.inverted(partial(_rest, counts, shares, lattice, starts), mass, typical, ripple, most))
+        return assembled(lattice, curves, moments, other_error)
 
-    most = max(_MOST_FREQUENCIES // len(shares) * 8, 2048) if len(shares) > 8 else _MOST_FREQUENCIES
-    return assembled(rest, lattice, moments, typical, ripple, counts.lost + other_error, most)
+    if lattice.mass > 1 - _NO_REST and not lattice.singles.any():
+        return assembled(lattice, [], moments, other_error)
+    if len(shares) > 1:
+        return with_starts([], max(8 * _MOST_FREQUENCIES // max(len(shares), 8), 2048))
+    if not 0 < payments.full[0] < payments.positive[0] or not (starts := list(steep_starts(counts, lattice))):
+        return with_starts([], _MOST_FREQUENCIES)
+    found = with_starts([], _FIRST_TRY)
+    return found if found.error < 2 * grids.AIM else with_starts(starts, _MOST_FREQUENCIES)
 
 
 def independent_total(

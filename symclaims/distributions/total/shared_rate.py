@@ -22,7 +22,7 @@ from .. import claim_rates
 from ..claim_sizes import log_size_moment
 from . import grids, portfolio
 from .counts import Counts
-from .lattice import atoms_of
+from .lattice import lattice_by_differences
 from .law import TotalLaw, assembled, compound
 from .payments import Cover, Exponential
 from .portfolio import Policies
@@ -32,8 +32,9 @@ _WIDEST = 1.2  # a panel of the rule, in log Θ
 _MOST_PANELS = 400
 _TAIL = 1e-12  # of the law of Θ, which the rule leaves out at each end
 _MASS_ERROR = 1e-10  # of one panel; a panel whose rule misses its probability by more is halved
-_MOST_FREQUENCIES = 2**13  # on a portfolio's grid, where each is dear
+_MOST_FREQUENCIES = 2**15  # on a portfolio's grid, where each is dear
 _DEAD = -37.0  # the log of a transform that rounds to 0 beside 1
+_ANY_REACH = (np.inf, -np.inf)
 _CELLS = 1_000_000  # of a work array
 
 
@@ -150,7 +151,7 @@ def _typical(sizes: SharedRate, cover: Cover, mean: float, expected: float) -> f
 def policy_total(counts: Counts, claims: tuple[float, float], sizes: SharedRate, cover: Cover) -> TotalLaw:
     """The total of one policy, whose count has the mean and the variance `claims`."""
     expected, variance, none = np.array([claims[0]]), np.array([claims[1]]), np.zeros(1)
-    rates, shares, error = _rule(sizes.moments, _width(expected, variance, none), (np.inf, -np.inf))
+    rates, shares, error = _rule(sizes.moments, _width(expected, variance, none), _ANY_REACH)
     payments = _payments(sizes, rates, cover)
     if cover.limit < np.inf:
         averages = (_limited_moments(payments) @ shares)[:, None]
@@ -222,10 +223,10 @@ def portfolio_total(moments: Moments, policies: Policies, sizes: SharedRate, cov
     """The total of independent policies, each with the Θ that its own amounts point to."""
     fewer = portfolio.joined(list(portfolio.quiet_and_busy(moments, policies)))
     expected, variance = portfolio.expected_claims(moments, fewer)
-    own_rates = np.log(fewer.sized / fewer.paid)[fewer.sized > 0]
-    reach = (
-        (own_rates.min() - 10, min(own_rates.max(), np.median(own_rates)) + 3) if len(own_rates) else (np.inf, -np.inf)
-    )
+    reach = _ANY_REACH
+    if fewer.sized.any():  # a very large claim points to a rate far in the tail of the law
+        own_rates = np.log(fewer.sized / fewer.paid)[fewer.sized > 0]
+        reach = own_rates.min() - 10, float(np.median(own_rates)) + 3
     rates, shares, error = _rule(sizes.moments, _width(expected, variance, fewer.sized), reach)
     payments = _payments(sizes, rates, cover)
     if cover.limit < np.inf:
@@ -236,17 +237,18 @@ def portfolio_total(moments: Moments, policies: Policies, sizes: SharedRate, cov
         averages = _unlimited_moments(sizes, cover.deductible, fewer.sized, fewer.paid)
     total_moments = _total_moments(expected, variance, fewer.weight, averages)
 
-    groups, error = [], error * np.sqrt(max(fewer.weight @ expected, 1))
+    groups, error = [], error * np.sqrt(max(float(fewer.weight @ expected), 1))
     for some, pmf, lost in portfolio.tables(moments, fewer):
         error += lost
         tails = portfolio.sums_beyond(pmf)
         for rows, laws, blend in _posteriors(rates, shares, some):
             groups.append(_Group(some.weight[rows], tails[rows], blend, laws))
     groups.reverse()  # the longest tables first
-    lattice = atoms_of(lambda u: -special.expm1(_log_transform(groups, u)), payments)
+    lattice = lattice_by_differences(lambda u: -special.expm1(_log_transform(groups, u)), payments)
 
     def rest(z: Array) -> Array:
-        return _along_a_line(groups, payments, z) - lattice.atoms_complement(z)
+        return _along_a_line(groups, payments, z) - lattice.complement(z, payments.complement(z))
 
     typical = _typical(sizes, cover, total_moments[0], float(fewer.weight @ expected))
-    return assembled(rest, lattice, total_moments, typical, grids.Ripple(), error, _MOST_FREQUENCIES)
+    curve = grids.inverted(rest, 1 - lattice.mass, typical, grids.Ripple(), _MOST_FREQUENCIES)
+    return assembled(lattice, [curve], total_moments, error)

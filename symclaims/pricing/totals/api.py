@@ -1,7 +1,6 @@
 """From a count model, a size law and a cover to the law of the total paid."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -159,7 +158,7 @@ def _of_policy(found: Any, sizes: Sizes, cover: Cover, t: float) -> TotalLaw:
                 f"Under {model!r} the number of claims is infinite with the probability {model.missing_mass():.3g}, so "
                 "the total has no law. Use a boundary that the process always meets."
             )
-        claims, counts = (model.mean(t), model.var(t)), table_of(partial(model.pmf, t=t))
+        claims, counts = (model.mean(t), model.var(t)), table_of(lambda k: model.pmf(k, t))
     else:
         moments = moments_of(model)
         claims = (float(model.mean(t)), float(model.var(t)))

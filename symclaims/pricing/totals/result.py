@@ -175,9 +175,9 @@ class TotalCost:
         kept = arguments.numbers(retention, "retention")
         inside = (kept > 0) & (kept < np.inf) & (self.mean() < np.inf)
         with np.errstate(all="ignore"):
-            if (inside & (kept > self._law.x[-1])).any() and self._law.mean_beyond_reach:
+            if (inside & (kept > self._law.reach)).any() and self._law.mean_beyond_reach:
                 doubt(
-                    f"The total's law is followed up to {self._law.x[-1]:.3g}, and the stop-loss premium at a higher "
+                    f"The total's law is followed up to {self._law.reach:.3g}, and the stop-loss premium at a higher "
                     "retention is only an upper bound. Use a lower retention."
                 )
             ends = np.where(kept < np.inf, self.mean() - np.minimum(kept, 0), 0.0)

@@ -78,7 +78,7 @@ def test_npmle_and_goncharov_counts():
     check_against_own_pmf(sc.laws.npmle(support=[0, 0.6], weights=[0.9, 0.1]), 2000, 1600)
     check_against_own_pmf(sc.laws.generalized_poisson(2, 0.5))
     with pytest.raises(UndefinedError, match="number of claims is infinite"):
-        sc.total_cost(sc.abel_goncharov("steep", sc.k, -1 - 2 * sc.k)(), 100)
+        sc.total_cost(sc.Law.from_boundary("steep", sc.k, -1 - 2 * sc.k)(), 100)
 
 
 def test_a_posterior_and_a_fit():
@@ -253,6 +253,7 @@ def test_sizes_brought_to_a_mean_with_nil_claims():
     assert [shared.var(), *shared.cdf(points)] == pytest.approx([check.var(), *check.cdf(points)], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_it_says_where_it_cannot_be_accurate():
     with pytest.warns(sc.SymclaimsWarning, match="may be wrong by up to"):
         total = sc.total_cost(counts(np.inf, 3e6), 1)

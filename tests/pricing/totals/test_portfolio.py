@@ -61,7 +61,8 @@ def one_by_one(model, frame, t):
 
 def check_table(model):
     frame = pd.DataFrame({"claims": [0, 0, 1, 2, 9], "exposure": [1, 0.3, 1, 2, 3], "weight": [500, 1, 70, 11, 3]})
-    assert_is_compound(sc.total_cost(model, sizes(), 2, portfolio=frame), one_by_one(model, frame, 2))
+    portfolio = sc.Portfolio.from_frame(frame, weight="weight")
+    assert_is_compound(sc.total_cost(model, sizes(), 2, portfolio=portfolio), one_by_one(model, frame, 2))
 
 
 @pytest.mark.parametrize("name", ["poisson", "hofmann", "lognormal", "two_point"])
@@ -108,7 +109,7 @@ def test_shared_rates_against_the_prices_and_a_simulation():
 
 
 def test_what_a_portfolio_refuses():
-    model, frame = sc.laws.gamma(2, 1), pd.DataFrame({"claims": [0, 1], "weight": [2.5, 1]})
+    model, frame = sc.laws.gamma(2, 1), sc.Portfolio.from_frame({"claims": [0, 1], "n": [2.5, 1]}, weight="n")
     with pytest.raises(ParameterError, match="each policy's own history"):
         sc.total_cost(model.posterior(1, 1), 100, portfolio=frame)
     with pytest.raises(DataError, match="Round the weights"):
