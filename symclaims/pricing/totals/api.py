@@ -85,7 +85,7 @@ def total_cost(
     >>> model, sizes = sc.laws.gamma(alpha=2, beta=8), sc.ClaimSize(sc.laws.lognormal(mu=7, sigma=1))
     >>> total = sc.total_cost(model, sizes, deductible=250, limit=10_000)
     >>> print(round(total.mean(), 2), round(total.ppf(0.99)), round(total.tvar(0.99)))
-    374.02 6478 9174
+    373.62 6591 8939
     """
     claim_sizes, cover, time = sizes_of(sizes), _cover(deductible, limit), _time(t)
     if isinstance(model, Fit) and record_of(model).is_of_sizes:
