@@ -7,7 +7,7 @@ engine supplies. It may hold sums, and derivatives in the parameters.
 import math
 import random
 from collections.abc import Callable, Iterator, Mapping
-from itertools import islice, product
+from itertools import islice
 from typing import Any, TypeAlias
 
 import sympy as sp
@@ -100,7 +100,8 @@ class Checker:
 
         def check() -> bool:
             agreed = 0
-            for setting, finite in product(_SETTINGS[:2], (True, False)):
+            # To find that an integral diverges takes the engine long, so that is asked of it only once.
+            for setting, finite in zip(_SETTINGS, (True, False, True), strict=True):
                 for point in self._samples(setting, condition if finite else ~condition, agreed):
                     if not mp.isnan(value := self._value(definition, point)):
                         if mp.isfinite(value) != finite:

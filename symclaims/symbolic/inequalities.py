@@ -59,7 +59,11 @@ def _is_positive(need: sp.Expr, ranges: Ranges) -> sp.Basic:
 def _exclusive_cases(cases: sp.Piecewise) -> list[tuple[sp.Expr, sp.Basic]]:
     """Each value, with the whole condition under which it is taken."""
     conditions = [condition for _, condition in cases.args]
-    return [(value, sp.And(own, *map(sp.Not, conditions[:i]))) for i, (value, own) in enumerate(cases.args)]
+    found = []
+    for i, (value, own) in enumerate(cases.args):
+        earlier = sp.And(*map(sp.Not, conditions[:i]))
+        found.append((value, own & (earlier.subs(*own.args) if isinstance(own, sp.Eq) else earlier)))
+    return found
 
 
 def within(condition: sp.Basic, ranges: Ranges) -> sp.Basic:

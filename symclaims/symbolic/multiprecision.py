@@ -152,6 +152,7 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Min: min,
     sp.Max: max,
     sp.KroneckerDelta: lambda first, second: mp.mpf(first == second),
+    sp.rf: lambda base, count: mp.rf(base, count),
     sp.And: lambda *conditions: all(conditions),
     sp.Or: lambda *conditions: any(conditions),
     sp.Not: operator.not_,

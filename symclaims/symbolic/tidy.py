@@ -32,7 +32,31 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     """An equal expression, with like factors merged, like terms added up, and a positive term leading."""
     if expr.is_Atom or size(expr) > _LARGEST or expr.has(sp.nan, sp.zoo):
         return expr
-    return attempt("Tidying a formula", lambda: _Tidier(expr).tidied(expr), expr)
+    return attempt("Tidying a formula", lambda: min((_Tidier(e).tidied(e) for e in _forms(expr)), key=size), expr)
+
+
+def _forms(expr: sp.Expr) -> list[sp.Expr]:
+    """The expression; and, if it holds Γ(z) and Γ(z + 1/2), its form by the duplication formula (DLMF 5.5.5)."""
+    cores = {call: _gamma_argument(call)[0] for call in expr.atoms(sp.gamma)}
+    doubled = {}
+    for call, core in cores.items():
+        if core.as_coeff_Add()[0] == sp.S.Half and core - sp.S.Half in cores.values():
+            z = call.args[0]
+            doubled[call] = 2 ** (1 - 2 * z) * sp.sqrt(sp.pi) * sp.gamma(2 * z) / sp.gamma(z + sp.S.Half)
+    return [expr, expr.xreplace(doubled)] if doubled else [expr]
+
+
+def _with_logs_joined(total: sp.Expr) -> sp.Expr:
+    """A sum, with c log(a) - c log(b) as c log(a/b)."""
+    logs: dict[sp.Expr, sp.log] = {}
+    for term in sp.Add.make_args(total):
+        calls = [factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.log)]
+        if len(calls) == 1 and calls[0].args[0].is_positive:
+            logs[term / calls[0]] = calls[0]
+    for multiple, call in logs.items():
+        if (other := logs.get(-multiple)) is not None and not multiple.could_extract_minus_sign():
+            total += multiple * other - multiple * call + multiple * sp.log(call.args[0] / other.args[0])
+    return total
 
 
 def _times(*products: Powers) -> Powers:
@@ -75,6 +99,12 @@ def _gamma_argument(call: sp.Expr) -> tuple[sp.Expr, int]:
     return (argument - whole, whole) if abs(whole) <= _WIDEST_STEP else (argument, 0)
 
 
+def _as_gamma(call: sp.Basic) -> sp.Expr | None:
+    """The numerator of a rising factorial of a whole number, as a ratio of gamma functions."""
+    is_whole = isinstance(call, sp.rf) and call.args[0].is_Integer and call.args[0] > 0
+    return sp.gamma(sp.Add(*call.args)) if is_whole else None
+
+
 def _half_integer_bessel(call: sp.besselk) -> sp.Expr:
     """K of the order m + 1/2 is elementary (DLMF 10.49.12)."""
     m, z = int(abs(call.order)), call.argument
@@ -95,10 +125,11 @@ class _Tidier:
 
     def __init__(self, expr: sp.Expr) -> None:
         self.lowest: dict[sp.Expr, int] = {}
-        for call in expr.atoms(sp.gamma, sp.factorial):
+        for call in expr.atoms(sp.gamma, sp.factorial) | set(map(_as_gamma, expr.atoms(sp.rf))) - {None}:
             core, whole = _gamma_argument(call)
             self.lowest[core] = min(whole, self.lowest.get(core, whole))
         self.spellings: dict[sp.Expr, sp.Expr] = {}  # of each sum that is a base; its negative is then no base
+        self.turned: set[sp.Expr] = set()  # the bases whose negatives the formula holds too
         self.known: dict[sp.Expr, Powers] = {}
         for power in sorted(expr.atoms(sp.Pow), key=sp.default_sort_key):
             if not power.exp.is_integer:  # its base is positive, so it decides which way round that sum is written
@@ -110,7 +141,7 @@ class _Tidier:
         whole = self.written(self._divided_through(self.powers(expr)))
         if not expr.is_Add:
             return whole
-        return min(whole, sp.Add(*(self.written(self.powers(term)) for term in expr.args)), key=size)
+        return min(whole, self._bracket(map(self.powers, expr.args), {})[1], key=size)
 
     def _divided_through(self, powers: Powers) -> Powers:
         """The product, with a factorial in its denominator taken into a bracket where it cancels in some term."""
@@ -145,6 +176,8 @@ class _Tidier:
             return self._power(expr.base, expr.exp)
         if isinstance(expr, sp.gamma | sp.factorial):
             return self._gamma(*_gamma_argument(expr))
+        if (numerator := _as_gamma(expr)) is not None:
+            return self.powers(numerator / sp.gamma(expr.args[0]))
         if isinstance(expr, sp.besselk) and (expr.order - sp.S.Half).is_Integer and abs(expr.order) < _WIDEST_STEP:
             return self.powers(_half_integer_bessel(expr))
         if isinstance(expr, sp.Sum | sp.Integral):
@@ -198,7 +231,15 @@ class _Tidier:
             falling = {base for (base, _), multiple in inside.items() if multiple < 0 and base is not sp.E}
             inside |= {key: multiple for key, multiple in powers.items() if key[0] in falling}
         outside = {key: multiple for key, multiple in powers.items() if key not in inside}
-        return _times(outside, {(expr.func(self.written(inside), *expr.limits), _ONE): _ONE})
+        ratio = self._ratio(inside, expr.variables[0]) if isinstance(expr, sp.Sum) else {}
+        term = self.written(_times(inside, _raised(ratio, -expr.variables[0])))
+        summand = term * self.written(ratio) ** expr.variables[0]
+        return _times(outside, {(expr.func(summand, *expr.limits), _ONE): _ONE})
+
+    def _ratio(self, powers: Powers, index: sp.Symbol) -> Powers:
+        """The product of the bases whose exponents are multiples of a sum's index, at the index 1."""
+        others = {base for base, unit in powers if base.has(index) or (unit / index).has(index)}
+        return {(base, unit / index): multiple for (base, unit), multiple in powers.items() if base not in others}
 
     def _sum(self, expr: sp.Expr) -> Powers:
         terms = [self.powers(term) for term in expr.args]
@@ -233,7 +274,7 @@ class _Tidier:
 
     def _bracket(self, terms: Iterable[Powers], common: Powers) -> tuple[Powers, sp.Expr]:
         inverse = _raised(common, -1)
-        return common, sp.Add(*(self.written(_times(term, inverse)) for term in terms))
+        return common, _with_logs_joined(sp.Add(*(self.written(_times(term, inverse), False) for term in terms)))
 
     def _like_terms(self, terms: list[Powers]) -> list[Powers]:
         """Terms that differ by rational factors, as one term if their sum is not too long."""
@@ -261,6 +302,7 @@ class _Tidier:
         turned = total not in self.spellings and (-total in self.spellings or _minus_signs(total) == len(total.args))
         if turned:
             total, spelling = -total, -spelling
+            self.turned.add(total)
         self._spell(total, spelling)
         return {(total, _ONE): _ONE} | ({_MINUS: _ONE} if turned else {})
 
@@ -278,14 +320,15 @@ class _Tidier:
             return exponent
         return min(self.spellings.get(exponent, exponent), self.tidied(exponent), key=size)
 
-    def written(self, powers: Powers) -> sp.Expr:
+    def written(self, powers: Powers, leads: bool = True) -> sp.Expr:
+        """A product as an expression. Unless it `leads`, it is a term of a sum, and may keep a minus sign."""
         exponents: dict[sp.Expr, sp.Expr] = {}
         for (base, unit), multiple in powers.items():
             exponents[base] = exponents.get(base, _ZERO) + multiple * unit
         bases = {base: self._spelt(base) for base in exponents}
-        if exponents.get(-_ONE) == 1:  # a difference is turned round, so that no minus sign leads
-            odd = [b for b, e in exponents.items() if b.is_Add and e.is_Integer and e % 2 and _minus_signs(b)]
-            if odd:
+        if (minus := exponents.get(-_ONE)) is not None:  # a difference is turned round, to be rid of a minus sign
+            differences = [b for b in exponents if b.is_Add and _minus_signs(b) and (leads or b in self.turned)]
+            if odd := [b for b in differences if exponents[b].is_integer and (exponents[b] - minus).is_even]:
                 base = max(odd, key=lambda b: (2 * _minus_signs(b) - len(b.args), bool(exponents[b] > 0)))
                 bases[base] = -bases[base]
                 del exponents[-_ONE]
@@ -319,6 +362,6 @@ def _common_factors(terms: list[Powers]) -> list[Powers]:
             continue  # a power such as (1 + t)^(k + 1) stays whole
         if all(m > 0 for m in multiples) or all(m < 0 for m in multiples):
             shared[key] = min(multiples, key=abs)
-        if key[1] == 1 and key[0] is not sp.E and min(multiples) < 0:
+        if min(multiples) < 0 and (_is_rational(key) or (key[1] == 1 and max(multiples) < 0)):
             denominator[key] = min(multiples)
     return [shared | denominator, shared] if shared | denominator != shared else [shared]

@@ -8,14 +8,23 @@ import sympy as sp
 
 from symclaims import Law
 
-ENTRIES = {entry["name"]: entry for entry in json.loads(Path(__file__).with_suffix(".json").read_text())["laws"]}
+
+
+def _entries(file):
+    laws = json.loads((Path(__file__).parent / "laws" / file).read_text())["laws"]
+    return {entry["name"]: entry for entry in laws}
+
+
+ENTRIES = _entries("literature.json")
 NAMES = list(ENTRIES)
+# More laws of the same kinds, without reference values. Every function below takes their names too.
+FURTHER = _entries("further.json")
 # Gamma laws whose scale is itself random: each is the product of two laws.
 PRODUCTS = [name for name, entry in ENTRIES.items() if "gamma_mixed_over_its_scale" in entry]
 SIMPLE = [name for name in NAMES if name not in PRODUCTS]
 WITH_CLOSED_FORM = [name for name, entry in ENTRIES.items() if entry["closed_form_in"]]
 # Typical values of the parameters, and at those values the rows [k, t, log P(N(t) = k), E[Λ | N(t) = k]].
-VALUES = {name: {p: given["value"] for p, given in entry["parameters"].items()} for name, entry in ENTRIES.items()}
+VALUES = {name: {p: given["value"] for p, given in e["parameters"].items()} for name, e in (ENTRIES | FURTHER).items()}
 REFERENCE = {name: entry["values"] for name, entry in ENTRIES.items()}
 
 x, y = sp.symbols("x y", positive=True)
@@ -28,7 +37,7 @@ def symbols(name):
         positive = limits == "positive" or (isinstance(limits, list) and limits[0] == 0)
         return sp.Symbol(parameter, **{"positive" if positive else "real": True})
 
-    return {p: symbol(p, given["range"]) for p, given in ENTRIES[name]["parameters"].items()}
+    return {p: symbol(p, given["range"]) for p, given in (ENTRIES | FURTHER)[name]["parameters"].items()}
 
 
 def parsed(name, text, **more):
@@ -43,7 +52,7 @@ def point(name):
 
 def declare(name):
     """A new copy of the law, of which nothing is derived yet beyond what its declaration needs."""
-    entry = ENTRIES[name]
+    entry = (ENTRIES | FURTHER)[name]
     bounds = {p: given["range"] for p, given in entry["parameters"].items() if isinstance(given["range"], list)}
     if "laplace" in entry:
         return Law.from_laplace(name, x, parsed(name, entry["laplace"]), bounds)

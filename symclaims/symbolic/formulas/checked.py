@@ -55,6 +55,8 @@ class CheckedAlgebra:
         order = sp.S(order)
         if order not in self._conditions:
             condition = sp.true if order == 0 else without_implied(self._solution.exists(order), self._ranges)
+            if condition == sp.false and not order.is_Integer:
+                condition = abs(order) < 1
             holds = order == 0 or self.checker.is_finite_where(condition, M(order, 0))
             self._conditions[order] = condition if holds else self._solution.finite(order)
         return self._conditions[order]
@@ -87,4 +89,6 @@ class CheckedAlgebra:
 
         factors = sp.Mul.make_args(self._solution.at(k, t))
         found = tidy(sp.Add(*(slope(*factor.as_base_exp()) for factor in factors)))
-        return self.checked(found, sp.Derivative(sp.log(M(k, t)), symbol))
+        definition = sp.Derivative(sp.log(M(k, t)), symbol)
+        # A density may have no value at an end of its support that moves with the parameter.
+        return self._left_as_defined(definition) if found.has(sp.nan, sp.zoo) else self.checked(found, definition)

@@ -53,7 +53,7 @@ class Slope:
         if self.a is None:
             number = stirling(order, j)
         elif self.a == 2:
-            number = sp.binomial(order, j) * sp.rf(r + j, order - j)
+            number = sp.binomial(order + r - 1, order - j) * sp.factorial(order) / sp.factorial(j)
         else:
             number = generalised_stirling(order, j, self.a, 0)
         return self.u**order * sp.Sum(number * outer(j) * tidy(self.v / self.u) ** j, (j, 0, order))

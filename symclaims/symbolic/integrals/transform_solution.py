@@ -196,7 +196,7 @@ class TransformSolution(Solution):
         if self.laplace.has(sp.Piecewise):
             total = total.subs(self.laplace, transform)
         moment = equation(tilted_moment(label), total)
-        has_lah_numbers = any(part.function.has(sp.rf) and not part.has(stirling) for part in total.atoms(sp.Sum))
+        has_lah_numbers = any(call.args[0] != k for call in total.atoms(sp.binomial))
         if total.has(stirling):
             inner = "an exponential, as for a rate that is a multiple of a count"
         elif total.has(generalised_stirling) or has_lah_numbers:
