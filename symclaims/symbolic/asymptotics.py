@@ -158,10 +158,12 @@ class Asymptotics:
         total = reduce(self._larger, map(self.leading, expr.args))
         if tidy(total.coefficient) != 0:
             return total
-        shape = replace(total, coefficient=sp.S.One)
-        if shape.shape == 1:
-            return self._from_its_derivative(expr)
-        return shape * self._from_its_derivative(sp.Add(*(sp.powsimp(term / shape.shape) for term in expr.args)))
+        shape, terms = replace(total, coefficient=sp.S.One), expr.args
+        if total.exponent == total.logs == 0 and total.power.is_Integer:  # poles are cleared, or they would never go
+            terms = sp.Add.make_args(sp.expand_mul(expr))
+            powers = [sp.S(term.as_powers_dict()[u]) for term in terms]
+            shape = Leading(sp.S.One, min(sp.S.Zero, total.power, *(power for power in powers if power.is_Integer)))
+        return shape * self._from_its_derivative(sp.Add(*(sp.powsimp(term / shape.shape) for term in terms)))
 
     def _larger(self, first: Leading, second: Leading) -> Leading:
         """The leading term of a sum of two. If the parameters decide which is larger, the coefficient is unknown."""

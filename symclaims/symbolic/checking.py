@@ -4,7 +4,6 @@ What a formula claims to be is given as its definition: an expression in the til
 engine supplies. It may hold sums, and derivatives in the parameters.
 """
 
-import math
 import random
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
@@ -22,7 +21,7 @@ M = sp.Function("M")
 UNSOLVED = (sp.Integral, sp.Derivative, sp.Limit, sp.Subs)
 
 LogMoment: TypeAlias = Callable[[float, float], float]  # log M(k, s): infinite where M is, and NaN if it is not known
-Numbers: TypeAlias = Callable[[Mapping[str, float]], LogMoment | None]  # None where the values give no law
+Numbers: TypeAlias = Callable[[tuple[float, ...]], LogMoment | None]  # None where the values give no law
 Point: TypeAlias = dict[sp.Symbol, Any]
 
 _SECONDS = 20.0  # the last guard for one check, which ordinarily takes hundredths of a second
@@ -34,7 +33,7 @@ _STEP = 1e-3  # relative, of the central differences that stand for derivatives
 _DIFFERENCE_ERROR = 1e-4  # of those differences
 _POINTS = 60  # enough to reach both sides of a condition such as alpha > 4
 _MOST_TRIED = 8  # sample points at which the engine is asked, for one check
-_FAR = (1e4, 1e8)  # times at which a limit is looked at
+_FAR = ((1e4, 1e8), (30.0, 300.0))  # times at which a limit is looked at; the second pair if the first has no values
 _SHRINKING = 0.9  # between them a gap to the true limit shrinks at least this much, unless it falls like t^-0.01
 # Each formula is checked at these values, with other parameters each time.
 _SETTINGS = (
@@ -55,8 +54,6 @@ class Checker:
         self._ranges, self._numbers, self._domain = ranges, numbers, domain
         self._points = sample_points(ranges, _POINTS)
         self.failures: list[sp.Expr] = []
-        self._engines: dict[tuple[float, ...], LogMoment | None] = {}
-        self._logs: dict[tuple[float, ...], float] = {}
 
     def holds(
         self,
@@ -85,7 +82,8 @@ class Checker:
         self, formula: sp.Expr, definition: sp.Expr, where: sp.Basic, further: Point, values: Mapping[Any, Any] | None
     ) -> bool:
         agreed = 0
-        for setting in _SETTINGS:
+        # Each difference needs the engine at new parameters, so derivatives are checked at one point.
+        for setting in _SETTINGS[:1] if definition.has(sp.Derivative) else _SETTINGS:
             for point in self._samples(further | setting, sp.true if where.has(*UNSOLVED) else where, agreed, values):
                 expected, error = self._defined(definition, point)
                 if mp.isfinite(expected):
@@ -116,9 +114,9 @@ class Checker:
         """Whether the definition falls to the formula's value as the time t grows."""
 
         def check() -> bool:
-            for point in self._samples(_SETTINGS[0], sp.true, 0):
+            for point, times in ((at, pair) for at in self._samples(_SETTINGS[0], sp.true, 0) for pair in _FAR):
                 limit = self._value(formula, point)
-                near, far = (self._value(definition, point | {t: time}) - limit for time in _FAR)
+                near, far = (self._value(definition, point | {t: time}) - limit for time in times)
                 if not mp.isnan(near + far):
                     slack = 100 * _AGREEMENT * (1 + abs(limit))
                     return bool(-slack < far.real < _SHRINKING * near.real + slack)
@@ -140,21 +138,12 @@ class Checker:
 
         return islice(points(), 0 if where == sp.false else _MOST_TRIED)
 
-    def _parameters(self, point: Point) -> tuple[float, ...]:
-        return tuple(float(point[parameter.interior]) for parameter in self._ranges)
-
     def _engine(self, point: Point) -> LogMoment | None:
-        values = self._parameters(point)
-        if values not in self._engines and self._numbers is not None:
-            self._engines[values] = self._numbers({p.name: v for p, v in zip(self._ranges, values, strict=True)})
-        return self._engines[values]
+        return self._numbers(tuple(float(point[p.interior]) for p in self._ranges)) if self._numbers else None
 
     def _moment(self, order: Any, argument: Any, point: Point) -> Any:
-        key = (float(order), float(argument), *self._parameters(point))
-        if key not in self._logs:
-            engine = self._engine(point)
-            self._logs[key] = math.nan if engine is None else engine(*key[:2])
-        return mp.exp(self._logs[key])
+        log_moment = self._engine(point)
+        return mp.exp(log_moment(float(order), float(argument))) if log_moment else mp.nan
 
     def _defined(self, definition: sp.Expr, point: Point) -> tuple[Any, Any]:
         """The definition's value, and how far from it a true formula may be."""

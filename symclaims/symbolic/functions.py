@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -20,6 +20,7 @@ from .multiprecision import evaluated, lambdified, mp
 
 __all__ = ["Partial", "differentiate", "hyperu", "kummer", "lambdified", "pcfd", "without_meijer"]
 
+_MOST_TERMS = 6  # of a polynomial that replaces a hypergeometric function
 _FAST_SERIES = 0.85  # up to this |z|, Lerch's series is summed faster than mpmath integrates
 
 
@@ -95,6 +96,8 @@ class lerchphi(sp.Function):
             for _ in range(-s):
                 total = v * total + y * total.diff(y)
             return total.xreplace({y: z})
+        if (z, v) == (-1, 1) and s.is_Integer and s > 1:
+            return (1 - 2 ** (1 - s)) * sp.zeta(s)
         return -sp.log(1 - z) / z if s == v == 1 else None
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -105,6 +108,8 @@ class lerchphi(sp.Function):
 
     @staticmethod
     def precise(z: Any, s: Any, v: Any) -> Any:
+        if -1 <= z < 0 <= s:  # Cohen, Rodriguez Villegas and Zagier's acceleration gains 0.77 digits a term
+            return mp.cohen_alt().update([z**j / (j + v) ** s for j in range(int(1.31 * mp.dps) + 4)])[0]
         if abs(z) > _FAST_SERIES:
             return mp.lerchphi(z, s, v).real if z < 1 else mp.nan
         total, power, j = mp.zero, mp.one, 0
@@ -190,21 +195,29 @@ class stirling(sp.Function):
         return rf"S{power}\left({', '.join(map(printer._print, self.args))}\right)"
 
 
+def hypergeometric(upper: Sequence[sp.Expr], lower: Sequence[sp.Expr], z: sp.Expr) -> sp.Expr:
+    """pFq. It is elementary if it is 1F1 or 2F1, and an upper parameter exceeds the lower by a whole number."""
+    if z == 0:
+        return sp.S.One
+    for i, first in enumerate(upper if len(lower) == 1 and len(upper) <= 2 else ()):
+        if (excess := sp.expand(first - lower[0])).is_Integer and 0 <= excess <= _MOST_TERMS:
+            c, others = lower[0], [*upper[:i], *upper[i + 1 :]]
+            terms = [sp.binomial(excess, j) * z**j / sp.rf(c, j) for j in range(excess + 1)]
+            if not others:  # Kummer's transformation, DLMF 13.2.39
+                return sp.exp(z) * sp.Add(*terms)
+            series = sp.Add(*((-1) ** j * sp.rf(c - others[0], j) * term for j, term in enumerate(terms)))
+            return (1 - z) ** (-others[0] - excess) * series  # Euler's, DLMF 15.8.1
+    return sp.hyper(upper, lower, z)
+
+
 def gauss(a: sp.Expr, b: sp.Expr, c: sp.Expr, z: sp.Expr) -> sp.Expr:
-    """Gauss's function 2F1(a, b; c; z), as powers where an upper parameter exceeds the lower by a whole number."""
-    for first, second in ((a, b), (b, a)):
-        if (excess := sp.expand(first - c)).is_Integer and excess >= 0:  # Euler's transformation, DLMF 15.8.1
-            terms = (
-                sp.rf(-excess, j) * sp.rf(c - second, j) / sp.rf(c, j) * z**j / sp.factorial(j)
-                for j in range(excess + 1)
-            )
-            return (1 - z) ** (-second - excess) * sp.Add(*terms)
-    return sp.hyper((a, b), (c,), z) if z != 0 else sp.S.One
+    """Gauss's function 2F1(a, b; c; z)."""
+    return sp.hyper((a, b), (c,), z)
 
 
 def kummer(a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr:
     """Kummer's function 1F1(a; b; z)."""
-    return sp.exp(z) if a == b else sp.hyper((a,), (b,), z)
+    return sp.hyper((a,), (b,), z)
 
 
 _ORDERED = {  # each function in SymPy and in mpmath

@@ -153,6 +153,8 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Max: max,
     sp.KroneckerDelta: lambda first, second: mp.mpf(first == second),
     sp.rf: lambda base, count: mp.rf(base, count),
+    sp.ff: lambda base, count: mp.ff(base, count),
+    sp.binomial: lambda top, bottom: mp.binomial(top, bottom),
     sp.And: lambda *conditions: all(conditions),
     sp.Or: lambda *conditions: any(conditions),
     sp.Not: operator.not_,

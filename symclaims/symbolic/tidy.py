@@ -13,6 +13,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from .deadline import attempt
+from .functions import hypergeometric
 from .polynomials import briefest, factors, is_polynomial, size
 
 _LARGEST = 900  # operations; work on a larger formula takes long and makes nothing clearer
@@ -105,6 +106,15 @@ def _as_gamma(call: sp.Basic) -> sp.Expr | None:
     return sp.gamma(sp.Add(*call.args)) if is_whole else None
 
 
+def _lowest_gammas(expr: sp.Expr) -> dict[sp.Expr, int]:
+    """For the core of each gamma function's argument, the least whole number that is added to it."""
+    lowest: dict[sp.Expr, int] = {}
+    for call in expr.atoms(sp.gamma, sp.factorial) | set(map(_as_gamma, expr.atoms(sp.rf))) - {None}:
+        core, whole = _gamma_argument(call)
+        lowest[core] = min(whole, lowest.get(core, whole))
+    return lowest
+
+
 def _half_integer_bessel(call: sp.besselk) -> sp.Expr:
     """K of the order m + 1/2 is elementary (DLMF 10.49.12)."""
     m, z = int(abs(call.order)), call.argument
@@ -124,10 +134,7 @@ class _Tidier:
     """Tidies one formula. It remembers how each sum in it is best written, and which way round."""
 
     def __init__(self, expr: sp.Expr) -> None:
-        self.lowest: dict[sp.Expr, int] = {}
-        for call in expr.atoms(sp.gamma, sp.factorial) | set(map(_as_gamma, expr.atoms(sp.rf))) - {None}:
-            core, whole = _gamma_argument(call)
-            self.lowest[core] = min(whole, self.lowest.get(core, whole))
+        self.lowest = _lowest_gammas(expr)
         self.spellings: dict[sp.Expr, sp.Expr] = {}  # of each sum that is a base; its negative is then no base
         self.turned: set[sp.Expr] = set()  # the bases whose negatives the formula holds too
         self.known: dict[sp.Expr, Powers] = {}
@@ -138,6 +145,8 @@ class _Tidier:
     def tidied(self, expr: sp.Expr) -> sp.Expr:
         if expr.is_Atom or not isinstance(expr, sp.Expr):
             return expr
+        if expr.is_Add and expr.has(sp.Integral):  # nothing cancels, and a common factor would only hide the terms
+            return self._bracket(map(self.powers, expr.args), {})[1]
         whole = self.written(self._divided_through(self.powers(expr)))
         if not expr.is_Add:
             return whole
@@ -186,7 +195,10 @@ class _Tidier:
 
     def _call(self, expr: sp.Expr) -> Powers:
         if isinstance(expr, sp.hyper):
-            tidied = sp.hyper(map(self.tidied, expr.ap), map(self.tidied, expr.bq), self.tidied(expr.argument))
+            upper, lower = ([self.tidied(part) for part in parts] for parts in (expr.ap, expr.bq))
+            tidied = hypergeometric(upper, lower, self.tidied(expr.argument))
+        elif isinstance(expr, sp.binomial) and expr.args[1].is_Integer and expr.args[1] <= _WIDEST_STEP:
+            tidied = sp.ff(*expr.args) / sp.factorial(expr.args[1])
         elif isinstance(expr, sp.besselk) and _minus_signs(expr.order) == len(sp.Add.make_args(expr.order)):
             tidied = sp.besselk(-expr.order, self.tidied(expr.argument))
         elif isinstance(expr, sp.Function) and not isinstance(expr, sp.Piecewise | sp.DiracDelta):
@@ -224,7 +236,7 @@ class _Tidier:
 
     def _under_a_sign(self, expr: sp.Sum | sp.Integral) -> Powers:
         """A sum or an integral, with the factors that do not vary taken outside."""
-        powers = self.powers(expr.function)
+        powers = self._summand_powers(expr) if isinstance(expr, sp.Sum) else self.powers(expr.function)
         varying = {base for base, unit in powers if base.has(*expr.variables)}
         inside = {key: m for key, m in powers.items() if key[0] in varying or key[1].has(*expr.variables)}
         if isinstance(expr, sp.Sum):  # c^(k - j) stays whole, since c may be 0
@@ -235,6 +247,15 @@ class _Tidier:
         term = self.written(_times(inside, _raised(ratio, -expr.variables[0])))
         summand = term * self.written(ratio) ** expr.variables[0]
         return _times(outside, {(expr.func(summand, *expr.limits), _ONE): _ONE})
+
+    def _summand_powers(self, total: sp.Sum) -> Powers:
+        """A gamma function of the index is not expressed through one of another sum, which may have a pole here."""
+        shared, known = self.lowest, self.known
+        own = {core: whole for core, whole in _lowest_gammas(total.function).items() if core.has(*total.variables)}
+        self.lowest, self.known = shared | own, {}
+        powers = self.powers(total.function)
+        self.lowest, self.known = shared, known
+        return powers
 
     def _ratio(self, powers: Powers, index: sp.Symbol) -> Powers:
         """The product of the bases whose exponents are multiples of a sum's index, at the index 1."""
@@ -267,9 +288,8 @@ class _Tidier:
         merged = [term for group in groups.values() for term in self._like_terms(group) if (_ZERO, _ONE) not in term]
         if len(merged) <= 1:
             return merged[0] if merged else _NOTHING
-        forms = [self._bracket(merged, common) for common in _common_factors(merged)]
-        sizes = [size(total) + size(self.written(common)) for common, total in forms]
-        common, total = forms[0] if sizes[0] <= sizes[-1] + _ONE_FRACTION else forms[-1]
+        forms = [(self._bracket(merged, common), handicap) for common, handicap in _common_factors(merged)]
+        (common, total), _ = min(forms, key=lambda form: size(form[0][1]) + size(self.written(form[0][0])) + form[1])
         return _times(common, self._base(total, total) if total.is_Add else self.powers(total))
 
     def _bracket(self, terms: Iterable[Powers], common: Powers) -> tuple[Powers, sp.Expr]:
@@ -329,7 +349,7 @@ class _Tidier:
         if (minus := exponents.get(-_ONE)) is not None:  # a difference is turned round, to be rid of a minus sign
             differences = [b for b in exponents if b.is_Add and _minus_signs(b) and (leads or b in self.turned)]
             if odd := [b for b in differences if exponents[b].is_integer and (exponents[b] - minus).is_even]:
-                base = max(odd, key=lambda b: (2 * _minus_signs(b) - len(b.args), bool(exponents[b] > 0)))
+                base = max(odd, key=lambda b: (2 * _minus_signs(b) - len(b.args), bool(exponents[b].is_positive)))
                 bases[base] = -bases[base]
                 del exponents[-_ONE]
         shared: dict[sp.Expr, list[sp.Expr]] = {}  # bases with the same exponent share it, if it is not a number
@@ -350,8 +370,8 @@ class _Tidier:
         return sp.Mul(*written)
 
 
-def _common_factors(terms: list[Powers]) -> list[Powers]:
-    """What all terms share; and that times their common denominator, if they have one."""
+def _common_factors(terms: list[Powers]) -> list[tuple[Powers, int]]:
+    """Factors that may be taken out of a sum, each with the operations that count against it."""
     shared: Powers = {}
     denominator: Powers = {}
     keys = dict.fromkeys(key for term in terms for key in term if key != _MINUS)
@@ -364,4 +384,9 @@ def _common_factors(terms: list[Powers]) -> list[Powers]:
             shared[key] = min(multiples, key=abs)
         if min(multiples) < 0 and (_is_rational(key) or (key[1] == 1 and max(multiples) < 0)):
             denominator[key] = min(multiples)
-    return [shared | denominator, shared] if shared | denominator != shared else [shared]
+    choices = [(shared | denominator, 0)]
+    if shared | denominator != shared:
+        choices.append((shared, _ONE_FRACTION))
+    if split := [key for key in shared if key[0] is sp.E and any(term[key] != shared[key] for term in terms)]:
+        choices.append(({key: m for key, m in (shared | denominator).items() if key not in split}, -1))
+    return choices

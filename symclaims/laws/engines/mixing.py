@@ -1,7 +1,7 @@
 """A mixing law's declaration, and what is derived from it on first use: its solution, code and checks."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -106,24 +106,32 @@ class MixingEngine(LawEngine):
         def code() -> Code:
             return self.code if solution is self.solution else Code(solution, self.symbols, self.may_vanish)
 
-        def numbers(point: Mapping[str, float]) -> LogMoment | None:
-            moments = Moments(code().evaluator, tuple(np.float64(point[name]) for name in self.parameters))
+        @cache
+        def numbers(values: tuple[float, ...]) -> LogMoment | None:
+            moments = Moments(code().evaluator, tuple(map(np.float64, values)))
             with np.errstate(all="ignore"):
-                return None if code().flaw(moments.values, True) else partial(_log_moment, moments)
+                return None if code().flaw(moments.values, True) else cache(partial(_log_moment, moments))
 
         return numbers
 
     @derived
+    def _own_numbers(self) -> Numbers:
+        return self._numbers(self.solution)
+
+    @derived
     def written_solution(self) -> Solution:
         """The solution, with any closed form that the numbers do not confirm left as an integral."""
-        return self.solution.confirmed(
-            lambda part: Checker(self.ranges, self._numbers(part), part.domain).holds(part.moment, M(k, s))
-        )
+
+        def holds(part: Solution) -> bool:
+            numbers = self._own_numbers if part is self.solution else self._numbers(part)
+            return Checker(self.ranges, numbers, part.domain).holds(part.moment, M(k, s))
+
+        return self.solution.confirmed(holds)
 
     @derived
     def formulas(self) -> Formulas:
-        variable, numbers = self.declaration.declared_variable, self._numbers(self.solution)
-        return Formulas(self.written_solution, self.ranges, variable, self.record(), numbers)
+        variable = self.declaration.declared_variable
+        return Formulas(self.written_solution, self.ranges, variable, self.record(), self._own_numbers)
 
     @exclusive
     def derivation(self) -> Derivation:

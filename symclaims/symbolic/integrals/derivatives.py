@@ -7,7 +7,8 @@ rule. Any function of exp(-φs), which belongs to a multiple of a count, is diff
 These sums are for the reader. Numbers come from the recurrences.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import TypeAlias
@@ -15,7 +16,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from ..functions import generalised_stirling, stirling
-from ..symbols import summation_index
+from ..symbols import k, summation_index
 from ..tidy import tidy
 from .expansion import shape_of
 from .pieces import summands
@@ -42,13 +43,15 @@ class Slope:
     u: sp.Expr
     a: sp.Expr | None
 
-    def composed(self, outer: Nth, order: sp.Expr, r: sp.Expr = sp.S.Zero) -> sp.Expr:
+    def composed(self, outer: Nth, order: sp.Expr, r: sp.Expr = sp.S.Zero, first: int = 0) -> sp.Expr:
         """D^order G(h), where Dh = v and `outer` gives the derivatives of G. For a = 2, D^order f G(h) / f.
 
-        There f is a factor with Df = r u f.
+        There f is a factor with Df = r u f. The sum starts from derivative number `first` of G.
         """
-        if self.u == 0:
+        if self.u == 0 and first == 0:
             return outer(order) * self.v**order
+        if self.u == 0:
+            raise NoRule
         j = summation_index(outer(order), order)
         if self.a is None:
             number = stirling(order, j)
@@ -56,7 +59,7 @@ class Slope:
             number = sp.binomial(order + r - 1, order - j) * sp.factorial(order) / sp.factorial(j)
         else:
             number = generalised_stirling(order, j, self.a, 0)
-        return self.u**order * sp.Sum(number * outer(j) * tidy(self.v / self.u) ** j, (j, 0, order))
+        return self.u**order * sp.Sum(number * outer(j) * tidy(self.v / self.u) ** j, (j, first, order))
 
     def exponential(self, r: sp.Expr, order: sp.Expr) -> sp.Expr:
         """D^order exp(h) / exp(h)."""
@@ -85,11 +88,23 @@ class Differentiator:
         if varying.is_Add:
             parts = [self.nth(term) for term in varying.args]
             return lambda order: constant * sp.Add(*(part(order) for part in parts))
-        try:
-            parts = self._relative(varying)
-        except NoRule:
-            return self._in_an_exponential(expr)
-        return lambda order: whole * reduce(_convolved, parts)(order)
+        if isinstance(varying, sp.log):
+            return partial(self._logarithm, constant, varying.args[0], self._only_slope(varying.args[0]))
+        if len(self._factors(varying)) > 1 and len(fractions := self._fractions(varying) or []) > 1:
+            return self.nth(sp.Add(*(constant * fraction for fraction in fractions)))
+        ways: list[Nth] = []
+        with suppress(NoRule):
+            factors = self._relative(varying)
+            ways.append(lambda order: whole * reduce(_convolved, factors)(order))
+        if not ways or len(factors) > 1:
+            with suppress(NoRule):
+                ways.append(self._in_an_exponential(expr))
+            if varying.is_Mul and len(terms := summands(expr, x, False) or []) > 1:
+                with suppress(NoRule):
+                    ways.append(self.nth(sp.Add(*terms)))
+        if not ways:
+            raise NoRule
+        return min(ways, key=lambda way: way(k).count(sp.Sum)) if len(ways) > 1 else ways[0]
 
     def _slopes(self, inner: sp.Expr) -> list[Slope]:
         """The terms of the derivative of `inner`."""
@@ -138,8 +153,6 @@ class Differentiator:
         for base, power in self._factors(expr):
             if power.has(self.x) or not base.diff(self.x).has(self.x):
                 slopes += self._slopes(power * sp.log(base))
-            elif isinstance(base, sp.log) and power == 1:
-                parts.append(self._logarithm(base))
             else:
                 parts.append(self._power(base, power))
         gammas = {slope.u: slope for slope in slopes if slope.a == 1}
@@ -164,13 +177,10 @@ class Differentiator:
             return partial(replace(slope, v=-slope.v / base).composed, partial(sp.rf, -power))
         return partial(replace(slope, v=slope.v / base).composed, partial(sp.ff, power))
 
-    def _logarithm(self, call: sp.log) -> Nth:
-        slope = self._only_slope(call.args[0])
-
-        def outer(j: sp.Expr) -> sp.Expr:
-            return sp.Piecewise((1, sp.Eq(j, 0)), (-sp.factorial(j - 1) / call, True))
-
-        return partial(replace(slope, v=-slope.v / call.args[0]).composed, outer)
+    @staticmethod
+    def _logarithm(constant: sp.Expr, argument: sp.Expr, slope: Slope, order: sp.Expr) -> sp.Expr:
+        later = replace(slope, v=-slope.v / argument).composed(lambda j: -sp.factorial(j - 1), order, first=1)
+        return constant * (sp.KroneckerDelta(order, 0) * sp.log(argument) + later)
 
     def _in_an_exponential(self, expr: sp.Expr) -> Nth:
         """The derivatives of G(y) for y = exp(-φx), through those of G."""
@@ -194,5 +204,5 @@ def general_derivative(declared: sp.Expr, shown: sp.Expr, variable: sp.Symbol, o
         found = Differentiator(x, -1).nth(*(form.xreplace({variable: x}) for form in (declared, shown)))(order)
     except (NoRule, sp.PolynomialError):
         return None
-    indices: Sequence[sp.Symbol] = [index for total in found.atoms(sp.Sum) for index in total.variables]
+    indices = [index for total in found.atoms(sp.Sum) for index in total.variables]
     return None if len(set(indices)) > _MOST_SUMS else tidy(found).xreplace({x: variable})

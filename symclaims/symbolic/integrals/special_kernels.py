@@ -4,6 +4,7 @@ Their closed forms are slower and less steady in floating point than quadrature,
 Equation numbers are those of Gradshteyn and Ryzhik's Table of Integrals, Series, and Products, or of the DLMF.
 """
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import sympy as sp
@@ -141,22 +142,25 @@ class GeometricKernel(SeriesKernel):
 
 
 @dataclass(frozen=True)
-class TransformKernel(SeriesKernel):
-    """A kernel whose integral is known for a = 1. For a whole a it is a derivative of that in b."""
+class WholeOrderKernel(SeriesKernel):
+    """A kernel whose integral has a closed form where a is a given whole number, but none for any a."""
 
-    def transform(self, b: sp.Expr) -> sp.Expr:
-        raise NotImplementedError
+    @abstractmethod
+    def closed(self, a: int) -> sp.Expr: ...
 
     def integral(self) -> sp.Expr:
-        b = sp.Dummy(positive=True)
-        if self.a == 1 or (self.a.is_Integer and self.a > 1 and not self.transform(b).has(sp.hyper)):
-            return (-1) ** (self.a - 1) * self.transform(b).diff(b, self.a - 1).xreplace({b: self.b})
         x = sp.Dummy("x", positive=True)
-        return sp.Integral(self.integrand(x), (x, 0, sp.oo))
+        is_whole = self.a.is_Integer and self.a > 0
+        return self.closed(int(self.a)) if is_whole else sp.Integral(self.integrand(x), (x, 0, sp.oo))
+
+    def summed(self, a: int, *upper: sp.Expr) -> sp.Expr:
+        """The factor's series, integrated term by term, if its coefficients have these rising factorials over j!."""
+        v = self.b / self.theta
+        return sp.factorial(a - 1) / self.b**a * sp.hyper([*upper, *[v] * a], [v + 1] * a, self.q)
 
 
 @dataclass(frozen=True)
-class BinomialKernel(TransformKernel):
+class BinomialKernel(WholeOrderKernel):
     """The factor is (1 - qy)^d."""
 
     d: sp.Expr
@@ -166,15 +170,16 @@ class BinomialKernel(TransformKernel):
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return (1 - self.q * sp.exp(-self.theta * x)) ** self.d
 
-    def transform(self, b: sp.Expr) -> sp.Expr:
-        v = b / self.theta
-        if self.q == 1:
-            return sp.gamma(v) * sp.gamma(self.d + 1) / (self.theta * sp.gamma(v + self.d + 1))
-        return gauss(-self.d, v, v + 1, self.q) / b
+    def closed(self, a: int) -> sp.Expr:
+        if self.q != 1:
+            return self.summed(a, -self.d)
+        v = sp.Dummy(positive=True)
+        beta = sp.gamma(v) * sp.gamma(self.d + 1) / sp.gamma(v + self.d + 1)
+        return -(beta.diff(v, a - 1) / (-self.theta) ** a).xreplace({v: self.b / self.theta})
 
 
 @dataclass(frozen=True)
-class ExponentialKernel(TransformKernel):
+class ExponentialKernel(WholeOrderKernel):
     """The factor is exp(qy)."""
 
     rule = "Euler's integral for Kummer's function"
@@ -183,8 +188,8 @@ class ExponentialKernel(TransformKernel):
     def factor(self, x: sp.Symbol) -> sp.Expr:
         return sp.exp(self.q * sp.exp(-self.theta * x))
 
-    def transform(self, b: sp.Expr) -> sp.Expr:
-        return kummer(b / self.theta, b / self.theta + 1, self.q) / b
+    def closed(self, a: int) -> sp.Expr:
+        return self.summed(a)
 
 
 _BY_FUNCTION: dict[tuple[sp.FunctionClass, sp.Expr], type[SpecialKernel]] = {
