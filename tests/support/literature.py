@@ -9,7 +9,6 @@ import sympy as sp
 from symclaims import Law
 
 
-
 def _entries(file):
     laws = json.loads((Path(__file__).parent / "laws" / file).read_text())["laws"]
     return {entry["name"]: entry for entry in laws}

@@ -1,4 +1,4 @@
-"""Formulas and statements of existence against mpmath's quadrature of the declaration, and the check that guards them."""
+"""Formulas and statements of existence against mpmath, and the check that guards them."""
 
 import random
 
@@ -148,7 +148,8 @@ def random_density(generator):
     return power * sp.Mul(*generator.sample(middles, generator.randint(1, 2))) * tail
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 40))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(40))
 def test_random_densities(seed):
     density = random_density(random.Random(seed))
     law = sc.Law.from_density("random", x, density)
