@@ -12,6 +12,7 @@ from ..data.files.writing import table_format, write_table
 from ..data.table.options import ReadOptions
 from ..errors import ParameterError
 from ..files import check_destination
+from ..fitting.results import record_of
 from ..fitting.sizes.ranking import RankedLaw, SizeRanking, rank_sizes
 from ..report.size_plots import picture_format, write_size_plots
 from ..text import assignments
@@ -147,6 +148,7 @@ def _show(ranking: SizeRanking) -> None:
     ]
     header = ["law", "loglik", "AIC", "fitted mean", "/ observed", "p of fit", "status", "estimates"]
     output.table(header, rows, left=(0, 6, 7))
+    has_cover = ranking.amounts.cover is not None
     for law in ranking.laws:
-        if law.fit.status != "converged" or law is first:
+        if law.fit.status != "converged" or law is first and (record_of(law.fit).heavy_tail or has_cover):
             output.note(f"{law.name}: {law.fit.message}")

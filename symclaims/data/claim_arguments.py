@@ -1,5 +1,6 @@
 """From whatever a user passes for claim amounts to single claims, with their deductibles and limits."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def _of_portfolio(experience: Experience) -> Amounts:
             "file with a row for each claim."
         )
     doubt_sizeless(totals.nil, totals.unknown)
-    return Amounts(single.counts, single.totals, single.weights, None, single.left_aside + totals.nil + totals.unknown)
+    return replace(single, left_aside=single.left_aside + totals.nil + totals.unknown)
 
 
 def as_claims(given: Any, deductible: Any = None, limit: Any = None) -> Amounts:
@@ -73,7 +74,11 @@ def as_claims(given: Any, deductible: Any = None, limit: Any = None) -> Amounts:
 
 def as_policy_totals(given: Any) -> Amounts:
     """Like `as_claims`, but a portfolio gives each policy's claims taken together."""
-    return as_claims(given) if _is_table(given) else as_amounts(given)
+    if isinstance(found := _loaded(given), Portfolio):
+        totals = experience_of(found).cost_totals
+        doubt_sizeless(totals.nil, totals.unknown)
+        return replace(as_amounts(found), left_aside=totals.nil + totals.unknown)
+    return found if isinstance(found, Amounts) else as_claims(found)
 
 
 def repeated_claims(given: Any) -> Array:

@@ -33,7 +33,7 @@ def size_law_record(law: Family, amounts: Amounts, fixed: Mapping[str, float] | 
             f"Every amount is {amounts.totals[0]:g}, which tells nothing of the shape of {law.name}. Give amounts that "
             "differ, or use this one as a flat size."
         )
-    return maximum_likelihood(SizeProblem(law, amounts, held), amounts)
+    return checks.with_unseen_share(maximum_likelihood(SizeProblem(law, amounts, held), amounts))
 
 
 def mixture_record(
@@ -49,7 +49,8 @@ def mixture_record(
     divisor = checked_divisor(divisor)
     held = engine_of(law).held_values(fixed)
     if method == "ml" or len(held) == len(law.parameters):
-        return replace(maximum_likelihood(Problem(law, Sizes(amounts), held), amounts), method=method)
+        record = maximum_likelihood(Problem(law, Sizes(amounts), held), amounts)
+        return checks.with_unseen_share(replace(record, method=method))
     if amounts.cover is not None:
         raise ParameterError("The method of moments cannot allow for a deductible or a limit. Use method 'ml'.")
     return by_equations(law, amounts, method, held, divisor)

@@ -127,6 +127,18 @@ def test_a_support_that_holds_a_parameter():
     assert unbounded.status == "failed" and "without bound as gamma nears" in unbounded.message
 
 
+@pytest.mark.slow
+def test_a_splice_is_put_on_the_best_amount():
+    x, a, b, c = sp.symbols("x a b c", positive=True)
+    law = sc.Law.from_density("spliced", x, sp.Piecewise(((x / b) ** (c - 1), x < b), ((b / x) ** (a + 1), True)))
+    amounts = sc.ClaimSize(law(a=2, b=1000, c=3)).rvs(200, rng=1)
+    logs = np.log(amounts)[:, None] - np.log(amounts)  # the log-Laplace law, whose profile in b has a formula
+    roots = np.sqrt(logs.clip(min=0).mean(0)) + np.sqrt(-logs.clip(max=0).mean(0))
+    found = sc.fit_sizes(law, amounts)
+    assert found.params["b"] == amounts[roots.argmin()] and "not smooth in b" in found.message
+    assert found.loglik == pytest.approx(-200 * (1 + 2 * np.log(roots.min())) - np.log(amounts).sum(), abs=1e-7)
+
+
 def test_it_is_a_fit_like_any_other(tmp_path):
     found = sc.fit_sizes("exponential", PARETO + 100, deductible=100)
     rate = 1 / PARETO.mean()

@@ -34,12 +34,16 @@ def cover_of(deductible: ArrayLike | None, limit: ArrayLike | None, claims: int)
 
 
 def covered(sizes: Array, weights: Array, cover: Array | None, left_aside: float = 0.0) -> Amounts:
-    """Positive single claims under their cover. Those below their deductible are left aside, with a doubt."""
-    if cover is not None and (below := sizes < cover[:, 0]).any():
+    """Positive single claims under their cover. Those below their deductible are left aside, with a doubt.
+
+    An amount that equals its deductible was seen, unless lower ones show that the deductible is still to be applied.
+    """
+    if cover is not None and (sizes < cover[:, 0]).any():
+        below = sizes <= cover[:, 0]
         if below.all():
-            raise DataError(f"Every amount is below its deductible. {GROUND_UP}")
+            raise DataError(f"No amount is above its deductible. {GROUND_UP}")
         doubt(
-            f"Amounts below their deductible, which could not have been seen, were left aside: "
+            f"Amounts up to their deductible, which could not have been seen, were left aside: "
             f"{weights[below].sum():,.10g} of {weights.sum():,.10g}. {GROUND_UP}"
         )
         sizes, weights, cover, left_aside = (

@@ -13,6 +13,8 @@ from ..table import numerals, roles
 from ..table.sheet import Sheet, plain
 from .joining import claims_table
 
+_LISTED = 0.8  # the share of rows that must agree so; in a panel of policies, a quarter may do by chance
+
 
 def _cover_values(sheet: Sheet, given: Any, none: float, notes: list[str]) -> Any:
     """A deductible or a limit as it was given, or else the column that it names. An empty cell means `none`."""
@@ -29,11 +31,13 @@ def _cover_values(sheet: Sheet, given: Any, none: float, notes: list[str]) -> An
 
 
 def _lists_each_claim(sheet: Sheet, counts: Array) -> bool:
-    """Whether a policy with several claims has several rows, as when a table of claims was joined to the policies."""
+    """Whether a policy with several claims has as many rows, as when a table of claims was joined to the policies."""
     for column in sheet.frame.columns:
         if plain(column) in roles.IDS and sheet.frame.columns.is_unique:
-            codes = sheet.labels(column)[0]
-            return bool((np.bincount(codes)[codes] >= counts)[counts > 1].mean() > 0.5)
+            several = counts > 1
+            alike = np.column_stack([sheet.labels(column)[0], counts])[several]
+            _, group, rows = np.unique(alike, axis=0, return_inverse=True, return_counts=True)
+            return bool((rows[group.ravel()] == counts[several]).mean() > _LISTED)
     return False
 
 

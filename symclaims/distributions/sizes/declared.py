@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import sympy as sp
 
@@ -31,6 +32,40 @@ class Component:
     whole: Density
     pieces: tuple[Density, ...]
     gaps: tuple[sp.Expr, ...]
+
+
+@dataclass(frozen=True)
+class MovingEnd:
+    """An end of a piece, at the size `start` + `slope` times one parameter.
+
+    It is the "lower" or the "upper" end of the whole support, or else an "inner" one.
+    """
+
+    parameter: str
+    start: float
+    slope: float
+    place: Literal["lower", "upper", "inner"]
+
+    def value_at(self, size: float) -> float:
+        """The parameter's value that puts this end at a size."""
+        return (size - self.start) / self.slope
+
+
+def ends_with_a_parameter(parts: Sequence[Component]) -> list[MovingEnd]:
+    """The ends that are linear in one parameter, each once."""
+    pieces = [piece for part in parts for piece in part.pieces]
+    lowers, uppers = {part.pieces[0].lower for part in parts}, {part.pieces[-1].upper for part in parts}
+    found = []
+    for end in dict.fromkeys(end for piece in pieces for end in _ends(piece) if len(end.free_symbols) == 1):
+        (symbol,) = end.free_symbols
+        if line := linear_parts(end, symbol):
+            start, slope = map(float, line)
+            found.append(
+                MovingEnd(
+                    symbol.name, start, slope, "lower" if {end} == lowers else "upper" if {end} == uppers else "inner"
+                )
+            )
+    return found
 
 
 def components(declaration: Declaration, points: Points, shift: sp.Expr = sp.S.Zero) -> list[Component]:

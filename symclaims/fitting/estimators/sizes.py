@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from itertools import product
 
 import numpy as np
 
 from ... import laws
 from ...data.experience.amounts import Amounts
+from ...distributions.sizes.declared import MovingEnd
 from ...errors import AccuracyError
 from ...laws.engines.mixing import MixingEngine
 from ...laws.family import Family, engine_of
-from ...laws.models.claim_size import size_density
+from ...laws.models.claim_size import moving_ends, size_density
 from ...laws.scaling import Rule, scaling_of
 from ...numeric.derivatives import Array
 from ...text import assignments
@@ -22,6 +24,8 @@ from .maximum import maximise
 from .verdict import Findings
 
 _KNOWN_LIMITS = ("exponential", "lognormal", "gamma", "weibull", "inverse_gamma", "pareto")  # the simplest first
+_SCANNED = 16  # amounts in each scan for an inner end of a piece
+_OUTER = 0.02  # the share of the amounts on each side that the scans leave out, as too few to fit a piece to
 _AT_END = 1e-7  # a relative distance from an amount at which only rounding has stopped a search
 _NEAR_LIMIT = 0.02  # how far below a limit's log-likelihood a search that crawls towards it may stop
 _SAME_LAW = 0.05  # the sum over the claims of the squared difference of two laws' log densities; about 2 _NEAR_LIMIT
@@ -37,17 +41,46 @@ class SizeProblem(Problem):
         super().__init__(law, OwnSizes(amounts), fixed)
 
     def maximum(self, law: Family, held: dict[str, float], start: Array | None = None) -> Optimum | None:
-        """A parameter that is an end of the support is also tried at the nearest amount, where no slope is 0."""
+        """A parameter that sets an end of a piece is also tried on the amounts, where the likelihood has no slope."""
+        best = self._with_support_ends(law, held, start)
+        for end in moving_ends(law):
+            if end.place == "inner" and end.parameter not in held:
+                best = _better(best, self._on_an_amount(law, held, end, best))
+                if best and end.parameter in best.bounds:
+                    held = held | {end.parameter: best.values[end.parameter]}
+        return best
+
+    def _with_support_ends(self, law: Family, held: dict[str, float], start: Array | None) -> Optimum | None:
         best = self._in_own_unit(law, held, start)
         ends = {name: end for name, end in self.observation.support_ends(law).items() if name not in held}
         for chosen in product((False, True), repeat=len(ends)):
-            bounds = {name: end for (name, end), is_held in zip(ends.items(), chosen, strict=True) if is_held}
-            found = self._in_own_unit(law, held | bounds, start) if bounds else None
-            if found and found.settled and (best is None or found.value > best.value - SETTLED):
-                covariance, is_bound = found.covariance.copy(), [name in bounds for name in law.parameters]
-                covariance[is_bound] = covariance[:, is_bound] = np.nan
-                best = replace(found, bounds=found.bounds | bounds, covariance=covariance)
+            if bounds := {name: end for (name, end), is_held in zip(ends.items(), chosen, strict=True) if is_held}:
+                best = _better(best, _on_bounds(self._in_own_unit(law, held | bounds, start), bounds))
         return best
+
+    def _on_an_amount(
+        self, law: Family, held: dict[str, float], end: MovingEnd, near: Optimum | None
+    ) -> Optimum | None:
+        """The best fit with an inner end on an amount, by ever finer scans. There the likelihood has a kink or jump."""
+        name, sizes = end.parameter, np.unique(self.observation.amounts.totals)
+        parameter = engine_of(law).ranges[law.parameters.index(name)]
+        start = None if near is None else near.vector
+
+        @cache
+        def fitted(size: float) -> Optimum | None:
+            at = {name: end.value_at(size)}
+            return self._with_support_ends(law, held | at, start) if parameter.admits(held | at) else None
+
+        def height(size: float) -> float:
+            return found.value if (found := fitted(size)) and found.settled else -np.inf
+
+        sizes = sizes[int(_OUTER * len(sizes)) : int((1 - _OUTER) * len(sizes)) + 1]
+        while (step := math.ceil(len(sizes) / _SCANNED)) > 1:
+            top = step * int(np.argmax([height(size) for size in sizes[::step]]))
+            sizes = sizes[max(top - 2 * step, 0) : top + 2 * step + 1]
+        size = max([*sizes, *np.nextafter(sizes, np.inf)], key=height)  # the amount may belong to either piece
+        earlier = {} if near is None else {other: at for other, at in near.bounds.items() if other in held}
+        return _on_bounds(fitted(size), earlier | {name: end.value_at(size)})
 
     def _in_own_unit(self, law: Family, held: dict[str, float], start: Array | None) -> Optimum | None:
         """The optimum is found for amounts of about 1, if the law's parameters can follow a change of currency."""
@@ -88,6 +121,10 @@ class SizeProblem(Problem):
     def findings(self, peak: Peak) -> Findings:
         """Where the parameters run off, the law to which they lead is named, if it is a well-known one."""
         findings = super().findings(peak)
+        for end in moving_ends(self.law):
+            if end.place == "inner" and peak.found.bounds.get(end.parameter):
+                note = f"The likelihood is not smooth in {end.parameter}, which was tried on the amounts."
+                findings = replace(findings, notes=[*findings.notes, note])
         if peak.found.settled and not peak.found.limits:
             return findings
         for name, end in self.observation.support_ends(self.law).items():
@@ -120,6 +157,20 @@ class SizeProblem(Problem):
                 return False
             logs.append(terms[: len(own_cut)] - terms[len(own_cut) :][own_cut])
         return bool(amounts.weights @ (logs[0] - logs[1]) ** 2 < _SAME_LAW)
+
+
+def _on_bounds(found: Optimum | None, bounds: dict[str, float]) -> Optimum | None:
+    """An optimum that was found with these parameters held, as one that has them on bounds. None if it is none."""
+    if found is None or not found.settled:
+        return None
+    covariance, is_bound = found.covariance.copy(), [name in bounds for name in found.values]
+    covariance[is_bound] = covariance[:, is_bound] = np.nan
+    return replace(found, bounds=found.bounds | bounds, covariance=covariance)
+
+
+def _better(free: Optimum | None, bound: Optimum | None) -> Optimum | None:
+    """The optimum on a bound, unless the free search has found a higher point."""
+    return bound if bound and (free is None or bound.value > free.value - SETTLED) else free
 
 
 def _currency_rule(law: Family) -> Rule | None:

@@ -18,12 +18,10 @@ from ...data.experience.experience import Experience
 from ...errors import DataError
 from ...laws.boundary import BoundaryLaw
 from ...laws.family import Family, engine_of
-from ...laws.models.claim_size import size_components
+from ...laws.models.claim_size import moving_ends, size_components
 from ...numeric.chebyshev import NODES
 from ...numeric.derivatives import Array, Jet
 from ...symbolic.declarations.parameters import Parameter
-from ...symbolic.exclusive import exclusive
-from ...symbolic.integrals.pieces import linear_parts
 from .marginal import Likelihood
 from .sizes import SizeLikelihood
 
@@ -146,22 +144,15 @@ class OwnSizes(Sizes):
         variance = float(np.clip(np.average((logs - middle) ** 2, weights=weights), 1e-10, 2.0))
         return float(np.exp(middle + variance / 2)), float(np.expm1(variance))
 
-    @exclusive
     def _support_bounds(self, law: Family) -> list[tuple[str, bool, float]]:
         """For each end of the support that one parameter sets: its name, whether the amounts cap it, and where."""
-        components, totals = size_components(law), self.amounts.totals
-        if len(components) > 1:  # an amount need not lie in every part of a mixture
-            return []
-        pieces, found = components[0].pieces, []
-        for end, is_lower in ((pieces[0].lower, True), (pieces[-1].upper, False)):
-            if len(end.free_symbols) != 1:
-                continue
-            (symbol,) = end.free_symbols
-            if line := linear_parts(end, symbol):
-                start, slope = map(float, line)
-                nearest = float(totals.min() if is_lower else totals.max())
-                found.append((symbol.name, is_lower == (slope > 0), (nearest - start) / slope))
-        return found
+        totals = self.amounts.totals
+        nearest = {"lower": float(totals.min()), "upper": float(totals.max())}
+        return [
+            (end.parameter, (end.place == "lower") == (end.slope > 0), end.value_at(nearest[end.place]))
+            for end in moving_ends(law)
+            if end.place != "inner"
+        ]
 
     def support_ends(self, law: Family) -> dict[str, float]:
         """The parameters that set an end of the support, at the values that put it on the nearest amount."""

@@ -1,5 +1,6 @@
 """Doubts about claim amounts, and about an exponential mixture that was fitted to them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _LEAST_INNER_HEAP = 10  # the same below the largest amount, where round estimat
 _HEAP_OVER_NEIGHBOURS = 5.0  # times the usual number of equal amounts nearby, which rounding explains
 _HEAP_SHARE = 0.25  # of the claims that reach a size; a round estimate stops far fewer than a limit does
 _ABOVE_HEAP = 0.15  # of all the claims; a heap that more of them pass is a fixed price, as in French motor claims
+_MOSTLY_UNSEEN = 0.2  # a share of losses above the deductible, at which the data show only the law's tail
 _MEAN_GAP = 0.05  # between the fitted and the observed mean; a premium is wrong by as much
 _FEWEST_PAIRS = 30  # of claims of one policy, for a correlation to have its normal law
 _CLEAR = 3.0  # standard errors
@@ -73,6 +75,24 @@ def doubt_heap(amounts: Amounts) -> None:
                 f"{sizes[i]:.10g} (in Python, limit=), or give each claim its own."
             )
             return
+
+
+def with_unseen_share(record: FitRecord) -> FitRecord:
+    """The fit, whose message says so if its law lies mostly below the deductible."""
+    deductible = float(record.amounts.deductibles.min())
+    if record.status == "failed" or not deductible:
+        return record
+    try:
+        above = record.sizes.sf(deductible)
+    except AccuracyError:
+        return record
+    if above > _MOSTLY_UNSEEN:
+        return record
+    sentence = (
+        f"The law has only a share of {above:.2g} of all losses above the deductible, so what it says of the others, "
+        "and its mean from the ground up, are extrapolation."
+    )
+    return replace(record, message=f"{record.message} {sentence}")
 
 
 def mean_gap(fitted: float, observed: float) -> str | None:

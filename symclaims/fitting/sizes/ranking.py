@@ -96,7 +96,7 @@ class SizeRanking:
         """What a reader should know before using the first law."""
         first, amounts, found = self.laws[0], self.amounts, []
         if first.test and first.test.p_value is not None and first.test.p_value < _REJECTED:
-            found.append(f"The test rejects even {first.name}, so judge by the plots where it is wrong.")
+            found.append(f"The test rejects {first.name}, so judge by the plots where it is wrong.")
             sizes, index = np.unique(amounts.totals, return_inverse=True)
             shares = np.bincount(index, amounts.weights * ~amounts.is_censored) / amounts.claims
             if shares.max() >= _FIXED_PRICE:

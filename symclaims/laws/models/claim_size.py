@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...distributions.sizes.code import ComponentCode
-from ...distributions.sizes.declared import Component, NoDensityError, components
+from ...distributions.sizes.declared import Component, MovingEnd, NoDensityError, components, ends_with_a_parameter
 from ...distributions.sizes.density import SizeDensity
 from ...errors import UndefinedError
 from ...numeric.derivatives import Array
@@ -33,6 +33,13 @@ def size_components(law: Family) -> list[Component]:
             f"{law.name} cannot be the law of a claim's size: {reason}. Use a law like lognormal, or declare the "
             "size's own density with Law.from_density."
         ) from None
+
+
+@lru_cache(maxsize=128)
+@exclusive
+def moving_ends(law: Family) -> list[MovingEnd]:
+    """Where the density starts, stops or changes its formula at a size that one parameter sets."""
+    return ends_with_a_parameter(size_components(law))
 
 
 @lru_cache(maxsize=128)
