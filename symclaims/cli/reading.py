@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ..data import datasets
-from ..data.arguments import as_amounts
+from ..data.claim_arguments import as_policy_totals
 from ..data.experience.experience import Experience
 from ..data.portfolio import Portfolio, experience_of
 from ..data.reading.dispatch import experience_in
@@ -136,8 +136,7 @@ class Reading:
         """The mean size of the claims of --amounts."""
         assert self.amounts is not None
         if _file(self.amounts) != self.amounts:
-            sample = as_amounts(self.claim_sizes(None))
-            return float(sample.weights @ sample.totals / (sample.weights @ sample.counts))
+            return as_policy_totals(self.claim_sizes(None)).mean
         from ..data.reading.joining import mean_claim  # it imports pandas
 
         mean, notes = mean_claim(self._claims_sheet, self.amount, self.totals)

@@ -1,15 +1,11 @@
-"""From whatever a user passes for data to a portfolio or to claim amounts."""
+"""From whatever a user passes for data to a portfolio."""
 
 import os
 import re
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from ..errors import DataError
-from ..numeric.derivatives import Array
 from . import datasets
-from .experience.amounts import Amounts
 from .experience.experience import Experience
 from .portfolio import Portfolio, Table, experience_of
 from .reading.dispatch import experience_in
@@ -48,37 +44,3 @@ def as_portfolio(data: PortfolioLike, like: Portfolio | None = None, with_amount
 
         experience = experience.mapped(lambda part: Experience(with_usual_amounts(part.rows), part.name))
     return Portfolio(experience)
-
-
-def as_amounts(given: Any) -> Amounts:
-    """Positive numbers, a bundled name, a file or a frame with a row for each claim, or a portfolio with amounts."""
-    if isinstance(given, str) and not is_file_name(given):
-        given = datasets.load(given)
-    if isinstance(given, Amounts):
-        return given
-    if isinstance(given, Portfolio):
-        return experience_of(given).amounts
-    if is_file_name(given) or len(getattr(given, "columns", ())) > 1:
-        from .reading import in_memory, joining  # they import pandas
-
-        given = joining.single_claims(in_memory.sheet_of(given, ReadOptions()), None)[0]
-    sizes = positive_amounts(given)
-    return Amounts.reduced(np.ones(len(sizes)), sizes, np.ones(len(sizes)))
-
-
-def positive_amounts(given: Any) -> Array:
-    """A list of claim sizes, checked."""
-    try:
-        sizes = np.array(given, float)
-    except (TypeError, ValueError):
-        sizes = np.empty(())
-    if sizes.ndim == 2 and sizes.shape[1] == 1:
-        sizes = sizes[:, 0]
-    if sizes.ndim != 1 or not len(sizes):
-        raise DataError(f"The amounts must be a list of one or more numbers, not {given!r:.60}.")
-    if (wrong := np.flatnonzero(~((sizes > 0) & (sizes < np.inf)))).size:
-        others = f", and {len(wrong) - 1:,} more are like it" if len(wrong) > 1 else ""
-        raise DataError(
-            f"Amount {wrong[0]} is {sizes[wrong[0]]:g}{others}. A claim's size must be positive: leave them out."
-        )
-    return sizes

@@ -9,7 +9,7 @@ from ..doubts import doubt
 from ..errors import DataError
 from ..numeric.derivatives import Array
 from . import datasets
-from .arguments import as_amounts, is_file_name, positive_amounts
+from .arguments import is_file_name
 from .experience.amounts import Amounts
 from .experience.covers import GROUND_UP, cover_of, covered, doubt_sizeless
 from .experience.experience import Experience
@@ -23,6 +23,24 @@ def _loaded(given: Any) -> Any:
 
 def _is_table(given: Any) -> bool:
     return is_file_name(given) or len(getattr(given, "columns", ())) > 1
+
+
+def _positive_amounts(given: Any) -> Array:
+    """A list of claim sizes, checked."""
+    try:
+        sizes = np.array(given, float)
+    except (TypeError, ValueError):
+        sizes = np.empty(())
+    if sizes.ndim == 2 and sizes.shape[1] == 1:
+        sizes = sizes[:, 0]
+    if sizes.ndim != 1 or not len(sizes):
+        raise DataError(f"The amounts must be a list of one or more numbers, not {given!r:.60}.")
+    if (wrong := np.flatnonzero(~((sizes > 0) & (sizes < np.inf)))).size:
+        others = f", and {len(wrong) - 1:,} more are like it" if len(wrong) > 1 else ""
+        raise DataError(
+            f"Amount {wrong[0]} is {sizes[wrong[0]]:g}{others}. A claim's size must be positive: leave them out."
+        )
+    return sizes
 
 
 def _of_portfolio(experience: Experience) -> Amounts:
@@ -61,7 +79,7 @@ def as_claims(given: Any, deductible: Any = None, limit: Any = None) -> Amounts:
         from .reading import claims, in_memory  # they import pandas
 
         return claims.claims_in(in_memory.sheet_of(found, ReadOptions()), None, deductible, limit)[0]
-    sizes = positive_amounts(found)
+    sizes = _positive_amounts(found)
     cover = cover_of(deductible, limit, len(sizes))
     if cover is not None and found is given and (wrong := np.flatnonzero(sizes < cover[:, 0])).size:
         others = f", and {len(wrong) - 1:,} more are like it" if len(wrong) > 1 else ""
@@ -77,7 +95,7 @@ def as_policy_totals(given: Any) -> Amounts:
     if isinstance(found := _loaded(given), Portfolio):
         totals = experience_of(found).cost_totals
         doubt_sizeless(totals.nil, totals.unknown)
-        return replace(as_amounts(found), left_aside=totals.nil + totals.unknown)
+        return replace(experience_of(found).amounts, left_aside=totals.nil + totals.unknown)
     return found if isinstance(found, Amounts) else as_claims(found)
 
 
@@ -92,8 +110,9 @@ def _pairs(part: Experience) -> Array:
     costs, rows = part.costs, part.rows
     kept = costs.is_positive & (costs.claims == 1)
     owners = (costs.rows if rows.policy is None else rows.policy[costs.rows])[kept]
-    # A claim that is shared out between a policy's rows has several entries, and counts once.
-    claims = np.unique(np.column_stack([owners, costs.totals[kept]]), axis=0)
+    # A claim that is shared out between a policy's rows has several entries, whose shares add up to 1.
+    claims, entry = np.unique(np.column_stack([owners, costs.totals[kept]]), axis=0, return_inverse=True)
+    claims = np.repeat(claims, np.bincount(entry.ravel(), costs.shares[kept]).round().astype(int), axis=0)
     claims = claims[np.lexsort([np.random.default_rng(0).random(len(claims)), claims[:, 0]])]
     place = np.arange(len(claims)) - np.searchsorted(claims[:, 0], claims[:, 0])  # within the policy
     seconds = np.flatnonzero(place % 2 == 1)

@@ -46,6 +46,14 @@ def test_totals_are_doubted_until_they_are_settled(run):
         assert "Warning" not in shown.err and shown.out.startswith(f"{claims} claims")
 
 
+def test_a_panels_totals_are_doubted_and_a_joined_table_of_claims_is_not(run):
+    ids = np.repeat(np.arange(100), 3)
+    pd.DataFrame({"id": ids, "claims": np.tile([1, 1, 2], 100), "cost": LOSSES}).to_csv("panel.csv", index=False)
+    pd.DataFrame({"id": ids, "claims": 3, "cost": LOSSES}).to_csv("joined.csv", index=False)
+    assert "may be totals" in run("sizes panel.csv --law exponential").err
+    assert "Warning" not in run("sizes joined.csv --law exponential").err
+
+
 def test_the_plots_allow_for_truncation_and_censoring():
     losses = 500 + stats.expon(scale=1000).ppf((np.arange(2000) + 0.5) / 2000)
     fit = sc.fit_sizes("exponential", losses, deductible=500, limit=3000)

@@ -237,6 +237,13 @@ def test_the_credibility_of_a_mixture_is_doubted_where_sizes_are_independent(is_
     assert ("more than these data bear out" in doubts_of(sc.fit_severity, "gamma", portfolio)) != is_shared
 
 
+def test_the_french_claims_do_not_bear_out_the_mixture():
+    claims = pd.read_csv(shared.path("freMTPL2sev.csv"))
+    portfolio = sc.Portfolio.from_frame(claims.groupby("IDpol").size().reset_index(name="claims"), amounts=claims)
+    doubts = doubts_of(sc.fit_severity, "gamma", portfolio)
+    assert "below the observed" in doubts and "rank correlation of 0.1" in doubts and "limit" not in doubts
+
+
 def test_a_mixture_says_what_it_is_and_when_its_mean_is_off():
     with pytest.warns(sc.SymclaimsWarning, match="346,548, 7.8% above the observed 321,422"):
         found = sc.fit_severity("gamma", "wangui_claims")

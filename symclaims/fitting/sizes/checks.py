@@ -25,7 +25,7 @@ _ABOVE_HEAP = 0.15  # of all the claims; a heap that more of them pass is a fixe
 _MOSTLY_UNSEEN = 0.2  # a share of losses above the deductible, at which the data show only the law's tail
 _MEAN_GAP = 0.05  # between the fitted and the observed mean; a premium is wrong by as much
 _FEWEST_PAIRS = 30  # of claims of one policy, for a correlation to have its normal law
-_CLEAR = 3.0  # standard errors
+_CLEAR = 2.75  # standard errors, which take the scores as known and so are a tenth too large
 _LOG_ODDS = np.log(1000)  # under the fitted model, another one gains this with a chance below 1 in 1,000
 _DRAWS, _QUANTILES = 40_000, 200
 _MOST_SIMULATED = 12  # claims in one total; few policies have more
@@ -118,11 +118,17 @@ def doubt_mean(record: FitRecord) -> None:
         )
 
 
-def _rank_correlation(pairs: Array) -> float:
-    """Spearman's, for pairs that have no order."""
+def _rank_correlation(pairs: Array) -> tuple[float, float]:
+    """That of pairs without an order, and its standard deviation for one pair.
+
+    The ranks get exponential scores (Savage's), which stress the large claims, as a premium does.
+    """
     ordered = np.sort(pairs, axis=None)
-    ranks = np.searchsorted(ordered, pairs) + np.searchsorted(ordered, pairs, "right") - float(len(ordered))
-    return float((ranks[:, 0] * ranks[:, 1]).mean() / max((ranks**2).mean(), 1e-300))
+    levels = (np.searchsorted(ordered, pairs) + np.searchsorted(ordered, pairs, "right")) / (2 * len(ordered))
+    scores = -np.log1p(-levels)
+    scores = (scores - scores.mean()) / max(scores.std(), 1e-300)
+    products = scores[:, 0] * scores[:, 1]
+    return float(products.mean()), float(np.std(products - products.mean() * (scores**2).mean(1)))
 
 
 def _rates(model: Any) -> Array:
@@ -131,9 +137,9 @@ def _rates(model: Any) -> Array:
 
 
 def _evidence_of_pairs(record: FitRecord, pairs: Array, generator: np.random.Generator) -> str | None:
-    observed = _rank_correlation(pairs)
-    implied = _rank_correlation(generator.exponential(size=(_DRAWS, 2)) / _rates(record.model)[:, None])
-    if observed + _CLEAR / np.sqrt(len(pairs)) > implied:
+    observed, _ = _rank_correlation(pairs)
+    implied, spread = _rank_correlation(generator.exponential(size=(_DRAWS, 2)) / _rates(record.model)[:, None])
+    if observed + _CLEAR * spread / np.sqrt(len(pairs)) > implied:
         return None
     return (
         f"in {len(pairs):,} pairs of one policy's claims, the sizes have a rank correlation of {observed:.2f}, where "
