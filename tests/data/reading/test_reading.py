@@ -106,7 +106,8 @@ def test_the_flags_settle_it():
 def test_amounts_are_joined_and_the_mismatches_counted():
     portfolio = read(ROWS, amounts=pd.DataFrame({"IDpol": ["008", "010", "010"], "ClaimAmount": [100, 5, 6]}))
     assert [note.rpartition(": ")[2] for note in portfolio.notes[-3:]] == ["2.", "1.", "1."]
-    assert sc.fit_severity("poisson", portfolio).severity.mean() == pytest.approx(100)
+    with pytest.warns(sc.SymclaimsWarning, match="2 with no amount"):
+        assert sc.fit_severity("poisson", portfolio).severity.mean() == pytest.approx(100)
 
 
 def test_the_french_mismatches():
