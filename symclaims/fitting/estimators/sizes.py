@@ -127,10 +127,10 @@ class SizeProblem(Problem):
                 findings = replace(findings, notes=[*findings.notes, note])
         if peak.found.settled and not peak.found.limits:
             return findings
-        for name, end in self.observation.support_ends(self.law).items():
-            if not peak.found.settled and math.isclose(peak.found.values[name], end, rel_tol=_AT_END):
+        for name, at in self.observation.support_ends(self.law).items():
+            if not peak.found.settled and math.isclose(peak.found.values[name], at, rel_tol=_AT_END):
                 failure = (
-                    f"The likelihood grows without bound as {name} nears {end:.6g}, where an amount meets an infinite "
+                    f"The likelihood grows without bound as {name} nears {at:.6g}, where an amount meets an infinite "
                     f"density at the end of the support. Hold {name} with fixed, or give a deductible in its place."
                 )
                 return replace(findings, failure=failure)
