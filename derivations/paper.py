@@ -1,4 +1,4 @@
-"""A LaTeX document that sets a paper's printed figures beside the recomputed ones."""
+"""A short LaTeX paper that recomputes a published one, and marks where the two differ."""
 
 import json
 import math
@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import symclaims as sc
+from symclaims.data.files.typeset import Typeset
 
 NAMES = ("ruohonen1983", "wangui2015", "denuit1997", "sarabia2004", "walhin_paris1999")
+RULE: list[str] = []  # among a table's rows, a line between two groups
 _HERE = Path(__file__).parent
-_KEY = (
-    r"Upright figures are recomputed. Those in italics are the paper's, and are bold where the two differ by more than "
-    r"the paper's rounding."
-)
+_DAGGER = r"\rlap{$^\dagger$}"
+_KEY = r"In the tables, $\dagger$ marks a figure from which the printed one differs by more than its rounding."
 
 
 def leaves(item: Any) -> list[Any]:
@@ -29,73 +30,101 @@ def leaves(item: Any) -> list[Any]:
     return [item]
 
 
-def _number(value: float, digits: int) -> str:
-    if value and not 1e-4 <= abs(value) < 1e8:
-        mantissa, power = f"{value:.2e}".split("e")
-        return rf"{mantissa}\times 10^{{{int(power)}}}"
-    return np.format_float_positional(value, digits, unique=False, fractional=False, trim="-")
+def number(value: float, spec: str) -> str:
+    """The value as mathematics."""
+    mantissa, _, power = format(value, spec).partition("e")
+    return rf"${mantissa} \times 10^{{{int(power)}}}$" if power else f"${mantissa.rstrip('.')}$"
+
+
+def numbers(values: Any, spec: str) -> list[str]:
+    return [number(value, spec) for value in leaves(values)]
+
+
+def tabular(header: Sequence[Any], rows: Iterable[Sequence[Any]], groups: Sequence[tuple[str, int]] = ()) -> str:
+    """Cells are LaTeX. `groups` are titles over the last columns, each with the number of columns that it spans."""
+    lines = [rf"\begin{{tabular}}{{l*{{{len(header) - 1}}}{{r}}}}", r"\toprule"]
+    if groups:
+        start = len(header) - sum(span for _, span in groups)
+        titles = [rf"\multicolumn{{{span}}}{{c}}{{{title}}}" for title, span in groups]
+        lines.append(" & ".join([""] * start + titles) + r" \\")
+        for _, span in groups:
+            lines.append(rf"\cmidrule(lr){{{start + 1}-{start + span}}}")
+            start += span
+    lines += [" & ".join(map(str, header)) + r" \\", r"\midrule"]
+    lines += [" & ".join(map(str, row)) + r" \\" if row else r"\midrule" for row in rows]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 
 class Paper:
-    def __init__(self, name: str, title: str, introduction: str) -> None:
-        self.path, self.title = _HERE / f"{name}.tex", title
-        self.figures = json.loads((_HERE / "figures" / f"{name}.json").read_text(encoding="utf-8"))["items"]
+    """`figures` are the published paper's, by key. Each is recomputed into `values`, whether it is shown or not."""
+
+    def __init__(self, name: str, title: str, law: Any) -> None:
+        self.path, self.title, self.law = _HERE / f"{name}.tex", title, law
+        stored = json.loads((_HERE / "figures" / f"{name}.json").read_text(encoding="utf-8"))
+        self.source, self.figures = stored["source"], stored["items"]
         self.values: dict[str, Any] = {}
-        self.blocks = [f"{introduction} {_KEY}"]
-        self.laws: list[Any] = []
+        self.abstract = ""
+        self.blocks: list[str] = []
 
     def inputs(self, key: str, *names: str) -> Any:
         given = self.figures[key]["inputs"]
         return [given[name] for name in names] if len(names) > 1 else given[names[0]]
 
-    def section(self, title: str, text: str = "") -> None:
-        self.blocks.append(rf"\section{{{title}}} {text}")
+    def record(self, key: str, values: Any) -> Any:
+        """Keep the recomputed values of a published figure, and return them."""
+        self.values[key] = values
+        return values
 
-    def table(
-        self,
-        key: str,
-        caption: str,
-        values: Any,
-        columns: Iterable[Any] = (),
-        rows: Sequence[Any] = (),
-        digits: int = 7,
-    ) -> None:
-        """`key` names the paper's figures. With `rows`, the values are a grid."""
-        self.values[key], figure, found = values, self.figures[key], leaves(values)
-        printed = leaves(figure["printed"]) if "printed" in figure else []
+    def shown(self, key: str, spec: str) -> list[str]:
+        """The recomputed values, with a dagger where the print differs."""
+        found, figure = leaves(self.values[key]), self.figures[key]
+        printed = leaves(figure["printed"]) if "printed" in figure else [None] * len(found)
         tolerances = np.broadcast_to(np.array(figure.get("tolerance") or 0, float), len(found))
-        width, lines = len(found) // max(1, len(rows)), []
-        for i, row in enumerate(rows or [""]):
-            cells = range(i * width, (i + 1) * width)
-            lines.append([str(row), *(f"${_number(found[j], digits)}$" for j in cells)])
-            if len(printed) == len(found):
-                fonts = [
-                    "mathbf" if abs((printed[j] or found[j]) - found[j]) > tolerances[j] else "mathit" for j in cells
-                ]
-                shown = [
-                    rf"$\{font}{{{_number(printed[j], 9)}}}$" if printed[j] is not None else ""
-                    for font, j in zip(fonts, cells, strict=True)
-                ]
-                lines.append(["", *shown])
-        header = [" & ".join(["", *map(str, columns)]) + r" \\ \hline\endhead"] if columns else []
-        body = [
-            rf"\begin{{longtable}}[l]{{l*{{{width}}}{{r}}}}",
-            *header,
-            *(" & ".join(line) + r" \\" + "*" * bool(line[0] and printed) for line in lines),  # keeps a pair together
+        return [
+            number(value, spec) + (_DAGGER if other is not None and abs(other - value) > tolerance else "")
+            for value, other, tolerance in zip(found, printed, tolerances, strict=True)
         ]
-        size = "scriptsize" if width > 7 else "footnotesize"
-        where = rf"\paragraph{{{figure['where'].capitalize()}.}} {caption}\nopagebreak"
-        self.blocks.append("\n".join([where, rf"{{\{size}", *body, r"\end{longtable}}"]))
+
+    def printed(self, key: str, spec: str) -> list[str]:
+        return numbers(self.figures[key]["printed"], spec)
+
+    def grid(self, key: str, spec: str, years: Iterable[float]) -> list[list[str]]:
+        """Those years' rows of a recorded premium table."""
+        cells = pd.DataFrame(np.reshape(self.shown(key, spec), self.values[key].shape), self.values[key].index)
+        return [[f"{year:g}", *cells.loc[year]] for year in years]
+
+    def section(self, title: str) -> None:
+        self.blocks.append(rf"\section{{{title}}}")
+
+    def text(self, words: str) -> None:
+        self.blocks.append(" ".join(words.split()))
+
+    def table(self, label: str, caption: str, body: str | pd.DataFrame) -> None:
+        """A float, so that its caption stays with it. A frame is set as `write_table` sets it."""
+        body = body if isinstance(body, str) else Typeset(body).latex().rstrip()
+        head = rf"\begin{{table}}[!htbp]\centering\small\caption{{{caption}}}\label{{{label}}}\smallskip"
+        self.blocks.append("\n".join([head, body, r"\end{table}"]))
+
+    def stacked(self, label: str, caption: str, keys: dict[str, str], spec: str, years: Sequence[float]) -> None:
+        """Recorded premium tables one under another, each under its title."""
+        rows = []
+        for title, key in keys.items():
+            grid = self.grid(key, spec, years)
+            rows += [RULE, *([title if not i else "", *row] for i, row in enumerate(grid))]
+        claims = list(self.values[key].columns)
+        self.table(label, caption, tabular(["", "$t$", *claims], rows[1:], [("claims $k$", len(claims))]))
 
     def latex(self) -> str:
         preamble = sc.laws.poisson.derivation().latex().partition(r"\title")[0]
-        head = (
-            rf"{preamble}\usepackage{{longtable}}"
-            + f"\n\\title{{{self.title}}}\\author{{}}\\date{{}}\n"
-            + r"\begin{document}\maketitle"
-        )
-        derived = [law.derivation().latex(fragment=True) for law in self.laws]
-        return "\n\n".join([head, *self.blocks, r"\clearpage\appendix", *derived, r"\end{document}"]) + "\n"
+        head = [
+            rf"{preamble}\usepackage{{booktabs}}",
+            r"\makeatletter\setlength{\@fptop}{0pt}\setlength{\@fpsep}{2em}\makeatother",
+            rf"\title{{{self.title}\thanks{{{self.source}}}}}\author{{}}\date{{}}",
+            r"\begin{document}\maketitle",
+            rf"\begin{{abstract}}\noindent {' '.join(self.abstract.split())} {_KEY}\end{{abstract}}",
+        ]
+        appendix = [r"\clearpage\appendix", self.law.derivation().latex(fragment=True)]
+        return "\n\n".join(["\n".join(head), *self.blocks, *appendix, r"\end{document}"]) + "\n"
 
 
 def fitted(model: Any, portfolio: Any, classes: int | None = None) -> Any:

@@ -5,98 +5,134 @@ from scipy import stats
 
 import symclaims as sc
 
-from .paper import Paper, fitted, sample_moments
+from .paper import RULE, Paper, fitted, number, numbers, sample_moments, tabular
 
 GREEK = [r"$\alpha$", r"$\beta$", r"$\gamma$"]
+PORTFOLIOS = {"trobliger": (r"Tr\"obliger", "germany_1960"), "thyrion": ("Thyrion", "belgium_1958")}
 
 
-def _portfolio(paper: Paper, author: str, name: str) -> None:
-    data = sc.datasets.load(name)
-    gamma, shifted, classes = sc.fit("gamma", data), sc.fit("delaporte", data), range(len(data.counts))
-    zero = data.counts[0] / data.policies
-    paper.table(
-        f"{author}_statistics",
-        "Variances have the divisor $n-1$.",
-        [*sample_moments(data, 1), zero],
-        ["mean", "variance", "$p_0$"],
-    )
-    paper.table(f"{author}_nb_mle", "The negative binomial estimates.", gamma.params, GREEK[:2])
-    paper.table(f"{author}_delaporte_mle", "The shifted gamma estimates.", shifted.params, GREEK)
-    for method in ("moments", "zero-class"):
-        values = ", ".join(f"{value:.6f}" for value in sc.fit("delaporte", data, method, divisor="n-1").params.values())
-        paper.blocks.append(f"The {method} method gives {values}.")
-    paper.table(
-        f"{author}_nb_fitted", "Policies expected under the negative binomial.", fitted(gamma.model, data), classes
-    )
-    paper.table(f"{author}_delaporte_fitted", "And under the shifted gamma.", fitted(shifted.model, data), classes)
-    paper.table(f"{author}_chi2", "Pearson's statistic.", sc.chi_square_test(shifted).statistic, digits=5)
-    test = sc.likelihood_ratio_test(gamma, shifted)
-    paper.table(f"{author}_lr", r"The likelihood ratio for $\gamma = 0$.", test.statistic, digits=5)
-    paper.table(
-        f"{author}_lr_reference",
-        r"The paper refers it to $\chi^2(1)$. The null is on a boundary, which halves the $p$-value; "
-        r"the verdict stands.",
-        [test.chi_square_p_value, test.p_value, stats.chi2.isf(0.1, 1)],
-        [r"$p$ by $\chi^2(1)$", "$p$ by the mixture", r"5\% point"],
-        digits=4,
-    )
-
-
-def build() -> Paper:
-    paper = Paper("ruohonen1983", "Ruohonen (1983), recomputed", "The claim rate is a gamma variable plus a constant.")
-    paper.laws = [sc.laws.shifted_gamma]
-    paper.section("The model", r"At $\alpha = 0.4$, $\beta = 4$, $\gamma = 0.06$ and $t = 3$.")
+def _model(paper: Paper) -> None:
     model = sc.laws.shifted_gamma(0.4, 4, 0.06)
-    paper.table("pmf", "The first probabilities.", model.in_time_unit(3).pmf(range(4)), range(4))
-    caption = "Posterior means. The paper's ratio of sums lacks a $1/k!$ in each term, and has $t$ for $\\beta + t$."
-    paper.table("posterior_mean", caption, model.posterior(range(4), 3).mean(), range(4))
-    caption = (
-        r"The variance of two more years' claims after none. The paper's $(\alpha + t)^2$ should be $(\beta + t)^2$."
-    )
-    paper.table("claim_free_variance", caption, model.posterior(0, 3).predictive().var(2))
-    determinants = []
+    paper.record("pmf", model.in_time_unit(3).pmf(range(4)))
+    paper.record("posterior_mean", model.posterior(range(4), 3).mean())
+    variance = paper.record("claim_free_variance", model.posterior(0, 3).predictive().var(2))
+    determinants = paper.record("information", [])
     for alpha in (1, 10, 100):
         other = model.law(alpha, 10 * alpha, 0.05)
         weighted = other.score(range(30)) * np.sqrt(other.pmf(range(30)))[:, None]
         determinants.append(np.prod(np.linalg.svd(weighted)[1]) ** 2)
-    caption = r"The information's determinant at $\beta = 10\alpha$, $\gamma = 0.05$ vanishes as $\alpha$ grows."
-    paper.table("information", caption, determinants, [1, 10, 100])
-    paper.section(r"Tr\"obliger's portfolio")
-    _portfolio(paper, "trobliger", "germany_1960")
-    paper.section("Thyrion's portfolio")
-    caption = "The observed counts. The scanned 14 is damage: the paper's own mean and fits need 4."
-    paper.table("table2_observed", caption, sc.datasets.load("belgium_1958").counts, range(8))
-    _portfolio(paper, "thyrion", "belgium_1958")
-    paper.section("Pooled portfolios")
-    captions = {
-        "buhlmann": r"B\"uhlmann's data.",
-        "trobliger": r"Tr\"obliger's data.",
-        "mixture_I": "The two pooled.",
-        "lemaire": "Lemaire's data. The paper stopped on a flat ridge, $6 \\times 10^{-5}$ short of the maximum.",
-        "mixture_II": r"B\"uhlmann's and Lemaire's pooled.",
+    first, second, third = numbers(determinants, ".1e")
+    paper.section("The model")
+    paper.text(
+        r"""A policy's claims form a Poisson process whose rate is a constant $\gamma$ plus a gamma variable with the
+        shape $\alpha$ and the rate $\beta$. The count in $t$ years is then the sum of a Poisson and a negative binomial
+        variable. The constant is a risk that every policy runs, so no claim-free history takes the premium below it.
+        The appendix derives the probabilities and the posterior, and Table~\ref{example} gives an example."""
+    )
+    rows = [["probability of $k$ claims", *paper.shown("pmf", ".4f")]]
+    rows.append(["mean claim rate after them", *paper.shown("posterior_mean", ".4f")])
+    caption = r"Three years of a policy, for $\alpha = 0.4$, $\beta = 4$ and $\gamma = 0.06$."
+    paper.table("example", caption, tabular(["$k$", *range(4)], rows))
+    paper.text(
+        rf"""Two formulas of the paper's section~5 need correcting. Each term of the sums in the posterior mean lacks a
+        factorial, and the ratio's denominator is $\beta + t$, not $t$. The variance of later claims after a claim-free
+        start has $(\beta + t)^2$ where the paper has $(\alpha + t)^2$; in the example, it is {number(variance, ".4f")}
+        for two more years."""
+    )
+    paper.text(
+        rf"""The three parameters are hard to tell apart when $\alpha$ is large, since the gamma variable is then nearly
+        constant too. With $\beta = 10\alpha$ and $\gamma = 0.05$, the determinant of one policy's information matrix is
+        {first}, {second} and {third} for $\alpha = 1$, $10$ and $100$."""
+    )
+
+
+def _portfolio(paper: Paper, key: str) -> tuple[list[list[str]], list[str]]:
+    """Writes the portfolio's table of fits; gives its rows of the estimators' table, and of the tests' table."""
+    author, name = PORTFOLIOS[key]
+    data = sc.datasets.load(name)
+    poisson, gamma, shifted = (sc.fit(law, data) for law in ("poisson", "gamma", "delaporte"))
+    test = sc.likelihood_ratio_test(gamma, shifted)
+    paper.record(f"{key}_statistics", [*sample_moments(data, 1), data.counts[0] / data.policies])
+    for stem, fit in (("nb", gamma), ("delaporte", shifted)):
+        paper.record(f"{key}_{stem}_mle", fit.params)
+        paper.record(f"{key}_{stem}_fitted", fitted(fit.model, data))
+    paper.record(f"{key}_chi2", sc.chi_square_test(shifted).statistic)
+    paper.record(f"{key}_lr", test.statistic)
+    paper.record(f"{key}_lr_reference", [test.chi_square_p_value, test.p_value, stats.chi2.isf(0.1, 1)])
+    fits = {"Poisson": poisson, "negative binomial": gamma, "shifted gamma": shifted}
+    paper.table(key, f"{author}'s {data.policies:,} policies, fitted by maximum likelihood.", sc.fit_table(fits))
+    estimators = [RULE, [f"{author}: likelihood", *paper.shown(f"{key}_delaporte_mle", ".4f")]]
+    for method in ("moments", "zero-class"):
+        found = sc.fit("delaporte", data, method, divisor="n-1")
+        estimators.append([f"{author}: {method.replace('-', ' ')}", *numbers(found.params, ".4f")])
+    return estimators, [author, *paper.shown(f"{key}_lr", ".2f"), *paper.shown(f"{key}_lr_reference", ".4f")[:2]]
+
+
+def _fits(paper: Paper) -> None:
+    paper.record("table2_observed", sc.datasets.load("belgium_1958").counts)
+    paper.section("Two portfolios")
+    paper.text(
+        r"""Tables~\ref{trobliger} and~\ref{thyrion} fit the law to a German and a Belgian motor portfolio. The
+        estimates and the expected counts agree with the paper's. In both, the shift improves on the negative binomial.
+        The scanned paper shows 14 Belgian policies with five claims, but its own mean and fits need 4."""
+    )
+    estimators, tests = zip(*(_portfolio(paper, key) for key in PORTFOLIOS), strict=True)
+    paper.text(
+        r"""The paper gives two simpler estimators as well. One matches three moments, and the other two moments and the
+        share of policies without a claim. Table~\ref{estimators} sets them beside the maximum of the likelihood."""
+    )
+    caption = "Three estimators of the shifted gamma law. Sample variances have the divisor $n - 1$."
+    paper.table("estimators", caption, tabular(["", *GREEK], [row for rows in estimators for row in rows][1:]))
+    paper.text(
+        r"""The paper tests $\gamma = 0$ by referring the likelihood ratio to $\chi^2(1)$. That value lies on the edge
+        of the parameter's range, so the right reference is an equal mixture of $\chi^2(0)$ and $\chi^2(1)$, whose 5\%
+        point is 2.71 and not 3.84. The $p$-values halve (Table~\ref{tests}), and both verdicts stand."""
+    )
+    header = ["portfolio", "statistic", r"$p$ by $\chi^2(1)$", "$p$ by the mixture"]
+    paper.table("tests", "The likelihood-ratio test of no shift.", tabular(header, tests))
+
+
+def _pools(paper: Paper) -> None:
+    titles = {
+        "buhlmann": r"B\"uhlmann",
+        "trobliger": r"Tr\"obliger",
+        "mixture_I": r"B\"uhlmann and Tr\"obliger",
+        "lemaire": "Lemaire",
+        "mixture_II": r"B\"uhlmann and Lemaire",
     }
-    found = {}
-    for key, caption in captions.items():
+    found, rows = {}, []
+    for key, title in titles.items():
         first, *rest = map(sc.datasets.load, paper.inputs(f"table3_{key}", "datasets"))
         data = sum(rest, first)
         (mean, variance), params = sample_moments(data, 1), sc.fit("delaporte", data).params
-        found[key] = [mean, variance, *params.values(), params["gamma"] / mean]
-        paper.table(f"table3_{key}", caption, found[key], ["mean", "variance", *GREEK, r"$\gamma$/mean"], digits=5)
+        found[key] = paper.record(f"table3_{key}", [mean, variance, *params.values(), params["gamma"] / mean])
+        rows.append([title, *paper.shown(f"table3_{key}", "#.4g")[:-1], number(found[key][-1], ".2f")])
     thyrion = paper.values["thyrion_delaporte_mle"]["gamma"] / paper.values["thyrion_statistics"][0]
-    shares = [found["trobliger"][-1], thyrion, found["lemaire"][-1], found["buhlmann"][-1]]
-    paper.table(
-        "gamma_shares",
-        "The shift's share of the mean.",
-        shares,
-        [r"Tr\"obliger", "Thyrion", "Lemaire", r"B\"uhlmann"],
-        digits=3,
+    shares = paper.record(
+        "gamma_shares", [found["trobliger"][-1], thyrion, found["lemaire"][-1], found["buhlmann"][-1]]
     )
-    paper.table(
-        "gamma_share_good",
-        "Its share of the good risks' rate 0.109; a slip of arithmetic.",
-        found["trobliger"][4] / 0.109,
-        digits=3,
+    good = paper.record("gamma_share_good", found["trobliger"][4] / 0.109)
+    sizes = paper.inputs("gamma_average", "sizes")
+    average = paper.record("gamma_average", np.average(paper.inputs("gamma_average", "gammas"), weights=sizes))
+    paper.section("Pooled portfolios")
+    paper.text(
+        rf"""The shift is between {100 * min(shares):.0f}\% and {100 * max(shares):.0f}\% of the mean claim rate in four
+        portfolios. In Tr\"obliger's it is {100 * good:.0f}\% of the rate 0.109 of his good risks, which the paper gives
+        as 66\%. Table~\ref{{pools}} shows what pooling does: the shift of B\"uhlmann's and Lemaire's policies together
+        is {found["mixture_II"][4]:.4f}, where the average of their own shifts is {average:.4f}. The paper's estimates
+        for Lemaire's data lie on a flat ridge, $6 \times 10^{{-5}}$ below the maximum of the log-likelihood."""
     )
-    average = np.average(paper.inputs("gamma_average", "gammas"), weights=paper.inputs("gamma_average", "sizes"))
-    paper.table("gamma_average", "The printed shifts of the last pool's parts, averaged by size.", average, digits=4)
+    header = ["portfolio", "mean", "variance", *GREEK, r"$\gamma$/mean"]
+    paper.table("pools", "The shifted gamma law on single and pooled portfolios.", tabular(header, rows))
+
+
+def build() -> Paper:
+    paper = Paper("ruohonen1983", "The shifted gamma law of Ruohonen (1983), recomputed", sc.laws.shifted_gamma)
+    paper.abstract = """Ruohonen models a policy's claim rate as a constant plus a gamma variable. We derive the model
+        from that statement, and repeat every fit whose data are published. The fits hold, apart from one that stopped
+        short of its maximum. Two formulas need correcting, and the $p$-values for the constant are half of those
+        stated."""
+    _model(paper)
+    _fits(paper)
+    _pools(paper)
     return paper

@@ -14,6 +14,8 @@ from .fitting.inference.nested import likelihood_ratio_test
 from .fitting.mean_size.estimation import fit_mean_size
 from .fitting.results import load_fit
 from .fitting.severity import fit_severity, fit_sizes
+from .fitting.studies.fit_table import fit_table
+from .fitting.studies.simulation import simulation_study
 from .laws.boundary import abel_goncharov
 from .laws.law import Law
 from .laws.models.claim_size import ClaimSize
@@ -57,6 +59,7 @@ __all__ = [
     "fit_mean_size",
     "fit_severity",
     "fit_sizes",
+    "fit_table",
     "fitted_boundary",
     "k",
     "laws",
@@ -68,6 +71,7 @@ __all__ = [
     "premium_table",
     "price",
     "read",
+    "simulation_study",
     "strictness",
     "t",
     "total_cost",

@@ -27,13 +27,14 @@ from . import (
     simulate,
     sizes,
     strictness,
+    study,
     test,
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 _COMMANDS: list[Callable[..., None]] = [
     laws.laws, derive.derive, fit.fit, test.test, sizes.sizes, severity.severity, premiums.premiums,
-    strictness.strictness, predict.predict, simulate.simulate, price.price, backtest.backtest,
+    strictness.strictness, predict.predict, simulate.simulate, study.study, price.price, backtest.backtest,
     scale.scale, report.report,
 ]  # fmt: skip
 for command in _COMMANDS:

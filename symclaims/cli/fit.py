@@ -15,6 +15,8 @@ from ..fitting.api import fit_all
 from ..fitting.mean_size.tariff import MeanSize
 from ..fitting.results import Fit, IntervalMethod, record_of
 from ..fitting.severity import fit_severity
+from ..fitting.studies.fit_table import fit_table
+from ..laws import get
 from ..text import assignments
 from . import inputs, options, output
 from .reading import Reading
@@ -34,9 +36,13 @@ def fit(
     ] = None,
     level: options.Level = 0.95,
     save: Annotated[str | None, typer.Option(metavar="FILE", help="Save the best fit as JSON.")] = None,
+    path: options.TableFile = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit laws to claim data and rank them by AIC; by default, all that suit the data."""
+    """Fit laws to claim data and rank them by AIC; by default, all that suit the data.
+
+    With -o, write the table of observed and expected counts, estimates and tests.
+    """
     keywords, single = fitting.keywords(len(laws or [])), len(laws or []) == 1
     intervals = intervals or interval_method is not None
     if interval_method not in (None, *get_args(IntervalMethod)):
@@ -45,6 +51,7 @@ def fit(
         raise ParameterError("--intervals needs exactly one --law.")
     if save:
         check_destination(save, [*data, reading.amounts, *(laws or [])])
+    output.check_table_file(path, [*data, reading.amounts, save])
     portfolio = reduce(add, map(reading.portfolio, data))
     fits = (
         [fit_one(laws[0], portfolio, **keywords)] if laws and single else fit_all(portfolio, laws or None, **keywords)
@@ -54,6 +61,8 @@ def fit(
     if save:
         fits[0].save(save, severity)
         output.note(f"Saved the fit of {fits[0].law.name} to {save}.")
+    if path:
+        output.write(fit_table(_in_given_order(fits, laws)), path)
     if as_json:
         totals = {"policies": portfolio.policies, "claims": portfolio.claims, "exposure": portfolio.exposure}
         sizes = _size_records(severity, reading, portfolio)
@@ -62,6 +71,12 @@ def fit(
     show(fits, ends, level)
     if isinstance(severity, MeanSize) and severity.factors:
         output.line(f"\n{severity.summary()}")
+
+
+def _in_given_order(fits: list[Fit], laws: list[str] | None) -> list[Fit]:
+    """A paper's columns stand as its author lists them. Without a list, the fits stay ranked."""
+    order = [get(law) for law in laws or []]
+    return sorted(fits, key=lambda found: order.index(found.law)) if order else fits
 
 
 def _size_records(severity: Any, reading: Reading, portfolio: Portfolio) -> dict[str, Any]:

@@ -22,6 +22,10 @@ Level = Annotated[float, typer.Option(help="The level of the intervals.")]
 Totals = Annotated[
     bool | None, typer.Option("--totals/--no-totals", help="Leave out every row that adds up, or keep every row.")
 ]
+TableFile = Annotated[
+    str | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Also write the table: .tex, .md, .csv, .xlsx or .parquet."),
+]
 Years = Annotated[str, typer.Option(metavar="LIST", help="The rows, such as 1-10,20,50.")]
 MaxClaims = Annotated[int, typer.Option(min=0, max=10_000, help="The largest number of claims shown.")]
 PrincipleName = Annotated[

@@ -7,7 +7,9 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..files import plain_json
+from ..data.files.typeset import Layout, Typeset
+from ..data.files.writing import table_format, write_table
+from ..files import check_destination, plain_json
 
 
 def _printable(text: str) -> str:
@@ -38,6 +40,25 @@ def as_json(value: Any) -> None:
 
 def figure(value: float, spec: str) -> str:
     return "" if value is None or math.isnan(value) else format(value, spec)
+
+
+def check_table_file(path: str | None, inputs: Iterable[str | None]) -> None:
+    """Refuse, before any long work, a table's file that could not be written."""
+    if path is not None:
+        table_format(path)
+        check_destination(path, inputs)
+
+
+def write(data: Any, path: str | None) -> None:
+    """Write a frame, if a file was asked for."""
+    if path is not None:
+        write_table(data, path)
+        note(f"Wrote {path}.")
+
+
+def typeset(data: Any) -> None:
+    """A frame in its own layout, with its notes."""
+    line("\n\n".join([Typeset(data).text(), *Layout.of(data).notes]))
 
 
 def records(frame: Any) -> list[dict[str, Any]]:

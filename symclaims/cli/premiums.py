@@ -29,11 +29,13 @@ def premiums(
     details: Annotated[
         bool, typer.Option("--details", help="Add the floor, credibility, overcharge, efficiency.")
     ] = False,
+    path: options.TableFile = None,
     as_json: options.Json = False,
 ) -> None:
     """Print the bonus-malus table: next year's premium by years insured and claims so far."""
     principle, rows, columns = options.principle(principle_name), options.years(years), list(range(max_claims + 1))
     t, k = tables.axes(rows, columns)
+    output.check_table_file(path, [data, reading.amounts, modelling.saved])
     found, portfolio = modelling.resolve(data, reading, fitting, principle)
     moments, severity = tables.tariff_moments(found), sizing.resolve(reading, portfolio, found, claim_total is not None)
     if severity is None and claim_total is not None:
@@ -53,6 +55,8 @@ def premiums(
     inputs.note_average_policy(found)
     if note := tables.plateau_note(found):
         output.note(note)
+    if path:
+        output.write(_as_frame(result, t, k), path)
     if as_json:
         output.as_json(result)
         return
@@ -73,6 +77,17 @@ def premiums(
     for name, value in result.get("details", {}).items():
         text = value if isinstance(value, str) else ", ".join(f"{x:.6g}" for x in np.ravel(value))
         output.line(f"{name.replace('_', ' ').capitalize()}: {text}")
+
+
+def _as_frame(result: dict[str, Any], years: Any, claims: Any) -> Any:
+    """The premiums; with intervals, each year has three rows."""
+    import pandas as pd
+
+    if "lower" not in result:
+        return tables.labelled(result["premiums"], years, claims)
+    rows = {"premium": "premiums", "lower": "lower", "upper": "upper"}
+    parts = {name: tables.labelled(np.asarray(result[key]), years, claims) for name, key in rows.items()}
+    return pd.concat(parts, names=["figure"]).swaplevel().sort_index(level=0, sort_remaining=False, kind="stable")
 
 
 def _details(model: Any, years: Any, principle: Any) -> dict[str, Any]:

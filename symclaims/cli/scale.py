@@ -1,11 +1,12 @@
 """symclaims scale"""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import typer
 
+from ..data.files.typeset import Layout
 from ..data.portfolio import Portfolio, experience_of
 from ..errors import ParameterError
 from ..fitting.results import Fit, record_of
@@ -18,6 +19,9 @@ from . import inputs, options, output
 from .reading import Reading
 from .size_choice import SizeChoice
 from .sizing import Sizing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _number(text: str) -> Any:
@@ -55,9 +59,13 @@ def scale(
     base_premium: Annotated[float | None, _number("The money that a premium of 100 stands for.")] = None,
     matrix: Annotated[bool, typer.Option("--matrix", help="Add the transition matrix.")] = False,
     latex: Annotated[bool, typer.Option("--latex", help="Print only the stationary law, as a formula.")] = False,
+    path: options.TableFile = None,
     as_json: options.Json = False,
 ) -> None:
     """Evaluate a finite bonus-malus scale, and find its optimal relativities."""
+    if path and (name == "list" or latex):
+        raise ParameterError("-o writes a scale's table of levels, so it goes with neither 'list' nor --latex.")
+    output.check_table_file(path, [name, data, modelling.saved, reading.amounts])
     if name == "list":
         output.table(["scale", "source"], [[known, Scale.load(known).source] for known in Scale.names()], left=(0, 1))
         return
@@ -95,6 +103,8 @@ def scale(
         frames["retentions"], result["reported_frequency"] = hunger.table, hunger.reported_frequency
     elif size_choice != SizeChoice():
         raise ParameterError("A law of claim sizes is only for retentions. Add --discount-rate and --base-premium.")
+    if path:
+        output.write(_by_level(result), path)
     if as_json:
         output.as_json(result | {key: output.records(frame) for key, frame in frames.items()})
         return
@@ -127,6 +137,17 @@ def _model(data: str | None, reading: Reading, fitting: inputs.Fitting, modellin
             raise ParameterError("This fit has no rating factors, so the scale needs no DATA. Leave it out.")
         found = Fit(replace(record_of(found), data=experience_of(portfolio)))
     return found, portfolio
+
+
+def _by_level(result: dict[str, Any]) -> "pd.DataFrame":
+    """The premiums, the optimal relativities, and the shares of the levels."""
+    import pandas as pd
+
+    shares = {f"year {year:g}": later for year, later in zip(result["years"], result["transient"], strict=True)}
+    shares["stationary"] = result["stationary"]
+    columns = {} if result["premiums"] is None else {"premium": result["premiums"]}
+    table = pd.DataFrame(columns | {"relativity": result["relativities"]} | shares).rename_axis("level")
+    return Layout(formats=dict.fromkeys(["relativity", *shares], ".4f")).applied_to(table)
 
 
 _TITLES = {

@@ -36,16 +36,23 @@ _SHORT_TABLE = 10  # the most claims at which a law of a transformed variable is
 _LONG_TABLE = 100  # beyond it, the recursion for a boundary without a closed form is too slow for a comparison
 
 
-def _method(name: Any) -> str:
+def method_named(name: Any) -> str:
     for method in METHODS:
         if str(name).lower().replace("_", "").replace("-", "").replace(" ", "") == method.replace("-", ""):
             return method
     raise ParameterError(f"There is no method {name!r}. The methods: {', '.join(METHODS)}.")
 
 
+def formula_for(experience: Experience, factors: str | None) -> str | None:
+    """On a tariff, every fit has at least an intercept, which sets the level."""
+    return "1" if factors is None and experience.has_tariff else factors
+
+
 def _check_rated_method(method: str) -> None:
     if method != "ml":
-        raise ParameterError(f"Rating factors are fitted by maximum likelihood only, not by {method}. Use method 'ml'.")
+        raise ParameterError(
+            f"Rating factors and a tariff are fitted by maximum likelihood only, not by {method}. Use method 'ml'."
+        )
 
 
 def fit(
@@ -69,7 +76,8 @@ def fit(
         "ml"; or, for p free parameters, "moments" (the first p), "zero-class" (p - 1 moments and the share without
         claims), "ad-hoc" (the shares of the p lowest classes), or "least-squares" (for a Poisson-Goncharov law).
     factors
-        The right side of a rating formula, such as "area + C(age) + np.log(value)".
+        The right side of a rating formula, such as "area + C(age) + np.log(value)". Where the portfolio has a tariff,
+        they correct it.
     fixed
         Parameters to hold, with their values.
     divisor
@@ -93,10 +101,12 @@ def fit(
     ['Intercept', 'age']
     """
     family, data = catalogue.get(law), as_portfolio(portfolio)
-    return Fit(_fitted(family, experience_of(data), _method(method), factors, fixed, checked_divisor(divisor)), data)
+    return Fit(
+        fitted(family, experience_of(data), method_named(method), factors, fixed, checked_divisor(divisor)), data
+    )
 
 
-def _fitted(
+def fitted(
     law: Family,
     experience: Experience,
     method: str,
@@ -104,11 +114,13 @@ def _fitted(
     fixed: Mapping[str, float] | None,
     divisor: str,
 ) -> FitRecord:
+    """What `fit` finds, from arguments that are checked already."""
     report(f"Fitting {law.name}")
+    factors = formula_for(experience, factors)
     if isinstance(law, Nonparametric):
         if method != "ml" or fixed or factors:
             raise UndefinedError(
-                f"{law.name} takes no other method, fixed values or rating factors. Use 3_point or the like."
+                f"{law.name} takes no other method, fixed values, rating factors or tariff. Use 3_point or the like."
             )
         return fit_nonparametric(law, experience)
     held = engine_of(law).held_values(fixed)
@@ -125,7 +137,7 @@ def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None 
 
     A law whose claim rate is not its declared variable is slow to search, and suits only a short count table.
     """
-    cells = experience_of(portfolio).cells
+    cells, factors = experience_of(portfolio).cells, formula_for(experience_of(portfolio), factors)
     found: list[Family] = []
     short = is_one_period(experience_of(portfolio)) and cells.claims.max() <= _SHORT_TABLE and not cells.zero_truncated
     for law in map(catalogue.get, compared_names()):
@@ -172,7 +184,7 @@ def fit_all(
     **options: Any,
 ) -> list[Fit]:
     """A fit for each law, best AIC first. A law that cannot be fitted gives a failed fit, and comes last."""
-    method = _method(options.get("method", "ml"))
+    method = method_named(options.get("method", "ml"))
     checked_divisor(options.get("divisor", "n"))  # a mistake in the options is no failure of one law
     if options.get("factors") is not None:
         from ..data.factors import design

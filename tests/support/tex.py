@@ -17,3 +17,9 @@ def check(document, folder, scaled=False):
     assert run.returncode == 0, run.stdout[-1500:]
     assert not re.findall(r"Overfull \\hbox.*", run.stdout)
     assert scaled or "Scaled a formula" not in run.stdout
+
+
+def around(table):
+    """A document that holds a table as `write_table` writes it."""
+    preamble = r"\documentclass[a4paper]{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}"
+    return rf"{preamble}\usepackage[margin=22mm]{{geometry}}\begin{{document}}\noindent {table}\end{{document}}"

@@ -1,4 +1,4 @@
-"""Writing a table as CSV, xlsx or Parquet: atomically, with text kept as text."""
+"""Writing a table as CSV, xlsx, Parquet, LaTeX or Markdown: atomically, with text kept as text."""
 
 import datetime
 import gzip
@@ -13,6 +13,7 @@ import numpy as np
 
 from ...errors import DataError
 from ...files import replacing
+from .typeset import Typeset, labelled_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _EXCEL_ROWS = 1_048_575
 _EXCEL_WHOLE_NUMBERS = 10**15  # a spreadsheet keeps 15 digits, and would round a longer id
 _EXCEL_FIRST_YEAR = 1900
-_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".xlsx", ".parquet")
+_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".xlsx", ".parquet", ".tex", ".md")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
@@ -140,14 +141,15 @@ def _write_delimited(frame: "pd.DataFrame", path: Path, suffix: str) -> None:
 
 
 def write_table(frame: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
-    """Write a frame's columns to a file. A failure leaves an existing file as it was.
+    """Write a table to a file. A failure leaves an existing file as it was.
 
     Parameters
     ----------
     frame
-        The table, such as the result of `price`. Its index is not written.
+        The table, such as the result of `price`. Its index is written only if it has a name.
     path
-        Its suffix chooses the format: .csv, .csv.gz, .tsv, .xlsx or .parquet.
+        Its suffix chooses the format: .csv, .csv.gz, .tsv, .xlsx, .parquet, .md, or .tex, which is a tabular for
+        the package booktabs.
 
     Returns
     -------
@@ -157,7 +159,8 @@ def write_table(frame: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
     -----
     Text stays text, so no cell can run as a spreadsheet formula. A missing value is an empty cell. What the format
     cannot hold is written as text. In a workbook, that is a time with a zone, a date before 1900, or a whole number of
-    more than 15 digits. In Parquet, it is a column of mixed types.
+    more than 15 digits. In Parquet, it is a column of mixed types. LaTeX and Markdown are for reading, so
+    their numbers are rounded.
 
     Examples
     --------
@@ -169,9 +172,12 @@ def write_table(frame: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
     if suffix == ".xlsx" and len(frame) > _EXCEL_ROWS:
         raise DataError(f"A workbook holds {_EXCEL_ROWS:,} rows, and these are {len(frame):,}. Write CSV or Parquet.")
     with replacing(path) as temporary:
-        if suffix == ".parquet":
-            _write_parquet(frame, temporary)
+        if suffix in (".tex", ".md"):
+            table = Typeset(frame)
+            temporary.write_text(table.latex() if suffix == ".tex" else table.markdown(), encoding="utf-8")
+        elif suffix == ".parquet":
+            _write_parquet(labelled_columns(frame), temporary)
         elif suffix == ".xlsx":
-            _write_workbook(frame, temporary)
+            _write_workbook(labelled_columns(frame), temporary)
         else:
-            _write_delimited(frame, temporary, suffix)
+            _write_delimited(labelled_columns(frame), temporary, suffix)

@@ -147,7 +147,7 @@ class _RatedReplicate:
                 heights.append(refitted(fit, fit.observation(Experience(rows))))
                 continue
             assert fit.rating is not None
-            parts = Shards[Part]([Part.with_design(rows, replace(design, cell=design.cell[source]))])
+            parts = Shards[Part]([Part.with_design(rows, design.taking(source))])
             peak = find_peak(RatedProblem(fit.last_model.law, fit.rating.coding, parts, fit.fixed_in_law))
             heights.append(peak.loglik if peak else np.nan)
         return 2 * (heights[1] - heights[0])

@@ -70,13 +70,16 @@ def _classes(model: Any, cells: Cells, top: int | None = None) -> tuple[Array, A
     return np.bincount(np.minimum(cells.claims, top).astype(int), cells.weight, top + 1), _expected(model, cells, top)
 
 
+def class_labels(starts: Array) -> list[str]:
+    """Such as "0", "1-2" and "3+", from each class's least count."""
+    closed = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in zip(starts, starts[1:], strict=False)]
+    return [*closed, f"{starts[-1]}+"]
+
+
 def _frame(starts: Array, observed: Array, expected: Array) -> "pd.DataFrame":
     import pandas as pd
 
-    labels = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in zip(starts, starts[1:], strict=False)]
-    return pd.DataFrame(
-        {"observed": observed, "expected": expected}, pd.Index([*labels, f"{starts[-1]}+"], name="claims")
-    )
+    return pd.DataFrame({"observed": observed, "expected": expected}, pd.Index(class_labels(starts), name="claims"))
 
 
 def expected_counts(fit: Fit | ClaimCounts, portfolio: "PortfolioLike | None" = None) -> "pd.DataFrame":

@@ -38,7 +38,7 @@ def _wald_interval(value: float, error: float, lower: float, upper: float, level
     return float(ends[0]), float(ends[1])
 
 
-def _wald(record: FitRecord, level: float, names: list[str]) -> Ends:
+def wald_intervals(record: FitRecord, level: float, names: list[str]) -> Ends:
     space = Coordinates(engine_of(record.law).ranges, record.fixed_in_law)
     values, errors, ends = record.estimates, record.stderr, {}
     for name in names:
@@ -72,7 +72,7 @@ def interval_table(record: FitRecord, level: float, method: str | None, names: l
         raise UndefinedError(
             "npmle has no intervals, which need a law with a fixed number of parameters. Fit 3_point or the like."
         )
-    find_ends = _wald if method == "wald" else _profile
+    find_ends = wald_intervals if method == "wald" else _profile
     ends = find_ends(record, level, [name for name in names if name not in record.fixed])
     values = record.estimates
     rows = {name: (values[name], *ends.get(name, (values[name], values[name]))) for name in names}

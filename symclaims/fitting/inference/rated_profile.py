@@ -84,15 +84,15 @@ class _Joint:
             return sign * reported[name] if has_mean_one == normalised[0] else -math.inf
 
         def end(name: str, sign: int) -> float:
-            if name != "Intercept":
-                last = own_range(space, name)[sign > 0]
-                if is_at_end(table[0][name], last, self.record.limits.get(name)):
+            last = sign * math.inf if name == "Intercept" else own_range(space, name)[sign > 0]
+            if is_at_end(table[0][name], last, self.record.limits.get(name)):
+                return last
+            for walk in region.open_walks:
+                steps = np.array([self.reported(values)[0][name] for values in walk])
+                if name != "Intercept":
+                    steps = np.array([own_line(space, name).encode(step[None])[0] for step in steps])
+                if sign * (steps[1] - steps[0]) > _STILL_MOVING:
                     return last
-                line = own_line(space, name)
-                for walk in region.open_walks:
-                    before, after = (line.encode(np.array([self.reported(values)[0][name]]))[0] for values in walk)
-                    if sign * (after - before) > _STILL_MOVING:
-                        return last
             heights = [sign * row[name] for row in table]
             best = extreme(search, points[int(np.argmax(heights))], floor, partial(signed, sign, name))
             if best is not None:

@@ -1,0 +1,1 @@
+"""The tables with which a paper on a claim law ends."""
