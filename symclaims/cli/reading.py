@@ -54,6 +54,7 @@ class Reading:
     start: Annotated[str | None, _column("The dates on which cover starts, in place of an exposure.")] = None
     end: Annotated[str | None, _column("The dates on which it ends.")] = None
     weight: Annotated[str | None, _column("The number of policies a row stands for, or 'none'.")] = None
+    tariff: Annotated[str | None, _column("Your own a priori frequency a year, to rate on top of.")] = None
     amount: Annotated[str | None, _column("Each row's claim total, or 'none'; or the column of --amounts.")] = None
     amounts: Annotated[str | None, typer.Option(metavar="FILE", help="A row for each claim, or wangui_claims.")] = None
     open_last: Annotated[bool, _flag("--open-last", "The largest count means that many or more.")] = False

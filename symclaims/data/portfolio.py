@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import IO, Any, Literal, Protocol, TypeAlias
+from typing import IO, Any, Literal, Protocol, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,6 +94,7 @@ class Portfolio:
         period: Column = None,
         start: Column = None,
         end: Column = None,
+        tariff: Column | ArrayLike = None,
         exposure_unit: ExposureUnit | None = None,
         open_last: bool = False,
         zero_truncated: bool | None = None,
@@ -118,6 +119,8 @@ class Portfolio:
             The column with each row's claim total; or a second table with a row for each claim, and its column.
         start, end
             Columns of dates, in place of an exposure.
+        tariff
+            The column with your own a priori frequency a year for each row; or those numbers, in the rows' order.
         exposure_unit
             "years", "months", "days" or "percent".
         open_last, zero_truncated, drop_zero_exposure, totals, decimal, day_first
@@ -140,6 +143,9 @@ class Portfolio:
         """
         from .files.sources import as_pandas, is_dask
 
+        table = frame if is_dask(frame) else as_pandas(frame)
+        if np.ndim(cast(Any, tariff)):
+            table, tariff = _with_tariff(table, tariff), "tariff"
         options = ReadOptions(
             claims=claims,
             exposure=exposure,
@@ -150,6 +156,7 @@ class Portfolio:
             period=period,
             start=start,
             end=end,
+            tariff=tariff,
             exposure_unit=exposure_unit,
             open_last=open_last,
             zero_truncated=zero_truncated,
@@ -158,7 +165,7 @@ class Portfolio:
             decimal=decimal,
             day_first=day_first,
         )
-        portfolio = cls(experience_in(frame if is_dask(frame) else as_pandas(frame), options))
+        portfolio = cls(experience_in(table, options))
         portfolio.name = "portfolio"
         return portfolio
 
@@ -229,6 +236,12 @@ def experience_of(portfolio: Portfolio | Experience) -> Experience:
     return portfolio if isinstance(portfolio, Experience) else portfolio._experience
 
 
+def _with_tariff(table: Any, values: Any) -> Any:
+    if hasattr(table, "npartitions") or np.shape(values) != (len(table),) or "tariff" in table.columns:
+        raise DataError("These numbers cannot be added as the column tariff. Put them in a column, and give its name.")
+    return table.assign(tariff=np.asarray(values))
+
+
 def _plain_fields(instance: Any) -> Record:
     return {field.name: getattr(instance, field.name) for field in fields(instance)}
 
@@ -295,6 +308,7 @@ def read(
     period: Column = None,
     start: Column = None,
     end: Column = None,
+    tariff: Column = None,
     exposure_unit: ExposureUnit | None = None,
     open_last: bool = False,
     zero_truncated: bool | None = None,
@@ -331,6 +345,9 @@ def read(
         The column that orders a policy's rows: years, quarters, months or dates. False keeps the file's order.
     start, end
         Columns of dates, in place of an exposure. From a date to its anniversary is exactly one year.
+    tariff
+        The column with your own a priori frequency a year for each row, from any model. It multiplies the exposure,
+        and a fit adds a level and any further factors.
     exposure_unit
         "years", "months", "days" (365 to a year) or "percent".
     open_last
@@ -377,6 +394,7 @@ def read(
         period=period,
         start=start,
         end=end,
+        tariff=tariff,
         exposure_unit=exposure_unit,
         open_last=open_last,
         zero_truncated=zero_truncated,

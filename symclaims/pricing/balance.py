@@ -48,30 +48,39 @@ class Balance:
         else:
             text += f"observed cost of {self.cost:,.2f}."
         if abs(self.net - self.charged) > _SHOWN * self.cost:
-            text += f" Without a loading, and at each year's own rating factors, it is {self.net / self.cost:.3f}."
+            text += f" At each year's own rating factors, with no loading or trend, it is {self.net / self.cost:.3f}."
         return text
 
 
 def balance_of(
-    experience: Experience, sizes: ClaimCost, premiums: Array, row_claims: Array, row_sizes: Array
+    experience: Experience,
+    sizes: ClaimCost,
+    rates: Array,
+    multipliers: Array,
+    row_sizes: Array,
+    premiums: Array | None = None,
 ) -> Balance | None:
-    """`premiums` are by policy; `row_claims` are each row's expected claims given the history. None without a cost."""
+    """None where there is no cost.
+
+    By policy, `rates` are the posterior means of Λ, and `premiums` what is charged, if that is not the net premium.
+    """
     rows = experience.rows
     if rows.costs is None or not (experience.cost_totals.cost > 0 and experience.cost_totals.known):
         return None
     totals, past = experience.cost_totals, rows.histories
     unknown = rows.weight * (rows.claims - rows.costs.known_claims(rows.claims))
     assumed = unknown @ row_sizes if isinstance(sizes, MeanSize) else totals.unknown * totals.cost / totals.known
+    net = float(rows.weight @ (past.by_row(rates) * multipliers * rows.exposure * row_sizes))
     found = Balance(
-        charged=float(past.weight @ (premiums * past.total(rows.exposure))),
-        net=float(rows.weight @ (row_claims * row_sizes)),
+        charged=net if premiums is None else float(past.weight @ (premiums * past.total(rows.exposure))),
+        net=net,
         observed=totals.cost,
         assumed=float(assumed) if totals.unknown else 0.0,
         unknown=totals.unknown,
     )
     if isinstance(sizes, SizeLaw):
         _doubt_mean(experience, sizes.mean())
-    elif isinstance(sizes, MeanSize) and tariff_of(sizes).totals == totals:
+    elif isinstance(sizes, MeanSize) and sizes.factors and tariff_of(sizes).totals == totals:
         _doubt_gap(found, sizes.factors)
     return found
 
@@ -88,10 +97,11 @@ def _doubt_mean(experience: Experience, mean: float) -> None:
         )
 
 
-def _doubt_gap(found: Balance, size_factors: str | None) -> None:
-    if abs(found.net / found.cost - 1) <= _UNBALANCED:
-        return
-    remedy = "Fit the claim counts to these data, by maximum likelihood."
-    if size_factors:
-        remedy = f"The size factors may bear on the number of claims too: add {size_factors} to --factors (factors=)."
-    doubt(f"The net premiums come to {found.net / found.cost:.1%} of the cost of the claims. {remedy}")
+def _doubt_gap(found: Balance, size_factors: str) -> None:
+    """A flat size balances as the counts do. One with factors also needs the counts to be right in each class."""
+    if abs(found.net / found.cost - 1) > _UNBALANCED:
+        doubt(
+            f"The net premiums come to {found.net / found.cost:.1%} of the cost, since the claim counts are missed in "
+            f"the classes of the size factors. If they lack those, add {size_factors} to --factors (in Python, "
+            "factors=)."
+        )

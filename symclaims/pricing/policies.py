@@ -1,96 +1,30 @@
 """Next year's premium for each policy of a portfolio."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
-
-import numpy as np
 
 from ..data.arguments import PortfolioLike, as_portfolio
 from ..data.experience.experience import Experience
-from ..data.experience.rows import Rows
-from ..data.portfolio import Column, Portfolio, experience_of
+from ..data.portfolio import Column, Portfolio, Source, Table, experience_of
 from ..doubts import collecting, doubt
-from ..errors import DataError, UndefinedError
+from ..errors import DataError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
 from ..fitting.mean_size.estimation import fit_mean_size
-from ..fitting.mean_size.tariff import MeanSize, tariff_of
 from ..fitting.record import ClaimCost
 from ..fitting.results import Fit, claim_cost_of, model_of, record_of
 from ..laws.models import arguments
-from ..laws.models.mixed_poisson import MixedCounts
-from ..laws.models.severity import Severity
-from ..laws.models.tilted import tilted_moments_of
-from ..moments.interpolated import InterpolatedMoments
-from ..numeric.chebyshev import by_history
-from ..numeric.derivatives import Array
-from ..progress import report
 from .balance import balance_of
-from .principles import Principle, premiums
-from .tables import NET, ModelLike, SeverityLike, checked_principle, mean_size, mixed_model, moments_of
+from .past import Past, identifiers, rated_rows
+from .principles import Principle
+from .quotes import Terms, price_list
+from .renewals import quote_renewals
+from .scales.levels import levels_after
+from .scales.scale import ScaleLike, as_scale, rules_of
+from .tables import NET, ModelLike, SeverityLike, checked_principle, mixed_model
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_QUANTILE_ERROR = 1e-5  # relative; what interpolation may add to an interval's ends
-_NEARLY_FREE = 1e-6  # times the mean a priori rate; only a level without claims comes below it
-
-
-def rated_rows(experience: Experience, fit: Any, period: Any) -> tuple[Array, Array]:
-    """Each policy's latest row and each row's a priori multiplier, with a doubt on any price that lacks support."""
-    from ..data.reading.panel import latest_rows  # it imports pandas
-
-    rows = experience.rows
-    if rows.is_open.any():
-        raise DataError(
-            "A policy in an open class has no exact number of claims, so it cannot be priced. Give the counts."
-        )
-    multipliers = record_of(fit).multipliers(experience) if isinstance(fit, Fit) else np.ones(len(rows.claims))
-    latest = latest_rows(rows, multipliers, period)
-    free = latest[multipliers[latest] < _NEARLY_FREE * (record_of(fit).mean_factor if isinstance(fit, Fit) else 1.0)]
-    if len(free) and rows.sheet is not None:
-        doubt(
-            f"{rows.sheet.source}, row {rows.sheet.row_names(np.sort(free))} ({len(free):,} in all): the price is "
-            "nearly 0, since the fit's data had no claim with such rating factors. Merge the level with another, or "
-            "leave it out of the factors."
-        )
-    return latest, multipliers
-
-
-def _doubts_in(experience: Experience, fit: Any, sizes: ClaimCost | None, period: Any) -> list[str]:
-    with collecting() as doubts:
-        rated_rows(experience, fit, period)
-        if isinstance(sizes, MeanSize):
-            _claim_sizes(sizes, experience)
-    return doubts
-
-
-def _identifiers(rows: Rows) -> dict[str, Any]:
-    """The columns that name each policy: a panel's id, else any columns of ids, else the row's number."""
-    from ..data.reading.panel import is_id_name
-
-    if rows.ids is not None:
-        return {str(rows.columns["policy"]): rows.ids}
-    if rows.sheet is None:
-        return {}
-    found: dict[str, Any] = {}
-    for position, column in enumerate(rows.sheet.frame.columns):
-        if is_id_name(column) and column not in rows.columns.values():
-            codes, labels = replace(rows.sheet, frame=rows.sheet.frame.iloc[:, [position]]).labels(column)
-            found[f"{column}_{position + 1}" if str(column) in found else str(column)] = labels[codes]
-    return found or {"row": rows.sheet.frame.index.to_numpy()}
-
-
-def _claim_sizes(sizes: ClaimCost, experience: Experience) -> Array:
-    """The mean size of a claim on each row. Only under a `Severity` do a policy's own amounts move it."""
-    if isinstance(sizes, MeanSize):
-        return tariff_of(sizes).sizes(experience)
-    rows = experience.rows
-    by_policy = np.full(len(rows.histories.claims), mean_size(sizes))
-    if isinstance(sizes, Severity) and rows.costs is not None:
-        counts, totals = rows.costs.positive_by_policy(rows.histories)
-        moments, known = InterpolatedMoments.of(tilted_moments_of(sizes)), counts > 0
-        by_policy[known] = 1 / moments.rate_mean(counts[known] - 1, totals[known])
-    return rows.histories.by_row(by_policy)
+_USUAL_TREND = (0.5, 2.0)  # one outside this range is more likely a percentage, or a change, than a factor
 
 
 def _chosen_sizes(severity: Any, fit: Any, portfolio: Portfolio) -> ClaimCost | None:
@@ -110,8 +44,11 @@ def price(
     *,
     level: float | None = 0.95,
     period: Column = None,
+    renewals: Source | Table | None = None,
+    trend: float = 1.0,
+    scale: "ScaleLike | None" = None,
 ) -> "pd.DataFrame":
-    """Next year's premium for each policy, at its latest rating factors.
+    """Next year's premium for each policy, at its latest rating factors or at those of its renewal.
 
     Parameters
     ----------
@@ -130,11 +67,20 @@ def price(
         The level of each factor's posterior interval, or None for no intervals.
     period
         The column that orders a panel's rows, in place of the portfolio's own.
+    renewals
+        Next year's rows, as a file or a frame with the policy's id and its rating factors or tariff. Each is quoted,
+        in its order. An id without a history is new business, with the factor 1.
+    trend
+        It multiplies next year's frequency: 0.95 expects 5% fewer claims.
+    scale
+        A bonus-malus scale, a bundled name or a scale file. It adds each policy's `level` after its history, and the
+        `scale_premium` of that level.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each policy; for a Dask portfolio, a Dask DataFrame. `a_priori` is the frequency without the history,
+        A row for each policy, or each renewal; for a Dask portfolio without renewals, a Dask DataFrame. `claims` and
+        `exposure` are the history. `a_priori` is the frequency a year without that history,
         and `factor` the posterior mean of what the history multiplies it by, between `lower` and `upper`. `premium` is
         in claims; or in money, with `claim_size` as the next claim's mean. Where the portfolio has amounts,
         `attrs["balance"]` is the sum of premium times exposure over the cost, and `attrs["note"]` says so in words.
@@ -162,66 +108,65 @@ def price(
     priced = fitted_to if portfolio is None else as_portfolio(portfolio, fitted_to)
     if priced is None:
         raise DataError("Pricing with a model needs a portfolio. Pass one.")
-    sizes, shards = _chosen_sizes(severity, fit, priced), experience_of(priced).shards
+    experience, sizes = experience_of(priced), _chosen_sizes(severity, fit, priced)
     doubt_if_near_poisson(fit)
-    if not shards.remote:
-        return _priced(experience_of(priced), fit, principle, sizes, level, period)
+    terms = Terms(
+        found=Fit(record_of(fit).detached()) if isinstance(fit, Fit) and experience.shards.remote else fit,
+        model=mixed_model(model_of(fit)),
+        principle=checked_principle(principle),
+        sizes=sizes,
+        level=level,
+        period=period,
+        trend=_checked_trend(trend),
+        scale=None if scale is None else rules_of(as_scale(scale)),
+    )
+    if renewals is not None:
+        return quote_renewals(experience, renewals, terms)
+    if not experience.shards.remote:
+        return _priced(experience, terms)
     import dask.dataframe
 
-    light = Fit(record_of(fit).detached()) if isinstance(fit, Fit) else fit
-    for message in next(filter(None, shards.gather(_doubts_in, light, sizes, period)), []):
+    for message in next(filter(None, experience.shards.gather(_doubts_in, terms)), []):
         doubt(message)  # a worker's own warnings would not reach the user
-    parts = shards.delayed(_priced_quietly, light, principle, sizes, level, period)
-    return dask.dataframe.from_delayed(parts, verify_meta=False)
+    return dask.dataframe.from_delayed(experience.shards.delayed(_priced_quietly, terms), verify_meta=False)
 
 
-def _priced_quietly(*arguments: Any) -> "pd.DataFrame":
+def _checked_trend(trend: Any) -> float:
+    factor = arguments.positive(trend, "trend")
+    if not _USUAL_TREND[0] <= factor <= _USUAL_TREND[1]:
+        doubt(f"The trend {factor:g} multiplies next year's frequency. For 5% more claims give 1.05; for fewer, 0.95.")
+    return factor
+
+
+def _doubts_in(experience: Experience, terms: Terms) -> list[str]:
+    with collecting() as doubts:
+        multipliers = rated_rows(experience, terms.found, terms.period)[1]
+        if terms.sizes is not None:
+            terms.claim_sizes(experience, Past.of(experience.rows, multipliers))
+        if terms.scale is not None:
+            levels_after(terms.scale, experience.rows, terms.period)
+    return doubts
+
+
+def _priced_quietly(experience: Experience, terms: Terms) -> "pd.DataFrame":
     with collecting():
-        table = _priced(*arguments)
+        table = _priced(experience, terms)
     table.attrs = {}  # one partition's balance is not the portfolio's
     return table
 
 
-def _interval_ends(model: MixedCounts, claims: Array, times: Array, level: float, short_time: float) -> Array:
-    """The lower and the upper posterior quantile of each history's claim rate, interpolated in its time."""
-    tail = (1 - arguments.confidence(level)) / 2
-
-    def quantiles(count: float, at: Array) -> Array:
-        report(f"Intervals for policies with {count:g} claims")
-        return model.posterior(count, at[:, None]).ppf([tail, 1 - tail])
-
-    return np.maximum(by_history(quantiles, claims, times, 10 * short_time, _QUANTILE_ERROR, 10).T, 0)
-
-
-def _priced(
-    experience: Experience, fit: Any, principle: Principle, sizes: ClaimCost | None, level: float | None, period: Any
-) -> "pd.DataFrame":
-    import pandas as pd
-
-    model, principle, rows = mixed_model(model_of(fit)), checked_principle(principle), experience.rows
-    latest, multipliers = rated_rows(experience, fit, period)
-    moments, mean = InterpolatedMoments.of(moments_of(model)), float(model.mean())
-    if not 0 < mean < np.inf:
-        raise UndefinedError(f"The claim rate's mean is {mean:g}, so there is no a priori frequency. Use another law.")
-    claims, times = rows.histories.claims, rows.histories.total(rows.exposure * multipliers)
-    report(f"Pricing {len(claims):,} policies")
-    in_claims = premiums(principle, moments, claims, times, multipliers[latest])
-    columns = {"claims": claims.astype(np.int64), "exposure": rows.histories.total(rows.exposure)}
-    if "weight" in rows.columns or (rows.weight != 1).any():
-        columns["weight"] = rows.weight[latest]
-    columns |= {"a_priori": mean * multipliers[latest], "factor": moments.rate_mean(claims, times) / mean}
-    if level is not None:
-        columns["lower"], columns["upper"] = _interval_ends(model, claims, times, level, moments.scale) / mean
-    balance = None
-    if sizes is None:
-        columns["premium"] = in_claims
-    else:
-        row_sizes = _claim_sizes(sizes, experience)
-        columns |= {"claim_size": row_sizes[latest], "premium": in_claims * row_sizes[latest]}
-        row_claims = rows.exposure * multipliers * mean * rows.histories.by_row(columns["factor"])
-        balance = balance_of(experience, sizes, columns["premium"], row_claims, row_sizes)
-    ids = {f"{name}_id" if name in columns else name: values for name, values in _identifiers(rows).items()}
-    table = pd.DataFrame(ids | columns)
-    if balance:
-        table.attrs = {"balance": balance.ratio, "note": str(balance)}
+def _priced(experience: Experience, terms: Terms) -> "pd.DataFrame":
+    rows = experience.rows
+    latest, multipliers = rated_rows(experience, terms.found, terms.period)
+    past = Past.of(rows, multipliers)
+    sizes = None if terms.sizes is None else terms.claim_sizes(experience, past)
+    levels = None if terms.scale is None else levels_after(terms.scale, rows, terms.period)
+    columns = {"weight": rows.weight[latest]} if "weight" in rows.columns or (rows.weight != 1).any() else {}
+    columns |= terms.columns(past, multipliers[latest], None if sizes is None else sizes[latest], levels)
+    ids = identifiers(rows) or ({} if rows.sheet is None else {"row": rows.sheet.frame.index.to_numpy()})
+    table = price_list(ids, past, columns)
+    if terms.sizes is not None and sizes is not None:
+        rates = terms.mean * columns["factor"]
+        if balance := balance_of(experience, terms.sizes, rates, multipliers, sizes, columns["premium"]):
+            table.attrs = {"balance": balance.ratio, "note": str(balance)}
     return table

@@ -48,6 +48,10 @@ class Experience:
     def has_amounts(self) -> bool:
         return self.summary.costs is not None or "amount" in self.columns
 
+    @property
+    def has_tariff(self) -> bool:
+        return "tariff" in self.columns
+
     @cached_property
     def cells(self) -> Cells:
         rows = self.rows
@@ -111,6 +115,8 @@ class Experience:
             raise DataError("Only one of the portfolios is zero-truncated, so they cannot be pooled. Fit them apart.")
         if self.is_panel or other.is_panel:
             raise DataError("Panels are pooled by joining their rows. Read them as one table, with distinct ids.")
+        if self.has_tariff or other.has_tariff:
+            raise DataError("Pooling would lose the tariff. Join the rows, and read them as one table.")
         both, doubts = merged([self.cells, other.cells]), self.summary.doubts + other.summary.doubts
         rows = Rows(both.claims, both.exposure, both.weight, both.is_open, both.zero_truncated, doubts=doubts)
         return Experience(rows, f"{self.name} + {other.name}")

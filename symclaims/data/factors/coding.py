@@ -1,5 +1,6 @@
 """A rating formula, with all that was learnt from a fit's data in order to code other data in the same way."""
 
+import re
 import unicodedata
 from dataclasses import dataclass, field
 from typing import Any, get_args
@@ -9,6 +10,7 @@ from .expressions import Expression
 from .levels import ColumnType
 
 _LONGEST_FORMULA = 4000
+_OFFSET = re.compile(r"offset\((.+)\)", re.DOTALL)
 
 
 @dataclass
@@ -17,7 +19,8 @@ class Coding:
 
     By column, `types` holds its type, and `orders` the levels of an ordered one. By factor, `levels` holds its levels,
     of which the first is the reference, and `states` its knots or centres. `ranges` and `relations` say what the
-    fit's data support: see `support`.
+    fit's data support: see `support`. `offsets` are what the formula has inside offset(), and `has_tariff` says that
+    the portfolio's tariff is one more.
     """
 
     formula: str
@@ -28,6 +31,8 @@ class Coding:
     states: dict[str, Any] = field(default_factory=dict)
     ranges: dict[str, list[float]] = field(default_factory=dict)
     relations: dict[str, dict[str, float]] = field(default_factory=dict)
+    offsets: list[str] = field(default_factory=list)
+    has_tariff: bool = False
 
     @classmethod
     def from_record(cls, record: dict[str, Any], version: int) -> "Coding":
@@ -43,6 +48,7 @@ class Coding:
             raise ValueError("a column's type is unknown")
         coding.orders = {name: [str(level) for level in order] for name, order in record["orders"].items()}
         coding.ranges = {name: [float(low), float(high)] for name, (low, high) in record["ranges"].items()}
+        coding.offsets, coding.has_tariff = [str(text) for text in record["offsets"]], bool(record["has_tariff"])
         for name, shares in record["relations"].items():
             coding.relations[name] = {other: float(share) for other, share in shares.items()}
         return coding
@@ -90,6 +96,10 @@ def parse(formula: Any) -> Coding:
         ) from None
     if [("1", "literal")] not in terms:
         raise DataError("The formula must keep its intercept, which carries the law's scale. Leave out '0 +' or '- 1'.")
-    return Coding(
-        formula, [[(text, how == "lookup") for text, how in term] for term in terms if term != [("1", "literal")]]
-    )
+    coding = Coding(formula, [])
+    for term in terms:
+        if len(term) == 1 and term[0][1] == "python" and (offset := _OFFSET.fullmatch(term[0][0])):
+            coding.offsets.append(offset[1])
+        elif term != [("1", "literal")]:
+            coding.terms.append([(text, how == "lookup") for text, how in term])
+    return coding

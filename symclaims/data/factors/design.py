@@ -18,12 +18,13 @@ from ..experience.cells import distinct_rows, mostly_distinct
 from ..experience.rows import Rows
 from ..experience.shards import Shards
 from ..table import numerals
-from ..table.sheet import Sheet, distinct_frame, label
+from ..table.sheet import Sheet, distinct_frame, label, option
 from . import support
 from .coding import Coding, parse
 from .columns import column_type, read_column
 from .expressions import Expression
 from .levels import Levels, positions_among
+from .offsets import fixed_factors
 
 __all__ = ["Coding", "Design", "build", "learn", "multipliers", "parse"]
 
@@ -31,6 +32,7 @@ LARGEST_DESIGN = 500  # columns
 _MOSTLY_NUMBERS = 0.9  # the share of numbers above which a column's other cells are taken for mistakes
 _ABSURD = 1e9  # times the mean a priori rate
 _MANY_CODES = 12  # more whole numbers than this, stored as text, are more likely a quantity than codes
+_OWN_MODEL = f"Or fit the factors by a model of your own, and give its frequencies with {option('tariff', 'COLUMN')}."
 
 Locator = Callable[[Array, str], str]  # a message that shows the rows of these cells, with this rule
 
@@ -40,7 +42,8 @@ class Design:
     """Row i of the portfolio has the covariates `matrix[cell[i]]`. There is no column for the intercept.
 
     `groups` gives, for each factor with few values, each cell's position among them, and their names. `ranges` has
-    the least and the greatest value of each numeric column and factor.
+    the least and the greatest value of each numeric column and factor. `fixed` has each row's factor from the tariff
+    and the offsets, if there are any.
     """
 
     names: list[str]
@@ -48,6 +51,11 @@ class Design:
     cell: Array
     groups: dict[str, tuple[Array, list[str]]]
     ranges: dict[str, list[float]] = field(default_factory=dict)
+    fixed: Array | None = None
+
+    def taking(self, rows: Array) -> "Design":
+        """The design of these rows, which may repeat."""
+        return replace(self, cell=self.cell[rows], fixed=None if self.fixed is None else self.fixed[rows])
 
 
 def _refuse(message: str) -> NoReturn:
@@ -111,7 +119,8 @@ def _learnt_levels(factor: Levels, weights: Array, expression: Expression, locat
         _check_numbers_as_levels(factor, sizes, text, locate)
     if len(present) > LARGEST_DESIGN:
         raise DataError(
-            f"{text} has {len(present):,} levels; the limit is {LARGEST_DESIGN}. Group them, or use it as a number."
+            f"{text} has {len(present):,} levels; the limit is {LARGEST_DESIGN}. Group them, or use it as a number. "
+            f"{_OWN_MODEL}"
         )
     marks = _missing_marks(factor, sizes)
     if marks:
@@ -164,7 +173,9 @@ def build(coding: Coding, rows: Rows) -> Design:
         raise DataError(
             "Rating factors need a portfolio with columns. Use read, without stream, or Portfolio.from_frame."
         )
-    return _design(coding, rows.sheet, rows.weight, rows.columns.get("policy"))
+    policy = rows.columns.get("policy")
+    fixed = fixed_factors(coding, rows, partial(_typed, rows.sheet, coding=coding, policy=policy))
+    return replace(_design(coding, rows.sheet, rows.weight, policy), fixed=fixed)
 
 
 def _design(coding: Coding, sheet: Sheet, weights: Array, policy: Any = None) -> Design:
@@ -208,7 +219,8 @@ def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[st
                 parts.append([(f"{text}[{mark}{name}]", positions, j) for j, name in kept])
         if len(recipes) + math.prod(map(len, parts)) > LARGEST_DESIGN:
             raise DataError(
-                f"The formula has more than {LARGEST_DESIGN} columns. Group levels, or drop an interaction."
+                f"The formula has more than {LARGEST_DESIGN} columns. Group levels, or drop an interaction. "
+                f"{_OWN_MODEL}"
             )
         recipes += [recipe[::-1] for recipe in product(*parts[::-1])]
     matrix = np.ones((size, len(recipes)), order="F")
@@ -219,7 +231,7 @@ def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[st
 
 
 def multipliers(coding: Coding, coefficients: dict[str, float], rows: Rows, typical: float) -> Array:
-    """exp(intercept + covariates · coefficients) for each row, under a fit's coding. `typical` is their fitted mean."""
+    """Each row's exp(intercept + covariates · coefficients) times its tariff. `typical` is their fitted mean."""
     design, (intercept, *slopes) = build(copy.deepcopy(coding), rows), coefficients.values()
     assert rows.sheet is not None
     if design.names != list(coefficients)[1:]:
@@ -236,6 +248,8 @@ def multipliers(coding: Coding, coefficients: dict[str, float], rows: Rows, typi
         doubt(f"{message} These rows have no policies, and their prices are arbitrary.")
     with np.errstate(over="ignore"):
         found = np.exp(design.matrix @ slopes + intercept)[design.cell]
+    if design.fixed is not None:
+        found = found * design.fixed
     if (wild := ~((found > 0) & (found < _ABSURD * typical))).any():
         raise DataError(
             f"{rows.sheet.source}, row {rows.sheet.row_names(np.flatnonzero(wild))}: the rating factors give an absurd "

@@ -93,7 +93,7 @@ class Expression:
     def _checked_arguments(self, node: ast.Call) -> list[ast.expr]:
         function, arguments = _name(node), [*node.args, *(keyword.value for keyword in node.keywords)]
         if function == "offset":
-            raise DataError("The formula needs no offset: the portfolio's exposure is one. Leave it out.")
+            raise DataError("An offset must be a term of its own, as in 'area + offset(np.log(rate))'.")
         if function not in _FUNCTIONS:
             near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(function, _FUNCTIONS, 1))
             raise DataError(f"The formula cannot use {function:.40}.{near} Its functions: {', '.join(_FUNCTIONS)}.")

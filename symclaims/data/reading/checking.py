@@ -14,6 +14,7 @@ from ..table.options import ReadOptions, is_named
 from ..table.sheet import Kind, Sheet, option, plain
 from . import grouping, panel
 from .exposure import read_exposure
+from .tariff import check_tariff
 
 _WEIGHT_RULE = "A number of policies must be a whole number from 0 up. Correct or remove the row."
 
@@ -39,6 +40,8 @@ def checked_rows(sheet: Sheet, options: ReadOptions, repeats: Array | None = Non
         kept = ~np.isin(np.arange(len(sheet.frame)), left_out)
         sheet, repeats = sheet.keeping(kept), None if repeats is None else repeats[kept]
     rows = _rows(sheet, columns, options, repeats)
+    if "tariff" in columns:
+        check_tariff(rows)
     if "policy" in columns:
         rows = panel.as_panel(rows, options)
     elif options.policy is None and repeats is None:

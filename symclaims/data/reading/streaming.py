@@ -49,9 +49,10 @@ def _head(path: Any) -> bytes:
 
 def can_stream(path: Any, options: ReadOptions) -> bool:
     """False for a file that is small, a workbook, an archive or not a file, and so is read whole."""
-    if is_named(options.policy) or is_named(options.amount) or options.amounts is not None:
+    if any(map(is_named, (options.policy, options.amount, options.tariff))) or options.amounts is not None:
         raise DataError(
-            f"{option('stream')} keeps only claims and exposure. For a panel or amounts, leave it out or use Dask."
+            f"{option('stream')} keeps only claims and exposure. For a panel, amounts or a tariff, leave it out "
+            "or use Dask."
         )
     if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
         return False

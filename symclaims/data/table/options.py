@@ -5,7 +5,7 @@ from typing import Any
 
 from ...errors import DataError
 
-ROLES = ("claims", "exposure", "start", "end", "weight", "policy", "period", "amount")
+ROLES = ("claims", "exposure", "start", "end", "weight", "policy", "period", "amount", "tariff")
 UNITS = {"years": 1.0, "months": 12.0, "days": 365.0, "percent": 100.0}  # how many of each make a year
 
 
@@ -25,6 +25,7 @@ class ReadOptions:
     period: Any = None
     start: Any = None
     end: Any = None
+    tariff: Any = None
     exposure_unit: str | None = None
     open_last: bool = False
     zero_truncated: bool | None = None

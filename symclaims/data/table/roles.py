@@ -198,7 +198,7 @@ def _weight_column(sheet: Sheet, columns: dict[str, Any], is_unnamed_table: bool
 def assign(sheet: Sheet, options: ReadOptions) -> dict[str, Any]:
     """The column for each role that has one: as named in the options, and otherwise by the usual names.
 
-    The policy, the period and the amount have a column here only if it was named.
+    The policy, the period, the amount and the tariff have a column here only if it was named.
     """
     order = [role for role in ROLES if role != "amount" or options.amounts is None]
     columns = {role: sheet.find(getattr(options, role)) for role in order if is_named(getattr(options, role))}

@@ -54,9 +54,9 @@ def rated_problem(law: Family, experience: Experience, formula: str, fixed: dict
 
     if not isinstance(law, Law):
         raise UndefinedError(
-            f"{law.name} takes no rating factors, since it is not a declared mixing law. Use one like gamma."
+            f"{law.name} takes no rating factors or tariff, since it is not a declared mixing law. Use one like gamma."
         )
-    coding = design.parse(formula)
+    coding = replace(design.parse(formula), has_tariff=experience.has_tariff)
     if experience.shards.remote:
         design.learn(coding, experience.shards)
     problem = RatedProblem(law, coding, rated_parts(experience, coding), fixed)
@@ -197,7 +197,7 @@ class RatedProblem(Problem):
         coefficients[1:][basis.kept] += slopes / basis.scale
         coefficients[0] += intercept - slopes @ (basis.centre / basis.scale)
         rated, exposure = self.parts.sum(
-            lambda p: (p.exposure @ np.exp(p.design.matrix @ coefficients[1:] + coefficients[0]), p.exposure.sum())
+            lambda p: (p.exposure @ np.exp(p.design.matrix @ coefficients[1:] + coefficients[0]), p.years)
         )
         named = dict(zip(["Intercept", *self.columns], coefficients.tolist(), strict=True))
         return Rating(self.coding, named, float(rated / exposure))

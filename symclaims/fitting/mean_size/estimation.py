@@ -67,6 +67,8 @@ def _design(experience: Experience, formula: str) -> tuple["Coding", list[str], 
     from ..rating.support import record_support
 
     coding = design.parse(formula)
+    if coding.offsets:
+        raise DataError("The size factors take no offset. Give its column as a term, such as np.log(value).")
     if experience.shards.remote:
         design.learn(coding, experience.shards)
     parts = experience.shards.map(Part.of, coding)

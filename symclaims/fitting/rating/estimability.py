@@ -38,6 +38,7 @@ class Part:
     """Some rows and their design, with the exposure and claims of each cell (a distinct row of the design).
 
     A cell is `live` unless it has no exposure, or its rate runs to 0. `matrix` is the design as the search sees it.
+    The exposures have been multiplied by the design's fixed factors, and `years` is their total before that.
     """
 
     rows: Rows
@@ -46,6 +47,7 @@ class Part:
     claims: Array
     live: Array
     matrix: Array
+    years: float
 
     @staticmethod
     def of(experience: Experience, coding: "Coding") -> "Part":
@@ -55,11 +57,14 @@ class Part:
 
     @staticmethod
     def with_design(rows: Rows, design: "Design") -> "Part":
+        years = float(rows.weight @ rows.exposure)
+        if design.fixed is not None:
+            rows, design = replace(rows, exposure=rows.exposure * design.fixed), replace(design, fixed=None)
         exposure, claims = (
             np.bincount(design.cell, rows.weight * column, len(design.matrix))
             for column in (rows.exposure, rows.claims)
         )
-        return Part(rows, design, exposure, claims, exposure > 0, design.matrix)
+        return Part(rows, design, exposure, claims, exposure > 0, design.matrix, years)
 
     def blocks(self) -> list["Part"]:
         """Where each row is its own cell and policy, pieces that stay in the processor's cache."""
@@ -74,7 +79,8 @@ class Part:
             )
             piece = replace(design, matrix=matrix, cell=design.cell[: len(matrix)], groups=groups)
             rows = replace(self.rows, sheet=None).subset(kept)
-            return Part(rows, piece, self.exposure[kept], self.claims[kept], self.live[kept], matrix)
+            years = 0.0 if kept.start else self.years  # only their sum over the parts is used
+            return Part(rows, piece, self.exposure[kept], self.claims[kept], self.live[kept], matrix, years)
 
         return [block(slice(start, start + _BLOCK)) for start in range(0, size, _BLOCK)]
 

@@ -2,12 +2,13 @@
 
 import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...data.experience.cells import distinct_rows
 from ...data.experience.experience import Experience
+from ...errors import UndefinedError
 from ..record import FitRecord
 from .estimability import Part, collinear_columns
 
@@ -24,8 +25,16 @@ def _side_by_side(experience: Experience, first: "Coding", second: "Coding") -> 
     return Part.with_design(left.rows, design)
 
 
+def _fixed_terms(fit: FitRecord) -> tuple[set[str], Any]:
+    if fit.rating is None:
+        return set(), None
+    return set(fit.rating.coding.offsets), fit.experience.columns.get("tariff")
+
+
 def columns_beyond(smaller: FitRecord, larger: FitRecord) -> list[str]:
     """The rating columns of `smaller` that those of `larger` and an intercept cannot make up, on the latter's data."""
+    if _fixed_terms(smaller) != _fixed_terms(larger):
+        raise UndefinedError("The fits are not nested: they differ in their tariff or offsets. Compare them by AIC.")
     names = list(smaller.coefficients)[1:]
     if not (smaller.rating and larger.rating and names):
         return [name for name in names if name not in smaller.fixed]

@@ -22,7 +22,7 @@ _BINS = 32  # in a unit of the log rate, for more rates than that
 
 @dataclass(frozen=True, eq=False)
 class Rating:
-    """A policy's claim rate is Λ exp(Intercept + covariates · coefficients).
+    """A policy's claim rate is Λ exp(Intercept + covariates · coefficients), times any tariff and offsets.
 
     Λ has the mean 1 wherever the law can be rescaled to that, so the model's time is counted in a priori claims.
     """

@@ -24,7 +24,7 @@ from ...laws.models.posterior import Posterior
 from ...laws.models.severity import Severity
 from ...laws.models.size_law import SizeLaw
 from ...progress import report
-from ..policies import rated_rows
+from ..past import rated_rows
 from ..tables import moments_of
 from .result import TotalCost
 from .sizes import Sizes, sizes_of

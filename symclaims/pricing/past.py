@@ -1,0 +1,105 @@
+"""What each policy's history holds for next year's price."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..data.experience.experience import Experience
+from ..data.experience.rows import Rows
+from ..doubts import doubt
+from ..errors import DataError
+from ..fitting.results import Fit, record_of
+from ..numeric.derivatives import Array
+
+_NEARLY_FREE = 1e-6  # times the mean a priori rate; only a level without claims comes below it
+_RELATIVE = (0.5, 2.0)  # the means of a model that can be meant to multiply a tariff
+
+
+def row_multipliers(found: Any, experience: Experience) -> Array:
+    """What a fit's rating factors, or else the portfolio's tariff, multiply each row's claim rate by."""
+    rows = experience.rows
+    if rows.is_open.any():
+        raise DataError(
+            "A policy in an open class has no exact number of claims, so it cannot be priced. Give the counts."
+        )
+    if isinstance(found, Fit):
+        rating = record_of(found).rating
+        if experience.has_tariff and not (rating and rating.coding.has_tariff):
+            doubt(
+                f"The fit was made without a tariff, so column {rows.columns['tariff']} is not used. Fit again with "
+                "--tariff (in Python, tariff=)."
+            )
+        return record_of(found).multipliers(experience)
+    if not experience.has_tariff:
+        return np.ones(len(rows.claims))
+    from ..data.reading.tariff import frequencies  # it imports pandas
+
+    if not _RELATIVE[0] < (mean := float(found.mean())) < _RELATIVE[1]:
+        doubt(f"The model multiplies the tariff, and has the mean {mean:.3g}. Give it the mean 1, or fit it.")
+    assert rows.sheet is not None
+    return frequencies(rows.sheet, rows.columns["tariff"])
+
+
+def doubt_free_rows(found: Any, rows: Rows, quoted: Array, multipliers: Array) -> None:
+    """Doubt those of the `quoted` rows whose price is nearly 0."""
+    typical = record_of(found).mean_factor if isinstance(found, Fit) else 1.0
+    free = quoted[multipliers[quoted] < _NEARLY_FREE * typical]
+    if len(free) and rows.sheet is not None:
+        doubt(
+            f"{rows.sheet.source}, row {rows.sheet.row_names(np.sort(free))} ({len(free):,} in all): the price is "
+            "nearly 0, since the fit's data had no claim with such rating factors. Merge the level with another, or "
+            "leave it out of the factors."
+        )
+
+
+def rated_rows(experience: Experience, found: Any, period: Any) -> tuple[Array, Array]:
+    """Each policy's latest row and each row's a priori multiplier, with a doubt on any price that lacks support."""
+    from ..data.reading.panel import latest_rows  # it imports pandas
+
+    multipliers = row_multipliers(found, experience)
+    latest = latest_rows(experience.rows, multipliers, period)
+    doubt_free_rows(found, experience.rows, latest, multipliers)
+    return latest, multipliers
+
+
+def identifiers(rows: Rows) -> dict[str, Array]:
+    """The columns that name each policy: a panel's id, else any columns of ids."""
+    from ..data.reading.panel import is_id_name  # it imports pandas
+
+    if rows.ids is not None:
+        return {str(rows.columns["policy"]): rows.ids}
+    found: dict[str, Array] = {}
+    for position, column in enumerate(() if rows.sheet is None else rows.sheet.frame.columns):
+        if rows.sheet is not None and is_id_name(column) and column not in rows.columns.values():
+            codes, labels = replace(rows.sheet, frame=rows.sheet.frame.iloc[:, [position]]).labels(column)
+            found[f"{column}_{position + 1}" if str(column) in found else str(column)] = labels[codes]
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """By policy: its `claims` in `exposure` years, which are `times` in the model's own time.
+
+    `sized` of its claims have a positive amount, and they came to `paid`.
+    """
+
+    claims: Array
+    exposure: Array
+    times: Array
+    sized: Array
+    paid: Array
+
+    @staticmethod
+    def of(rows: Rows, multipliers: Array) -> "Past":
+        past = rows.histories
+        sized, paid = (np.zeros(len(past.claims)),) * 2 if rows.costs is None else rows.costs.positive_by_policy(past)
+        return Past(past.claims, past.total(rows.exposure), past.total(rows.exposure * multipliers), sized, paid)
+
+    @staticmethod
+    def joined(parts: list["Past"]) -> "Past":
+        return Past(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Past)))
+
+    def taking(self, policies: Array) -> "Past":
+        """These policies' pasts. The position -1 stands for a new policy, which has none."""
+        return Past(*(np.append(getattr(self, field.name), 0.0)[policies] for field in fields(Past)))
