@@ -8,10 +8,14 @@ from typing import Any
 import sympy as sp
 
 from ..errors import DeclarationError
+from ..moments.validate import has_mass_one
 from ..symbolic import symbols
-from ..symbolic.declarations.kinds import Declaration, Density, PointMass, Transform, exact, substituted
-from ..symbolic.declarations.parameters import Parameter
+from ..symbolic.declarations.kinds import Declaration, Density, Hierarchy, exact, substituted
+from ..symbolic.declarations.parameters import Parameter, collect, sample_points
+from ..symbolic.declarations.unevaluated import without_sums
 from ..symbolic.functions import without_meijer
+from ..symbolic.hierarchies.inner_integrals import averaged_transform, density_with_integral, plain_transform
+from .files import LawFile
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ def _check_variable(variable: Any, exprs: Sequence[sp.Expr]) -> None:
         )
 
 
-def density(variable: Any, formula: Any, support: Any, rate: Any) -> Density:
+def density(variable: Any, formula: Any, support: Any, rate: Any) -> Declaration:
     if isinstance(support, sp.Interval):
         support = support.start, support.end
     if isinstance(support, str) or not isinstance(support, Sequence | sp.Tuple) or len(support) != 2:
@@ -54,17 +58,42 @@ def density(variable: Any, formula: Any, support: Any, rate: Any) -> Density:
         )
     if lower.is_extended_negative and variable.is_nonnegative:
         raise DeclarationError(f"The support starts at {lower}, but {variable} is assumed positive. Declare it real.")
-    return Density(variable, without_meijer(formula), lower, upper, rate)
+    declared = Density(variable, without_meijer(without_sums(formula, variable, upper)), lower, upper, rate)
+    return density_with_integral(declared) if formula.has(sp.Integral) else declared
 
 
-def transform(variable: Any, formula: Any) -> Transform | PointMass:
+def _latent(variable: sp.Symbol, formula: sp.Expr, support: Sequence[sp.Expr]) -> Density:
+    """The law of a variable on which a claim rate depends. It may be negative."""
+    declared = density(variable, formula, support, sp.exp(variable))
+    if not isinstance(declared, Density):
+        raise DeclarationError(f"The density of {variable} holds an integral. Make its variable a random one too.")
+    return replace(declared, rate=variable)
+
+
+def transform(variable: Any, formula: Any) -> Declaration:
     formula = exact(formula, "The transform")
     _check_variable(variable, [formula])
     if not formula.has(variable):
         raise DeclarationError(f"The transform {formula} does not depend on {variable}. Check the variable.")
-    if isinstance(formula, sp.exp) and not (location := sp.expand(-formula.args[0] / variable)).has(variable):
-        return PointMass(location)
-    return Transform(formula.xreplace({variable: symbols.s}))
+    laplace = formula.xreplace({variable: symbols.s})
+    if (hierarchy := averaged_transform(laplace)) is None:
+        return plain_transform(laplace)
+    parameters = collect(hierarchy.latent.free_symbols)
+    points = ({p.symbol: point[p.name] for p in parameters} for point in sample_points(parameters))
+    if not any(has_mass_one(hierarchy.latent, point) for point in points):
+        raise DeclarationError("The transform is not 1 at 0. Put the normalising constant in its integral.")
+    return hierarchy
+
+
+def from_file(file: LawFile) -> Declaration:
+    """The declaration in a file with a density or a transform. Its random variables are drawn in their order."""
+    if file.kind == "laplace":
+        declared = transform(file.variable, file.formula)
+    else:
+        declared = density(file.variable, file.formula, file.support, file.rate)
+    for table in reversed(file.random):
+        declared = Hierarchy(declared, _latent(table.variable, table.density, table.support))
+    return declared
 
 
 def quantity(value: Any, what: str, upper: sp.Expr = sp.oo) -> tuple[sp.Expr, tuple[Parameter, ...]]:

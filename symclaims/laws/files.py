@@ -14,10 +14,20 @@ from ..symbolic.declarations.parser import parse_formula
 from ..symbolic.exclusive import exclusive
 from ..text import decode
 
-_VERSION = 1
+_VERSION = 2  # it added the tables [random.NAME]; a file without them is of version 1 too
 _LARGEST = 100_000  # bytes
-_KEYS = ("version", "name", "variable", "density", "laplace", "boundary", "support", "rate", "parameters")
+_KEYS = ("version", "name", "variable", "density", "laplace", "boundary", "support", "rate", "parameters", "random")
+_RANDOM_KEYS = ("density", "support")
 _ASSUMPTIONS = ("positive", "nonnegative", "real", "negative", "nonpositive")
+
+
+@dataclass(frozen=True)
+class RandomTable:
+    """A table [random.NAME]: a variable that is drawn before the claim rate."""
+
+    variable: sp.Symbol
+    density: sp.Expr
+    support: list[sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,7 @@ class LawFile:
     rate: sp.Expr
     bounds: dict[str, list[sp.Expr]]
     parameters: list[str]
+    random: list[RandomTable]
 
 
 def read_toml(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
@@ -70,7 +81,10 @@ def read_law_file(path: str | os.PathLike[str]) -> LawFile:
 
 @exclusive
 def _parsed(contents: dict[str, Any]) -> LawFile:
-    check_keys(contents, _KEYS, _VERSION)
+    is_first_version = contents.get("version") == 1 and "random" not in contents
+    if "random" in contents and contents.get("version", 1) == 1:
+        raise DeclarationError("A table [random.NAME] belongs to format version 2. Write version = 2 at the top.")
+    check_keys(contents, _KEYS, 1 if is_first_version else _VERSION)
     ranges = contents.get("parameters", {})
     if not isinstance(ranges, dict):
         raise DeclarationError('parameters must be a table: a line [parameters], then lines like theta = "positive".')
@@ -78,6 +92,8 @@ def _parsed(contents: dict[str, Any]) -> LawFile:
     if len(kinds) != 1:
         raise DeclarationError("It must have one of the keys density, laplace and boundary, above [parameters].")
     key = kinds.pop()
+    if key == "boundary" and "random" in contents:
+        raise DeclarationError("A boundary cannot hold a random variable. Remove [random], or declare a density.")
     if key != "density" and contents.keys() & {"support", "rate"}:
         raise DeclarationError("support and rate go with a density. Remove them.")
     variable = _name(contents.get("variable"), 'variable (as in variable = "x")')
@@ -96,13 +112,39 @@ def _parsed(contents: dict[str, Any]) -> LawFile:
         return [formula(end, what) for end in value]
 
     bounds = {name: pair(given, f"The range of {name}") for name, given in ranges.items() if isinstance(given, list)}
+    random = []
+    for name, table in _random_tables(contents.get("random", {}), {variable, *ranges}).items():
+        ends = pair(table.get("support", [0, "oo"]), f"The support of {name}")
+        y = names[name] = sp.Symbol(name, **{"positive" if ends[0].is_nonnegative else "real": True})
+        random.append(RandomTable(y, formula(table["density"], f"The density of {name}"), ends))
     support = pair(contents.get("support", [0, "oo"]), "The support")
     positive = key != "boundary" and support[0].is_nonnegative
     x = names[variable] = sp.Symbol(variable, **{"positive" if positive else "real": True})
     body, rate = formula(contents[key], f"The {key}"), formula(contents.get("rate", variable), "The rate")
-    if idle := [name for name in ranges if not sp.Tuple(body, rate, *support).has(names[name])]:
+    used = sp.Tuple(body, rate, *support)
+    for one in reversed(random):
+        if not used.has(one.variable):
+            raise DeclarationError(
+                f"The random variable {one.variable} is in no formula but its own. Remove its table."
+            )
+        used += (one.density, *one.support)
+    if idle := [name for name in ranges if not used.has(names[name])]:
         raise DeclarationError(f"The parameter {idle[0]} is in no formula. Remove it from [parameters].")
-    return LawFile(key, contents["name"], x, body, support, rate, bounds, list(ranges))
+    return LawFile(key, contents["name"], x, body, support, rate, bounds, list(ranges), random)
+
+
+def _random_tables(tables: Any, taken: set[str]) -> dict[str, dict[str, Any]]:
+    if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
+        raise DeclarationError('A random variable needs a table: a line [random.y], then density = "...".')
+    for name, table in tables.items():
+        if _name(name, "A random variable") in taken:
+            raise DeclarationError(f"{name} is a random variable, and also the variable or a parameter. Rename one.")
+        if "density" not in table or table.keys() - set(_RANDOM_KEYS):
+            raise DeclarationError(
+                f"[random.{name}] must have a density, may have a support, and has no other key. The law's own keys "
+                "go above the first table."
+            )
+    return tables
 
 
 def _name(value: Any, what: str) -> str:

@@ -60,7 +60,7 @@ class Law(CombinableLaw):
         variable : sympy.Symbol
             The variable of the density.
         density : sympy.Expr
-            The density, or anything proportional to it.
+            The density, or anything proportional to it. It may be a multiple of an `Integral` over another variable.
         support : pair or sympy.Interval, default (0, oo)
             The ends of the variable's range. They may hold parameters.
         bounds : dict, optional
@@ -114,7 +114,7 @@ class Law(CombinableLaw):
         variable : sympy.Symbol
             The argument s of the transform.
         transform : sympy.Expr
-            E[exp(-sΛ)].
+            E[exp(-sΛ)]. It may be an `Integral` of transforms over another variable.
         bounds : dict, optional
             A pair (lower, upper) for each parameter whose range is narrower than its assumptions say. An end is a
             number (included), another parameter (excluded), or None.
@@ -156,7 +156,8 @@ class Law(CombinableLaw):
         name : str
             What summaries and documents call the law.
         rate : sympy.Expr
-            The claim rate: a random variable, a function of one, or a sum of such with independent variables.
+            The claim rate: any function of random variables, such as a sum, a product or a ratio. A variable's
+            parameters may be functions of other variables; apart from that, variables are independent.
         bounds : dict, optional
             A pair (lower, upper) for each parameter whose range is narrower than its assumptions say. An end is a
             number (included), another parameter (excluded), or None.
@@ -177,6 +178,11 @@ class Law(CombinableLaw):
         >>> from sympy.stats import Exponential
         >>> sc.Law.from_random_variable("mine", Exponential("X", sp.Symbol("theta", positive=True)))
         <Law mine(theta)>
+        >>> from sympy.stats import Beta, Gamma
+        >>> a, b, r = sp.symbols("a b r", positive=True)
+        >>> Y = Beta("Y", a, b)
+        >>> sc.Law.from_random_variable("my_waring", Gamma("X", r, (1 - Y) / Y))
+        <Law my_waring(a, b, r)>
         """
         return cls._declared(name, declare_random(rate, bounds, has_mass_one), bounds, parameters)
 
@@ -225,15 +231,17 @@ class Law(CombinableLaw):
         engine_of(law).check_declaration()
         return law
 
-    @staticmethod
-    def from_file(path: str | os.PathLike[str]) -> "Law | BoundaryLaw":
+    @classmethod
+    @exclusive
+    def from_file(cls, path: str | os.PathLike[str]) -> "Law | BoundaryLaw":
         """Read a law from a TOML law file. Its formulas are parsed, never run.
 
         Parameters
         ----------
         path : str or path
             A file with `variable`, one of `density`, `laplace` and `boundary`, and a table `parameters` of ranges. It
-            may have `name`, and with a density `support` and `rate`.
+            may have `name`, and with a density `support` and `rate`. With ``version = 2``, each table ``[random.y]``
+            gives the `density` and `support` of a variable y that the other formulas may hold.
 
         Returns
         -------
@@ -257,11 +265,9 @@ class Law(CombinableLaw):
         file = read_law_file(path)
         leading = file.name, file.variable, file.formula
         try:
-            if file.kind == "laplace":
-                return Law.from_laplace(*leading, file.bounds, parameters=file.parameters)
             if file.kind == "boundary":
                 return Law.from_boundary(*leading, file.bounds, parameters=file.parameters)
-            return Law.from_density(*leading, file.support, file.bounds, file.rate, parameters=file.parameters)
+            return cls._declared(file.name, declaring.from_file(file), file.bounds, file.parameters)
         except DeclarationError as error:
             raise DeclarationError(f"{path}: {error}") from None
 

@@ -58,7 +58,7 @@ def test_a_density_without_the_mass_one_is_refused(monkeypatch):
         (exp(-x) * sp.sqrt((x - 5) ** 2 - 1e-6), "no real value"),
         (exp(-x) * sp.marcumq(1, 1, x), "marcumq has no numeric code"),
         (exp(-x) * sp.Piecewise((1, sp.Contains(x, sp.Interval(1, 2))), (2, True)), "Contains has no numeric code"),
-        (exp(-x) * sp.Sum(x**c / sp.factorial(c) ** 2, (c, 0, sp.oo)), "unevaluated Sum"),
+        (exp(-x) * sp.Sum(x**c / c**c, (c, 1, sp.oo)), "unevaluated Sum"),
     ],
     ids=range(13),
 )

@@ -45,7 +45,7 @@ def test_a_transform_with_bounds(tmp_path):
         ("density", "densty", "Did you mean density"),
         ('"positive"', '"big"', "range of theta"),
         ('"xgamma"', "xgamma", "not valid TOML"),
-        ("name", "version = 2\nname", "Upgrade"),
+        ("name", "version = 3\nname", "Upgrade"),
     ],
 )
 def test_mistakes_are_named(tmp_path, old, new, words):

@@ -1,17 +1,21 @@
 """Tilted moments of a product or a hierarchy: M(k, s) = E[M(k, s | u)], by one quadrature over a latent variable."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...numeric.derivatives import Array, Jet, log_sum
+from ...numeric.derivatives import Array, Jet, log_sum, log_total
 from ...numeric.precision import mp
 from ...symbolic.integrals.solution import Route
 from ..rates.distribution import Distribution
+from ..rates.few_nodes import FewNodes
 from ..rates.marginal import Marginal
 from .base import Evaluator, RateFunction, Values
-from .conditionals import Conditional
+from .centred_density import CentredDensity
+from .conditionals import Conditional, OfEvaluator, WithDensity
 from .quadrature import Quadrature
 from .tilted_integrals import DIVERGENT, TiltedIntegrals, exact_nodes, guard_digits
 
@@ -19,6 +23,8 @@ _BLOCK = 100  # rows that share a rule
 _NEGLIGIBLE = 50.0  # a node whose log integrand is this far below another's is left out
 _FAR_OUT = np.sinh(np.linspace(-7, 7, 29))  # distances from the latent mode at which a divergence is looked for
 _LARGEST_U = 1e300
+_STEPS = np.linspace(-6.5, 6.5, 235)  # of the trapezoid rule, in the inverse sinh of the distance from the mode
+_HALVING_GAP = 1e-9  # if every other node gives the integral to this, all of them give it to rounding
 
 
 class _Integrands:
@@ -84,8 +90,12 @@ class Averaged(Evaluator):
         todo = np.flatnonzero(~self._diverges_far_out(rows.real, rows.imag, values))
         for start in range(0, len(todo), _BLOCK):
             block = todo[start : start + _BLOCK]
+            k, s = rows.real[block], rows.imag[block]
+            if order and self.conditional.is_cheap and (quick := self._by_trapezoids(k, s, values, order)):
+                result[block] = quick
+                continue
             integrands = _Integrands(self.conditional, values)
-            found = self.latent.integrals(rows.real[block], rows.imag[block], values, integrands)
+            found = self.latent.integrals(k, s, values, integrands)
             if found is None:
                 result.value[block] = np.nan
             elif found.finite.any():
@@ -107,7 +117,10 @@ class Averaged(Evaluator):
             value += self._allowance_for_unknown(found, integrands)
         if order == 0:
             return Jet.full(value.shape, 0.0, len(integrands.values), 0) + value
-        jet = self._derivatives(found, integrands.values, order)
+        rule, k, s = found.rule, found.k[:-1], found.s[:-1]
+        terms, prior, _ = self._terms(found.density, rule.nodes, rule.log_weights, k, s, integrands.values, order)
+        terms.value[~(terms.value > totals[:-1, None] - _NEGLIGIBLE)] = -np.inf
+        jet = log_sum(terms) - log_sum(prior)
         return Jet(value, jet.gradient, jet.hessian)
 
     @staticmethod
@@ -122,14 +135,33 @@ class Averaged(Evaluator):
         rises = (brink == logs.max(1)) & (brink > totals[-1] + _NEGLIGIBLE / 2) & (found.s[:-1] <= 0)
         return np.where(brink < totals[:-1] - 30, 0.0, np.where(rises, np.inf, np.nan))
 
-    def _derivatives(self, found: TiltedIntegrals, values: Values, order: int) -> Jet:
-        """log M, differentiated under the integral sign."""
-        log_density, u, _ = found.density.derivatives(found.rule.nodes, order)
-        used = np.isfinite(log_density.value) & ~log_density.undefined()
-        prior, u = (log_density + found.rule.log_weights)[used], u[used] + float(found.density.centre_log_rate)
-        terms = _chained(self.conditional(found.k[:-1], found.s[:-1], u.value, values, order), u) + prior
-        terms.value[~(terms.value > found.rule.log_totals[:-1, None] - _NEGLIGIBLE)] = -np.inf
-        return log_sum(terms) - log_sum(prior)
+    def _terms(
+        self, density: CentredDensity, nodes: Array, log_weights: Array, k: Array, s: Array, values: Values, order: int
+    ) -> tuple[Jet, Jet, Array]:
+        """A rule's log terms for each row and for the latent density alone, and the nodes at which they exist."""
+        log_density, u, _ = density.derivatives(nodes, order)
+        used = np.flatnonzero(np.isfinite(log_density.value + u.value) & ~log_density.undefined())
+        prior, u = (log_density + log_weights)[used], u[used] + float(density.centre_log_rate)
+        return _chained(self.conditional(k, s, u.value, values, order), u) + prior, prior, used
+
+    def _by_trapezoids(self, k: Array, s: Array, values: Values, order: int) -> Jet | None:
+        """log M with derivatives, in one pass over fixed nodes; None unless half of the nodes give the same.
+
+        That is three times as fast as the panels, and serves nearly every step of a fit.
+        """
+        density = self.latent.density(values)
+        if self.latent.has_gaps or not (density.found and density.noise < 1e-13 and (s > 0).all() and (k >= 0).all()):
+            return None
+        nodes, log_weights = min(density.width, 1.0) * np.sinh(_STEPS), np.log(np.cosh(_STEPS))
+        terms, prior, used = self._terms(density, nodes, log_weights, k, s, values, order)
+        if len(used) < len(nodes) / 4 or used[-1] - used[0] >= len(used):
+            return None
+        logs = np.vstack([terms.value, prior.value])
+        shares = np.exp(logs - log_total(logs)[:, None])
+        if not (shares[:, [0, -1]].max() < 1e-17 and abs(2 * shares[:, ::2].sum(1) - 1).max() < _HALVING_GAP):
+            return None
+        jet = log_sum(terms) - log_sum(prior)
+        return jet if jet.is_finite() else None
 
     def exact(self, k: float, s: Any, values: Values) -> Any:
         if not np.isfinite(rough := self.log_moment(k, float(s), values)):
@@ -145,17 +177,31 @@ class Averaged(Evaluator):
     def route(self, order: int) -> Route:
         return "quadrature"
 
-    def _marginal(self, values: Values) -> Marginal | None:
-        found = self.latent.integrals(np.empty(0), np.empty(0), values)
-        return None if found is None else Marginal(self, self.conditional, found, values)
+    def _laws(self, values: Values) -> Iterator[Marginal | FewNodes]:
+        """The ways to the law of the claim rate, the quickest first. A transform's density is dear."""
+        given = self.conditional
+        if isinstance(given, OfEvaluator) and (not isinstance(given, WithDensity) or given.is_inverted(values)):
+            yield FewNodes(partial(self._latent_posterior, values), given, values)
+        if isinstance(given, WithDensity) and (found := self.latent.integrals(np.empty(0), np.empty(0), values)):
+            yield Marginal(self, given, found, values)
+
+    def _latent_posterior(self, values: Values, k: float, t: float) -> tuple[Array, Array] | None:
+        """Values of u, and their probabilities after k claims in time t."""
+        integrands, rows = _Integrands(self.conditional, values), (np.array([float(k)]), np.array([t]))
+        found = self.latent.integrals(*rows, values, integrands)
+        if found is None or not found.finite[0]:
+            return None
+        log_density, u = found.density(found.rule.nodes)
+        weights = np.exp(integrands(log_density, u, *rows)[0] + found.rule.log_weights - found.rule.log_totals[0])
+        return u[weights > 0], weights[weights > 0]
 
     def posterior(self, k: float, t: float, values: Values) -> Distribution | None:
-        marginal = self._marginal(values)
-        return None if marginal is None else marginal.posterior(k, t)
+        found = (law.posterior(k, t) for law in self._laws(values))
+        return next((law for law in found if law is not None), None)
 
     def expectation(self, f: RateFunction, k: int, unit: float, values: Values) -> Array | None:
-        marginal = self._marginal(values)
-        return None if marginal is None else marginal.expectation(f, k)
+        found = (law.expectation(f, k, unit) for law in self._laws(values))
+        return next((means for means in found if means is not None), None)
 
     @property
     def sequential(self) -> bool:

@@ -7,7 +7,6 @@ of a positive latent variable, or any other latent variable itself.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,8 +16,8 @@ from ...codegen.namespace import Formula, as_jet, in_mpmath
 from ...errors import AccuracyError
 from ...numeric.derivatives import Array, Jet, log_sum, log_total
 from ...numeric.precision import mp
-from ..rates.distribution import Distribution
-from .base import Evaluator, Values
+from ..rates.distribution import Distribution, Logarithm, Multiple
+from .base import Evaluator, RateFunction, Values
 from .quadrature import screening
 
 LogDensity: TypeAlias = Callable[[Array, Array], Array]  # from log rates and u, to a row for each log rate
@@ -39,18 +38,6 @@ class Conditional(ABC):
     def exact(self, k: float, s: Any, u: Any, values: Values) -> Any:
         """M(k, s | u) in mpmath's working precision."""
 
-    @abstractmethod
-    def log_density(self, values: Values) -> LogDensity:
-        """The log density of the log of the claim rate, for the part of its law that has no atoms."""
-
-    def atoms(self, values: Values) -> list[tuple[float, float]]:
-        """The (location, probability) pairs at u = 0, of atoms that move in proportion to e^u."""
-        return []
-
-    def ends(self, lowest: float, highest: float, values: Values) -> tuple[float, float]:
-        """The least and the greatest claim rate, if those of e^u are given."""
-        return 0.0, np.inf
-
     @property
     def is_cheap(self) -> bool:
         """Whether a value costs so little that leaving out hopeless nodes gains nothing."""
@@ -62,8 +49,42 @@ class Conditional(ABC):
         return False
 
 
+class WithDensity(Conditional):
+    """A conditional law whose density can be had at many values of u at once."""
+
+    @abstractmethod
+    def log_density(self, values: Values) -> LogDensity:
+        """The log density of the log of the claim rate, for the part of its law that has no atoms."""
+
+    def unscaled(self, values: Values) -> Distribution | None:
+        """The law at u = 0, if u only rescales it and it may have atoms or ends."""
+        return None
+
+    def is_inverted(self, values: Values) -> bool:
+        """Whether the density comes from inverting a transform."""
+        return False
+
+
+class OfEvaluator(Conditional):
+    """A conditional law that comes from another evaluator, which can be asked about one value of u at a time."""
+
+    inner: Evaluator
+
+    @abstractmethod
+    def posterior(self, k: float, t: float, u: float, values: Values) -> Distribution | None:
+        """The law of the claim rate after k claims in time t."""
+
+    @abstractmethod
+    def expectation(self, f: RateFunction, k: int, unit: float, u: float, values: Values) -> Array | None:
+        """E[Λ^k f(Λ) | u], as `Evaluator.expectation` gives it."""
+
+    @property
+    def sequential(self) -> bool:
+        return self.inner.sequential
+
+
 @dataclass(eq=False)
-class GammaTerms(Conditional):
+class GammaTerms(WithDensity):
     """A mixture of `terms` gamma laws. Both formulas take u as their last parameter.
 
     `log_terms` gives each term of log M, and then a sign that is negative where there is no law. `laws` gives each
@@ -78,12 +99,12 @@ class GammaTerms(Conditional):
         arguments, shape = (k[:, None], s[:, None], *values, u), (len(k), len(u))
         if order:
             assert self.log_terms.derivatives is not None
-            results = self.log_terms.derivatives(*arguments)
+            results, sign = self.log_terms.derivatives(*arguments), self.log_terms.values(0.0, 0.0, *values, u)[-1]
         else:
             *logs, sign = self.log_terms.values(*arguments)
-            results = [(np.where(sign < 0, np.nan, log), (), ()) for log in logs]
+            results = [(log, (), ()) for log in logs]
         jets = [as_jet(result, shape, len(values) + 1, order, float) for result in results]
-        return jets[0] if self.terms == 1 else log_sum(Jet.stack(jets))
+        return (jets[0] if self.terms == 1 else log_sum(Jet.stack(jets))) + np.where(sign < 0, np.nan, 0.0)
 
     def exact(self, k: float, s: Any, u: Any, values: Values) -> Any:
         logs = in_mpmath(self.log_terms.values)(*map(mp.mpmathify, (k, s, *map(float, values), u)))
@@ -120,12 +141,11 @@ def _prior(evaluator: Evaluator, values: Values) -> Distribution:
 
 
 def _log_density_of_log(law: Distribution, log_rates: Array) -> Array:
-    density = law.pdf(np.exp(log_rates.ravel().clip(-700, 700))).reshape(log_rates.shape)
-    return np.where((density > 0) & (abs(log_rates) < 700), np.log(density) + log_rates, -np.inf)
+    return np.log(Logarithm(law).pdf(log_rates.ravel())).reshape(log_rates.shape)
 
 
 @dataclass(eq=False)
-class Rescaled(Conditional):
+class Rescaled(WithDensity, OfEvaluator):
     """The rate of `inner` times e^u, so that M(k, s | u) = e^(ku) M_inner(k, s e^u)."""
 
     inner: Evaluator
@@ -172,20 +192,23 @@ class Rescaled(Conditional):
         law = _prior(self.inner, values)
         return lambda log_rates, u: _log_density_of_log(law, log_rates[:, None] - u)
 
-    def atoms(self, values: Values) -> list[tuple[float, float]]:
-        return _prior(self.inner, values).atoms
+    def unscaled(self, values: Values) -> Distribution:
+        return _prior(self.inner, values)
 
-    def ends(self, lowest: float, highest: float, values: Values) -> tuple[float, float]:
-        lower, upper = _prior(self.inner, values).ends
-        return lower * lowest, upper * highest
+    def is_inverted(self, values: Values) -> bool:
+        return self.inner.route(0) == "recurrence" and not Logarithm(self.unscaled(values)).atoms
 
-    @property
-    def sequential(self) -> bool:
-        return self.inner.sequential
+    def posterior(self, k: float, t: float, u: float, values: Values) -> Distribution | None:
+        law = self.inner.posterior(k, t * np.exp(u), values)
+        return None if law is None else Multiple(float(np.exp(u)), law)
+
+    def expectation(self, f: RateFunction, k: int, unit: float, u: float, values: Values) -> Array | None:
+        found = self.inner.expectation(lambda rates: f(np.exp(u) * rates), k, unit / np.exp(u), values)
+        return None if found is None else np.exp(k * u) * found
 
 
 @dataclass(eq=False)
-class NodeByNode(Conditional):
+class NodeByNode(OfEvaluator):
     """Any law `inner` whose last parameter is the latent variable. That is e^u if it is `positive`, and else u."""
 
     inner: Evaluator
@@ -215,21 +238,11 @@ class NodeByNode(Conditional):
     def exact(self, k: float, s: Any, u: Any, values: Values) -> Any:
         raise AccuracyError(_NO_MORE_DIGITS)
 
-    def log_density(self, values: Values) -> LogDensity:
-        @cache
-        def law(u: float) -> Distribution | None:
-            with screening():
-                return self.inner.posterior(0, 0.0, self._values(u, values)) if abs(u) < _FAR else None
+    def posterior(self, k: float, t: float, u: float, values: Values) -> Distribution | None:
+        return self.inner.posterior(k, t, self._values(u, values))
 
-        def column(log_rates: Array, u: float) -> Array:
-            found = law(u)
-            return np.full(len(log_rates), -np.inf) if found is None else _log_density_of_log(found, log_rates)
-
-        return lambda log_rates, u: np.stack([column(log_rates, one) for one in u.tolist()], 1)
-
-    @property
-    def sequential(self) -> bool:
-        return self.inner.sequential
+    def expectation(self, f: RateFunction, k: int, unit: float, u: float, values: Values) -> Array | None:
+        return self.inner.expectation(f, k, unit, self._values(u, values))
 
 
 _NO_MORE_DIGITS = (

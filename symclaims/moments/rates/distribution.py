@@ -100,6 +100,53 @@ class Mixed(Distribution):
 
 
 @dataclass(frozen=True)
+class Multiple(Distribution):
+    """A positive constant times a rate."""
+
+    factor: float
+    rate: Distribution
+
+    def pdf(self, x: Array) -> Array:
+        return self.rate.pdf(x / self.factor) / self.factor
+
+    def cdf(self, x: Array) -> Array:
+        return self.rate.cdf(x / self.factor)
+
+    @property
+    def atoms(self) -> list[tuple[float, float]]:
+        return [(self.factor * location, probability) for location, probability in self.rate.atoms]
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.factor * self.rate.ends[0], self.factor * self.rate.ends[1]
+
+
+@dataclass(frozen=True)
+class Logarithm(Distribution):
+    """The logarithm of a rate. An atom at the rate 0 is left out."""
+
+    rate: Distribution
+
+    def pdf(self, x: Array) -> Array:
+        density, inside = np.zeros(len(x)), abs(x) < 700
+        if inside.any():
+            density[inside] = np.fmax(self.rate.pdf(np.exp(x[inside])), 0.0) * np.exp(x[inside])
+        return density
+
+    def cdf(self, x: Array) -> Array:
+        return self.rate.cdf(np.exp(x))
+
+    @property
+    def atoms(self) -> list[tuple[float, float]]:
+        return [(float(np.log(location)), probability) for location, probability in self.rate.atoms if location > 0]
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        lower, upper = np.log(self.rate.ends)
+        return float(lower), float(upper)
+
+
+@dataclass(frozen=True)
 class Sum(Distribution):
     """The sum of two independent rates.
 

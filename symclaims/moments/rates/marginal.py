@@ -12,14 +12,15 @@ from numpy.polynomial import chebyshev
 from ...numeric import integrate
 from ...numeric.derivatives import Array
 from ..evaluators.base import Evaluator, RateFunction, Values
-from ..evaluators.conditionals import Conditional
+from ..evaluators.conditionals import WithDensity
 from ..evaluators.tilted_integrals import TiltedIntegrals
-from .distribution import Atom, Distribution, Mixed
+from .distribution import Atom, Distribution, Logarithm, Mixed, Sum
 from .from_density import Integrated
 
 _TOLERANCE = 1e-8  # of the 17-point rule, whose 33-point partner is far better
 _AGREEMENT = 1e-6  # in log M, between an integral of the density and the evaluator
 _MOST_PANELS = 400
+_MOST_DEAR_PANELS = 30  # of one integral, where each node costs an integral or an inversion
 _NEGLIGIBLE = 34.0
 _FARTHEST = 1e6  # in the log rate, and in the latent variable of integration
 _ROWS = 33  # rates that share an inner rule where the conditional law is cheap; each adds panels if it is narrow
@@ -31,19 +32,26 @@ def _rungs(width: float, reach: float) -> Array:
     return np.concatenate([-rungs[::-1], [0.0], rungs])
 
 
+def _is_broken(law: Distribution) -> bool:
+    """Whether the law has an atom or a finite end. Each rate then needs limits of its own, and not shared panels."""
+    return bool(law.atoms) or bool(np.isfinite(law.ends).any())
+
+
 class Marginal:
     """The claim rate of `whole`, which averages `conditional` over the density that `latent` has integrated."""
 
-    def __init__(self, whole: Evaluator, conditional: Conditional, latent: TiltedIntegrals, values: Values) -> None:
+    def __init__(self, whole: Evaluator, conditional: WithDensity, latent: TiltedIntegrals, values: Values) -> None:
         self.whole, self.conditional, self.latent, self.values = whole, conditional, latent, values
         self._given = conditional.log_density(values)
         self._factor = Integrated(latent)  # the law of e^u
-        self._atoms = dict(conditional.atoms(values))
-        self._at_zero = self._atoms.pop(0.0, 0.0)
+        self._unscaled = conditional.unscaled(values)
+        self._at_zero = dict(self._unscaled.atoms).get(0.0, 0.0) if self._unscaled else 0.0
         self._known: dict[float, float] = {}
 
     def _averaged(self, log_rates: Array) -> Array:
         density = self.latent.density
+        if self._unscaled and _is_broken(inner := Logarithm(self._unscaled)):
+            return np.log(Sum(Logarithm(self._factor), inner).pdf(log_rates))
 
         def log_f(offsets: Array) -> Array:
             log_density, u = density(offsets)
@@ -53,12 +61,9 @@ class Marginal:
             return np.fmax(logs, -np.inf)
 
         span = integrate.find_range(log_f, _rungs(density.width, 64), density.width, (-_FARTHEST, _FARTHEST))
-        rule = integrate.integrate(log_f, span.trimmed(), None, _MOST_PANELS, _TOLERANCE)
-        logs = rule.log_totals - self.latent.rule.log_totals[-1]
-        for location, probability in self._atoms.items():
-            factors = np.exp(log_rates.clip(-700, 700)) / location
-            logs = np.logaddexp(logs, np.log(probability * factors * self._factor.pdf(factors)))
-        return logs
+        most = _MOST_PANELS if self.conditional.is_cheap else _MOST_DEAR_PANELS
+        rule = integrate.integrate(log_f, span.trimmed(), None, most, _TOLERANCE)
+        return rule.log_totals - self.latent.rule.log_totals[-1]
 
     def log_density(self, log_rates: Array) -> Array:
         """The log of the density of the log rate, without an atom at 0."""
@@ -108,7 +113,7 @@ class Marginal:
         law = _Posterior(self, k, t, *found)
         return Mixed([(at_zero, Atom(0.0)), (1 - at_zero, law)]) if at_zero else law
 
-    def expectation(self, f: RateFunction, k: int) -> Array | None:
+    def expectation(self, f: RateFunction, k: int, unit: float) -> Array | None:
         """E[Λ^k f(Λ)]; None if the density does not account for all of M(k, 0)."""
 
         def log_f(log_rates: Array) -> Array:
@@ -126,7 +131,10 @@ class Marginal:
     @property
     def ends(self) -> tuple[float, float]:
         """The lowest and the highest claim rate."""
-        return self.conditional.ends(*self._factor.ends, self.values)
+        if self._unscaled is None:
+            return 0.0, np.inf
+        (lower, upper), (lowest, highest) = self._unscaled.ends, self._factor.ends
+        return lower * lowest, upper * highest
 
 
 @dataclass(frozen=True)

@@ -112,9 +112,11 @@ class _Translator:
     def integral(self, nodes: list[ast.expr], depth: int) -> sp.Expr:
         if len(nodes) != 4 or not isinstance(nodes[1], ast.Name):
             raise self.refuse("must write an integral as integral(formula, variable, lower, upper).")
-        variable = sp.Symbol(nodes[1].id.removeprefix(_MARK), positive=True)
+        lower, upper = (self.translate(node, depth + 1) for node in nodes[2:])
+        sign = "real" if lower.is_extended_negative else "positive"
+        variable = sp.Symbol(nodes[1].id.removeprefix(_MARK), **{sign: True})
         integrand = _Translator(self.names | {variable.name: variable}, self.what).translate(nodes[0], depth + 1)
-        return sp.Integral(integrand, (variable, *(self.translate(node, depth + 1) for node in nodes[2:])))
+        return sp.Integral(integrand, (variable, lower, upper))
 
     def look_up(self, name: str, known: Mapping[str, Any], kind: str, remedy: str) -> Any:
         name = name.removeprefix(_MARK)

@@ -11,6 +11,7 @@ from ..integrals.expansion import Term, expand_in_kernels
 from ..integrals.pieces import linear_parts
 from ..integrals.table import CutKernel, KummerKernel, TricomiKernel
 from ..symbols import k, s, summation_index
+from ..tidy import tidy
 
 _EULER = "Euler's integral for Gauss's hypergeometric function (DLMF 15.6.1)"
 
@@ -114,6 +115,11 @@ def has_transform(plain: DensitySolution) -> bool:
     return not plain.has_gaps and not plain.at(sp.S.Zero, s).has(sp.Integral, sp.Sum)
 
 
+def transform_at(plain: DensitySolution, argument: sp.Expr) -> sp.Expr:
+    """The latent variable's Laplace transform, at an argument that may be negative."""
+    return tidy(plain.at(sp.S.Zero, s)).xreplace({s: argument})
+
+
 def alternating_sum(term: GammaTerm, plain: DensitySolution) -> tuple[sp.Expr, sp.Expr] | None:
     """M(k, 1) of a gamma law whose negative binomial has p = exp(-g y), by expanding (1 - p)^k; and that p."""
     y = plain.declared.variable
@@ -121,6 +127,6 @@ def alternating_sum(term: GammaTerm, plain: DensitySolution) -> tuple[sp.Expr, s
     if not parts or parts[:2] != (0, 1) or term.shape.has(y) or not has_transform(plain):
         return None
     j, growth = summation_index(), parts[2]
-    outside, inside = plain.at(sp.S.Zero, growth * (term.shape + j)).as_independent(j, as_Add=False)
+    outside, inside = transform_at(plain, growth * (term.shape + j)).as_independent(j, as_Add=False)
     total = sp.Sum((-1) ** j * sp.binomial(k, j) * inside, (j, 0, k))
     return sp.gamma(term.shape + k) / sp.gamma(term.shape) * outside * total, sp.exp(-growth * y)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from ..declarations.kinds import Declaration, Density, PointMass, Transform
 from ..integrals.expansion import expand_in_kernels, gamma_notation
@@ -47,6 +48,17 @@ def _with_positive(expr: sp.Expr, factor: sp.Expr, y: sp.Symbol) -> tuple[sp.Exp
     return expr.xreplace(symbols), {symbol: base for base, symbol in symbols.items()}
 
 
+def _without_factor(relation: Relational, x: sp.Symbol) -> sp.Basic:
+    """An inequality in x, divided by any positive factor that its sides share."""
+    common, rest = sp.factor_terms(relation.lhs - relation.rhs).as_independent(x, as_Add=False)
+    return relation.func(rest * sp.sign(common), 0) if common.is_nonzero else relation
+
+
+def _value_times_indicator(cases: sp.Piecewise) -> sp.Expr:
+    (value, condition), *others = cases.args
+    return value * sp.Piecewise((1, condition), (0, True)) if others == [(0, True)] else cases
+
+
 def _separated(law: Density, factor: sp.Expr, y: sp.Symbol) -> Rescaling | None:
     """The law in w = x / factor, if its density is then a function of w times a function of y."""
     x = law.variable
@@ -56,6 +68,8 @@ def _separated(law: Density, factor: sp.Expr, y: sp.Symbol) -> Rescaling | None:
     density, bases = _with_positive(gamma_notation(law.density).xreplace({x: factor * x}) * factor, factor, y)
     density = density.replace(sp.log, lambda argument: sp.expand_log(sp.log(argument), force=True))
     density = density.replace(lambda node: node.is_Add and node.has(x), sp.factor_terms)
+    density = density.replace(lambda node: isinstance(node, Relational), lambda node: _without_factor(node, x))
+    density = density.replace(lambda node: isinstance(node, sp.Piecewise), _value_times_indicator)
     unit, mass = sp.S.One, sp.S.One
     for part in sp.Mul.make_args(sp.expand_power_base(density, force=True)):
         if not part.has(x):

@@ -16,7 +16,16 @@ from ..integrals.table import GammaKernel
 from ..steps import RATE, Step, equation, step, tilted_moment
 from ..symbols import k, s
 from ..tidy import tidy
-from .closed_forms import Found, GammaTerm, alternating_sum, by_table, exponential_parts, gamma_average, has_transform
+from .closed_forms import (
+    Found,
+    GammaTerm,
+    alternating_sum,
+    by_table,
+    exponential_parts,
+    gamma_average,
+    has_transform,
+    transform_at,
+)
 
 T = TypeVar("T")
 
@@ -202,7 +211,7 @@ class ProductSolution(AveragedSolution):
         constant, multiple, growth = self._exponential
 
         def power(j: sp.Expr) -> sp.Expr:
-            return sp.S.One if j == 0 else multiple**j * self.plain.at(sp.S.Zero, -growth * j)
+            return sp.S.One if j == 0 else multiple**j * transform_at(self.plain, -growth * j)
 
         return power(order) if constant == 0 else binomial_sum(power, lambda j: constant**j, order)
 
