@@ -206,6 +206,11 @@ class EvaluatorBuilder:
             )
         return evaluator if term.shift == 0 else Convolution(evaluator, self._point(term.shift))
 
+    def integrated(self, solution: DensitySolution) -> Evaluator:
+        """Quadrature alone: piece by piece where the density has kinks or poles, at which one rule would labour."""
+        pieces = self._by_pieces(solution) if len(solution.pieces) > 1 else []
+        return Fallbacks([*pieces, Alternative(self.quadrature(solution.declared, False))])
+
     def _by_pieces(self, solution: DensitySolution) -> list[Alternative]:
         """Quadrature of each term of each smooth piece by itself; nothing if that is the whole density anyway."""
         x = solution.declared.variable

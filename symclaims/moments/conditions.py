@@ -61,6 +61,7 @@ def density_check(
         LogSpace().sign(term.coefficient) == 1 and term.shift.is_nonnegative for term in solution.terms or ()
     )
     interior = InteriorChecks(solution.declared, parameters, may_be_negative=not whole.positive)
+    scan = _SCAN[::9] if solution.declared.density.has(sp.meijerg) else _SCAN  # G takes milliseconds a value
 
     def check(values: Values, thorough: bool) -> str | None:
         lower, upper = support(values)
@@ -73,14 +74,14 @@ def density_check(
             density = whole.density(values)
             if not density.found:
                 return "its density is zero or has no real value"
-            log_density, _, negative = density.sample(_SCAN)
+            log_density, _, negative = density.sample(scan)
             if negative:
                 if solution.declared.rate != solution.declared.variable:
                     return "its density or its claim rate is negative on part of its support"
                 if lower < 0:
                     return "its support reaches below 0, and a claim rate cannot be negative"
                 return "its density is negative on part of its support"
-            if (np.isnan(log_density) & (abs(_SCAN + float(density.centre)) < 4)).sum() > _MOST_HOLES:
+            if (np.isnan(log_density) & (abs(scan + float(density.centre)) < 4)).sum() > _MOST_HOLES:
                 return "its density has no real value on part of its support"
             if (point := interior.negative_at(lower, upper, values)) is not None:
                 return f"its density is negative or has no real value at {solution.declared.variable} = {point:.6g}"

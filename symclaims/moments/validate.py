@@ -63,7 +63,7 @@ def agrees_with_quadrature(
     Where the generated code declines every point, as it does for a steep singularity, mpmath evaluates the formula.
     """
     builder = EvaluatorBuilder(parameters, may_vanish)
-    closed, whole = builder.closed_form(solution), builder.quadrature(solution.declared, False)
+    closed, whole = builder.closed_form(solution), builder.integrated(solution)
     k, at = np.array([0.0, 1.0, 4.0]), np.array([0.7, 2.0, 1.3])
 
     def generated(values: Values) -> Array:

@@ -10,12 +10,13 @@ import sympy as sp
 
 from ...distributions.claim_counts import MixedPoisson
 from ...distributions.claim_sizes import log_size_moment
-from ...errors import SymclaimsError
+from ...errors import DeclarationError, SymclaimsError
 from ...moments.assemble import Code
 from ...moments.tilted import Moments
 from ...moments.validate import agrees_with_quadrature, masses
 from ...records import Record
 from ...symbolic.checking import Checker, LogMoment, M, Numbers
+from ...symbolic.deadline import attempt, within
 from ...symbolic.declarations.kinds import Declaration, Show
 from ...symbolic.declarations.parameters import Parameter
 from ...symbolic.declarations.serial import as_record
@@ -39,6 +40,9 @@ def _log_moment(moments: Moments, order: float, argument: float) -> float:
         return float(moments.attempt(order, argument).value[0])
     except SymclaimsError:
         return math.nan
+
+
+_SECONDS_TO_CHECK = 8.0  # of processor time; an ordinary law takes hundredths of a second
 
 
 class MixingEngine(LawEngine):
@@ -81,7 +85,8 @@ class MixingEngine(LawEngine):
     def _is_confirmed(self, found: DensitySolution) -> bool:
         """Whether quadrature agrees with a closed form. In a hierarchy, that also holds the latent variables."""
         latent = sorted(found.declared.free_symbols - set(self.symbols), key=str)
-        return agrees_with_quadrature(found, [*self.symbols, *latent], self.may_vanish)
+        agrees = partial(agrees_with_quadrature, found, [*self.symbols, *latent], self.may_vanish)
+        return attempt("Checking a closed form by quadrature", agrees, False, _SECONDS_TO_CHECK)
 
     @derived
     def solution(self) -> Solution:
@@ -150,6 +155,16 @@ class MixingEngine(LawEngine):
         """The tilted moment at these values, which are not checked."""
         vanishing = tuple(i for i, value in enumerate(values) if value == 0 and self.symbols[i] in self.may_vanish)
         return Moments(self.code.evaluator, tuple(map(np.float64, values)), vanishing)
+
+    def check_declaration(self) -> None:
+        _ = self.code  # the derivation has time limits of its own
+        check = super().check_declaration
+        if not within(_SECONDS_TO_CHECK, lambda: [check()], []):
+            raise DeclarationError(
+                f"{self.name} could not be checked in {_SECONDS_TO_CHECK:g} s, so it would be too slow to use. If it "
+                "holds a slow function, such as Meijer's G or an integral, write it with simpler ones or as a product "
+                "of laws. If its density is infinite inside its support, declare a mixture of the parts on either side."
+            )
 
     def flaw(self, values: Sequence[float], thorough: bool = False) -> str | None:
         moments = self.moments(values)

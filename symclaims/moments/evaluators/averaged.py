@@ -37,7 +37,8 @@ class _Integrands:
     def logs(self, log_density: Array, u: Array, k: Array, s: Array) -> Array:
         """+inf where the conditional moment diverges, and NaN where it is not known."""
         logs = np.tile(np.fmax(log_density, -np.inf), (len(k), 1))
-        rows, possible = np.flatnonzero((k != 0) | (s != 0)), (log_density > -np.inf) & (abs(u) < _LARGEST_U)
+        rows, possible = np.flatnonzero((k != 0) | (s != 0)), (log_density > -np.inf) & ~np.isnan(u)
+        u = u.clip(-_LARGEST_U, _LARGEST_U)  # an overflow must not pass for a decay
         if not len(rows):
             return logs
         k, s, found = k[rows], s[rows], np.full((len(rows), len(u)), -np.inf)

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from ...errors import DeclarationError
-from ..deadline import attempt
+from ..deadline import attempt, within
 from ..functions import without_meijer
 from ..integrals.pieces import linear_parts, switches
 from ..symbols import s
@@ -31,6 +31,7 @@ from .unevaluated import without_sums
 
 MassCheck = Callable[[Density, dict[sp.Symbol, float]], bool]
 
+_SECONDS = 8.0  # for finding a support, which ordinarily takes a tenth of a second
 _POINTS = 6  # sample values at which a support is tried
 
 
@@ -108,7 +109,12 @@ def _read(
     if arguments != list(distribution.args):
         distribution = distribution.func(*(free.get(argument, argument) for argument in arguments))
     if isinstance(distribution, ContinuousDistribution) and isinstance(distribution.set, sp.Interval):
-        ends = _support(variable, distribution, bounds, has_mass_one)
+        ends = within(_SECONDS, lambda: _support(variable, distribution, bounds, has_mass_one), None)
+        if ends is None:
+            raise DeclarationError(
+                f"SymPy's density of {variable} could not be checked in {_SECONDS:g} s, since it is slow to evaluate. "
+                "Declare the density in simpler functions, with from_density."
+            )
         density = _density(variable, distribution, *ends).substituted(restored)
         symbol = sp.Symbol(name, **{"positive" if density.lower.is_nonnegative else "real": True})
         return _Variable(str(variable), symbol, parameters, density.substituted({density.variable: symbol}))
@@ -264,4 +270,7 @@ def _breaks(distribution: Any) -> list[sp.Expr]:
         else:
             with suppress(NotImplementedError):
                 found.update(attempt("Finding the ends of a support", partial(sp.solve, base, x), []))
-    return sorted((root for root in found if not root.has(sp.I)), key=sp.default_sort_key)
+    return sorted(
+        (root for root in found if not root.has(sp.I) and root.free_symbols <= distribution.free_symbols),
+        key=sp.default_sort_key,
+    )

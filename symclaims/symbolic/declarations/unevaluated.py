@@ -1,5 +1,7 @@
 """Working out the sums, derivatives and integrals that a density may hold, where a short rule or SymPy can."""
 
+from itertools import accumulate
+
 import sympy as sp
 
 from ..deadline import within
@@ -33,7 +35,8 @@ def _summed(total: sp.Sum, x: sp.Symbol, upper: sp.Expr) -> sp.Expr:
         return total
     terms = {i: total.function.xreplace({j: sp.S(i)}) for i in range(first, most + 1)}
     if last == sp.floor(x):  # term i sets in at x = i
-        return sp.Add(*(term * sp.Heaviside(x - i) for i, term in terms.items() if i < upper))
+        partial_sums = zip(terms, accumulate(terms.values()), strict=True)
+        return sp.Piecewise(*((sp.factor(part), x < i + 1) for i, part in partial_sums if i < upper), (0, True))
     return total if last.has(x) else sp.Add(*terms.values())
 
 

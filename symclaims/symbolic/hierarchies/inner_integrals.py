@@ -12,7 +12,7 @@ from ..declarations.unevaluated import by_sympy
 from ..integrals.expansion import expand_in_kernels
 from ..integrals.pieces import linear_parts
 from ..integrals.raw_moments import closed_moment
-from ..symbols import n, s
+from ..symbols import s
 from .closed_forms import by_table
 from .scales import rescaling
 
@@ -61,8 +61,7 @@ def _mass(conditional: Density, y: sp.Symbol) -> sp.Expr | None:
         return found.mass
     if terms := expand_in_kernels([plain]):
         return sp.factor_terms(sp.together(sp.Add(*(term.coefficient * term.kernel.integral() for term in terms))))
-    moment = closed_moment(plain)
-    return None if moment is None else moment[0].xreplace({n: sp.S.Zero})
+    return closed_moment(plain, sp.S.Zero)
 
 
 def _latent(product: sp.Expr, y: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> Density:
@@ -135,7 +134,14 @@ def _in_the_argument(integral: sp.Integral) -> sp.Expr:
     (integrand, y, lower, upper), u = parts, sp.Dummy("u", positive=True)
     slope = Density(y, integrand.diff(s).xreplace({s: u}), lower, upper, y)
     found = attempt("Integrating a transform's exponent", lambda: by_table(slope, sp.S.One), None)
-    return integral if found is None else sp.Integral(sp.gammasimp(found.value), (u, 0, s))
+    if found is not None:
+        return sp.Integral(sp.gammasimp(found.value), (u, 0, s))
+    if sp.Tuple(lower, upper).has(sp.oo, -sp.oo):  # each of its derivatives would take mpmath seconds
+        raise DeclarationError(
+            f"No rule gives the integral over {y} in the transform, or its derivative. Work it out, or declare the law "
+            "by its density."
+        )
+    return integral
 
 
 def plain_transform(laplace: sp.Expr) -> Transform | PointMass:

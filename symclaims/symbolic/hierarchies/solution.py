@@ -232,6 +232,13 @@ class ProductSolution(AveragedSolution):
     def density(self, at: sp.Expr) -> sp.Expr:
         return self._average(self.inner.density_anywhere(at / self.factor) / self.factor)
 
+    def zero_mass(self) -> sp.Expr:
+        return self.inner.zero_mass()
+
+    def index_at_zero(self) -> sp.Expr | None:
+        indices = self.inner.index_at_zero(), self.latent.index_at_zero()
+        return None if None in indices or sp.Tuple(*indices).has(sp.Piecewise) else sp.Min(*indices)
+
     def floor(self) -> sp.Expr:
         own = self.inner.floor()
         if own == 0:
@@ -303,6 +310,10 @@ class HierarchySolution(AveragedSolution):
 
     def density(self, at: sp.Expr) -> sp.Expr:
         return self._average(self.inner.density_anywhere(at))
+
+    def zero_mass(self) -> sp.Expr:
+        own = self.inner.zero_mass()
+        return self._average(own) if own.has(self.variable) else own
 
     def floor(self) -> sp.Expr:
         own = self.inner.floor()
