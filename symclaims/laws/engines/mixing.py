@@ -159,7 +159,12 @@ class MixingEngine(LawEngine):
     def check_declaration(self) -> None:
         _ = self.code  # the derivation has time limits of its own
         check = super().check_declaration
-        if not within(_SECONDS_TO_CHECK, lambda: [check()], []):
+
+        def passes() -> bool:
+            check()
+            return True
+
+        if not within(_SECONDS_TO_CHECK, passes, False):
             raise DeclarationError(
                 f"{self.name} could not be checked in {_SECONDS_TO_CHECK:g} s, so it would be too slow to use. If it "
                 "holds a slow function, such as Meijer's G or an integral, write it with simpler ones or as a product "
