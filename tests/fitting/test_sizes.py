@@ -35,7 +35,7 @@ def loglik(law, amounts, deductibles, limits):
     return np.sum(np.where(amounts < limits, law.logpdf(amounts), law.logsf(amounts)) - law.logsf(deductibles))
 
 
-@pytest.mark.parametrize("currency", [1e-6, pytest.param(1, marks=pytest.mark.slow), 1e9])
+@pytest.mark.parametrize("currency", [*(pytest.param(unit, marks=pytest.mark.slow) for unit in (1e-6, 1)), 1e9])
 def test_the_reference_fits_in_any_currency(currency):
     paid = pd.read_csv(shared.path("AutoClaims.csv"))["PAID"].to_numpy()
     whole, covered = shared.load_json("references_pricing.json")["claim_sizes"].values()
@@ -81,6 +81,7 @@ def test_each_claims_own_cover_gives_scipys_maximum_and_information(name, peer):
     assert np.diag(np.linalg.inv(-np.array(second) / 16e-6)) == pytest.approx(1 + 0 * best, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_mixture_with_a_deductible_is_the_lomax_with_it():
     data = with_own_covers(2)
     data = (data[0] ** 1.5, *(ends**1.5 for ends in data[1:]))
@@ -104,7 +105,7 @@ def test_a_declared_density_need_not_be_normalised():
     ("law", "peer", "limit"),
     [
         ("lomax", stats.gamma(2, scale=3000), "exponential"),
-        ("burr", stats.weibull_min(2, scale=3000), "weibull"),
+        pytest.param("burr", stats.weibull_min(2, scale=3000), "weibull", marks=pytest.mark.slow),
         pytest.param("gb2", LOGNORMAL, "lognormal", marks=pytest.mark.slow),
     ],
 )
@@ -123,6 +124,10 @@ def test_a_support_that_holds_a_parameter():
         assert found.status == "boundary" and np.isnan(found.stderr["low"])
     ends = sc.fit_sizes("pareto", amounts).intervals().loc["low"]
     assert ends["upper"] == amounts[0] and ends["lower"] == pytest.approx(amounts[0] * np.exp(-1.92 / 800), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_likelihood_without_a_bound_fails():
     unbounded = sc.fit_sizes("shifted_gamma", stats.gamma(0.6, 100).ppf(LEVELS[::4]))
     assert unbounded.status == "failed" and "without bound as gamma nears" in unbounded.message
 
@@ -237,6 +242,7 @@ def test_the_credibility_of_a_mixture_is_doubted_where_sizes_are_independent(is_
     assert ("more than these data bear out" in doubts_of(sc.fit_severity, "gamma", portfolio)) != is_shared
 
 
+@pytest.mark.slow
 def test_the_french_claims_do_not_bear_out_the_mixture():
     claims = pd.read_csv(shared.path("freMTPL2sev.csv"))
     portfolio = sc.Portfolio.from_frame(claims.groupby("IDpol").size().reset_index(name="claims"), amounts=claims)

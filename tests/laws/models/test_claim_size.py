@@ -23,7 +23,7 @@ PEERS = {
 }
 
 
-@pytest.mark.parametrize("currency", [1e-6, 1e9])
+@pytest.mark.parametrize("currency", [pytest.param(1e-6, marks=pytest.mark.slow), 1e9])
 @pytest.mark.parametrize("name", PEERS)
 def test_both_tails_are_relatively_accurate_in_any_currency(name, currency):
     model, peer = PEERS[name](currency)
@@ -55,6 +55,7 @@ def test_a_severity_by_quadrature_keeps_its_lower_tail():
     assert sizes.sf(grid)[::500] == pytest.approx(sizes.sf(grid[::500]), rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 def test_shifted_mixed_and_transformed_laws():
     at = np.array([0.0, 50, 100, 101, 400, 3000, 2e4])
     shifted = sc.ClaimSize(sc.laws.shifted_gamma(2, 0.01, 100))
