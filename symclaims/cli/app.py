@@ -13,6 +13,7 @@ from ..errors import SymclaimsError, SymclaimsWarning
 from ..progress import listening
 from . import (
     backtest,
+    cost,
     derive,
     fit,
     laws,
@@ -35,7 +36,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 _COMMANDS: list[Callable[..., None]] = [
     laws.laws, derive.derive, fit.fit, test.test, sizes.sizes, severity.severity, premiums.premiums,
     strictness.strictness, predict.predict, simulate.simulate, study.study, price.price, backtest.backtest,
-    scale.scale, report.report,
+    cost.cost, scale.scale, report.report,
 ]  # fmt: skip
 for command in _COMMANDS:
     app.command()(options.expanded(command))

@@ -21,6 +21,7 @@ from ..pricing.tables import NET, ModelLike, mixed_model, premium_table
 from ..text import counted
 from .drawing import COLOURS, DARK, PALE, labelled_axes, literal
 from .size_plots import claim_sizes, mean_excess, qq
+from .total_plots import total_cost
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "claim_sizes", "counts", "densities", "gradient_function", "mean_excess", "premium_paths", "qq", "relativities",
-    "rootogram", "scale_efficiency", "scale_shares",
+    "rootogram", "scale_efficiency", "scale_shares", "total_cost",
 ]  # fmt: skip
 
 

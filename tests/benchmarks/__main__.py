@@ -2,11 +2,12 @@ import sys
 
 import pytest
 
-from . import engine, french, sizes
+from . import engine, french, sizes, totals
 
 JOBS = [engine.catalogue, engine.logpmf, engine.swiss, engine.processes, engine.scale]
 JOBS += [french.exposure, french.regression, french.r, french.ten_times, french.stream, french.backtest]
 JOBS += [sizes.size_fits]
+JOBS += [totals.aggregate, totals.portfolio]
 
 if unknown := set(sys.argv[1:]) - {job.__name__ for job in JOBS}:
     sys.exit(f"Unknown: {', '.join(unknown)}. The benchmarks: {', '.join(job.__name__ for job in JOBS)}.")

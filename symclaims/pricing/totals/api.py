@@ -26,7 +26,7 @@ from ...laws.models.size_law import SizeLaw
 from ...progress import report
 from ..past import rated_rows
 from ..tables import moments_of
-from .result import TotalCost
+from .result import TotalCost, years
 from .sizes import Sizes, sizes_of
 
 _PROMISED = 1e-6  # the error of the cdf above which a total is doubted
@@ -87,7 +87,7 @@ def total_cost(
     >>> print(round(total.mean(), 2), round(total.ppf(0.99)), round(total.tvar(0.99)))
     373.62 6591 8939
     """
-    claim_sizes, cover, time = sizes_of(sizes), _cover(deductible, limit), _time(t)
+    claim_sizes, cover, time = sizes_of(sizes), cover_of(deductible, limit), _time(t)
     if isinstance(model, Fit) and record_of(model).is_of_sizes:
         raise ParameterError("model was given a fit of claim sizes. Give the claim counts first, and then the sizes.")
     with np.errstate(all="ignore"):
@@ -98,7 +98,7 @@ def total_cost(
             law = _of_portfolio(model, priced, claim_sizes, cover, time)
             subject = f"{priced.policies:,.10g} {'policy' if priced.policies == 1 else 'policies'}"
     _judge(law.error, cover)
-    return TotalCost(law, f"{subject} in {time:g} {'year' if time == 1 else 'years'}")
+    return TotalCost(law, f"{subject} in {years(time)}")
 
 
 def _time(t: Any) -> float:
@@ -108,7 +108,7 @@ def _time(t: Any) -> float:
     return float(time)
 
 
-def _cover(deductible: Any, limit: Any) -> Cover:
+def cover_of(deductible: Any, limit: Any) -> Cover:
     lower = arguments.numbers(0 if deductible is None else deductible, "deductible")
     upper = arguments.numbers(np.inf if limit is None else limit, "limit")
     if lower.ndim or upper.ndim:

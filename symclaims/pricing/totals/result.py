@@ -243,6 +243,10 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
+def years(time: float) -> str:
+    return f"{time:g} {'year' if time == 1 else 'years'}"
+
+
 def law_of(total: TotalCost) -> TotalLaw:
     """What lies behind a total, for the rest of the package."""
     return total._law
