@@ -76,11 +76,11 @@ SPECIAL = {
     "lowergamma": Special("gamma", r"\gamma", r"\Gamma_{\mathrm{low}}", "the lower incomplete gamma function"),
     "uppergamma": Special("Gamma", r"\Gamma", r"\mathrm{Gam}", "the upper incomplete gamma function"),
     "polygamma": Special("psi", r"\psi", r"\mathrm{dig}", "the digamma function"),
-    "stirling": _latin("S", ""),  # the steps that bring these in define them
-    "generalised_stirling": _latin("S", ""),
     "gamma": Special("Gamma", r"\Gamma", r"\mathrm{Gam}"),
     "Pi": Special("pi", r"\pi", r"\boldsymbol{\pi}"),
 }
+# The engine's own functions, which its steps define. Their letter may change like any other of the engine's.
+DEFINED = {"stirling": "S", "generalised_stirling": "S"}
 
 _LATEX_TOKEN = re.compile(r"\\(?:mathrm|operatorname|text)\{[^{}]*\}|\\[A-Za-z]+|[A-Za-z]")
 _TEXT_TOKEN = re.compile(r"\bE\[|\bP\((?=[A-Z])|[A-Za-z]+")  # E[ and P(N are operators, not letters
@@ -121,6 +121,8 @@ class Letters:
                     (own if is_engines(node) else self.declared).add(stem(node.name))
                 elif isinstance(node, AppliedUndef):
                     own.add(stem(node.name))
+                elif type(node).__name__ in DEFINED:
+                    own.add(DEFINED[type(node).__name__])
                 elif type(node).__name__ in SPECIAL:
                     special.add(SPECIAL[type(node).__name__].letter)
         self._used = self.declared | own | special | {"d", "e", "E"}

@@ -11,7 +11,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from .letters import EXPECTATION, GREEK, SPECIAL, Letters, is_engines
+from .letters import DEFINED, EXPECTATION, GREEK, SPECIAL, Letters, is_engines
 
 _ENGINE_NAMES = {"k", "t", "s", "z", "n", "i", "j", "h", "w", "tau", "omega", "ell"}
 _LATEX_SPECIALS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -162,6 +162,8 @@ class LatexFormula(_Naming, LatexPrinter):
         text = super()._print(expr, **options)
         if self.letters and (function := type(expr).__name__) in SPECIAL:
             text = text.replace(SPECIAL[function].usual, self.letters.special(function), 1)
+        elif letter := DEFINED.get(type(expr).__name__):
+            text = text.replace(letter, self._letter(self._own(letter)), 1)
         if keeps:
             self._printed[expr] = text
         return text
@@ -325,6 +327,11 @@ class LatexFormula(_Naming, LatexPrinter):
 class TextFormula(_Naming, StrPrinter):
     def doprint(self, expr: Any) -> str:
         return super().doprint(expr).replace("**", "^")
+
+    def _print(self, expr: Any, **options: Any) -> str:
+        text = super()._print(expr, **options)
+        letter = DEFINED.get(type(expr).__name__)
+        return text.replace(f"{letter}(", f"{self._own(letter)}(", 1) if letter else text
 
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
         return ordered_terms(expr)
