@@ -105,8 +105,12 @@ def _pieces(side: Notation | sp.Basic, latex: Print, room: float) -> list[str]:
                 lines.append("{}")
             lines[-1] = f"{lines[-1]} {term}".strip()
         return lines
-    groups = [sp.S.One]
-    for factor in sorted(side.args, key=lambda factor: bool(factor.atoms(sp.Function, sp.Sum, sp.Integral))):
+    # The first line has the whole denominator, and as much of the numerator as fits.
+    below = [factor for factor in side.args if factor.is_Number or sp.numer(factor) == 1]
+    groups = [sp.Mul(*below)]
+    for factor in sorted(side.args, key=lambda factor: (factor.has(sp.Sum, sp.Integral), width(latex(factor)))):
+        if factor in below:
+            continue
         if groups[-1] not in (1, -1) and width(latex(groups[-1] * factor)) > room - 2:
             groups.append(sp.S.One)
         groups[-1] = sp.Mul(groups[-1], factor, evaluate=not factor.is_Add or not groups[-1].is_Number)
@@ -122,7 +126,7 @@ def rows(equation: Equation, latex: Print, page: float) -> list[tuple[str, str]]
         return [("", first)]
     if width(f"{first} = {whole}") <= page:
         return [(first, f"= {whole}")]
-    alone = width(first) > 12 and width(first) + max(width(latex(side)) for side in rest) + 2 > page
+    alone = width(first) > 6 and width(first) + max(width(latex(side)) for side in rest) + 2 > page
     room = page - 3 - (1 if alone else width(first))
     lines: list[str] = []
     for side in rest:
@@ -148,7 +152,10 @@ def _inner_sums(equation: Equation) -> list[sp.Expr]:
 
 def _with_name(equation: Equation, part: sp.Expr, name: sp.Symbol) -> Equation:
     first, *rest = equation.sides
-    return Equation((first, *(side.xreplace({part: name}) if isinstance(side, sp.Basic) else side for side in rest)))
+    holds = [isinstance(side, sp.Basic) and part in _parts(side) for side in rest]
+    return Equation(
+        (first, *(side.xreplace({part: name}) if it else side for side, it in zip(rest, holds, strict=True)))
+    )
 
 
 class Abbreviations:

@@ -24,9 +24,9 @@ def joined(items: Sequence[Sequence[Part]]) -> list[Part]:
 def _entry(node: sp.Basic, letters: Letters) -> tuple[Part, ...]:
     name = type(node).__name__
     if isinstance(node, Partial):
-        return Sign("d1_", r"\partial_1"), " is the derivative in a function's first argument or order (and so on)"
+        return Sign("d1_", r"\partial_1"), " differentiates a function in its first argument or its order, and so on"
     if isinstance(node, sp.RisingFactorial):
-        return Sign("rising(a, n)", r"(\,\cdot\,)_{\bullet}"), " is the rising factorial"
+        return node, " is a rising factorial"
     if name not in SPECIAL or not SPECIAL[name].words:
         return ()
     sign, words = letters.special(name), SPECIAL[name].words
@@ -51,14 +51,15 @@ class Legend:
 
     def __init__(self, letters: Letters, typeset: bool) -> None:
         self._letters, self._typeset = letters, typeset
-        self._explained: set[tuple[Part, ...]] = {()}
+        self._explained: set[Part] = set()
 
     def sentence(self, items: Iterable[Notation | sp.Basic]) -> list[Part]:
         """What a reader needs to be told of the functions in `items`; nothing if all are known."""
         new = []
         for item in items:
             for node in sp.preorder_traversal(item) if isinstance(item, sp.Basic) else ():
-                if isinstance(node, sp.Function) and (entry := _entry(node, self._letters)) not in self._explained:
-                    self._explained.add(entry)
+                entry = _entry(node, self._letters) if isinstance(node, sp.Function | sp.NumberSymbol) else ()
+                if entry and entry[-1] not in self._explained:
+                    self._explained.add(entry[-1])
                     new += [entry] if self._typeset or not isinstance(node, sp.polygamma | sp.beta) else []
         return ["Here ", *joined(new), "."] if new else []

@@ -76,6 +76,8 @@ SPECIAL = {
     "lowergamma": Special("gamma", r"\gamma", r"\Gamma_{\mathrm{low}}", "the lower incomplete gamma function"),
     "uppergamma": Special("Gamma", r"\Gamma", r"\mathrm{Gam}", "the upper incomplete gamma function"),
     "polygamma": Special("psi", r"\psi", r"\mathrm{dig}", "the digamma function"),
+    "KroneckerDelta": Special("delta", r"\delta", r"\mathbf{1}", "1 if its two indices are equal, and 0 otherwise"),
+    "EulerGamma": Special("gamma", r"\gamma", r"\gamma_{\mathrm{E}}", "Euler's constant"),
     "gamma": Special("Gamma", r"\Gamma", r"\mathrm{Gam}"),
     "Pi": Special("pi", r"\pi", r"\boldsymbol{\pi}"),
 }

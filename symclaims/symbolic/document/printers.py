@@ -1,7 +1,8 @@
 """Printing one formula, as LaTeX or as plain text, with negative powers under the fraction bar."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from .letters import DEFINED, EXPECTATION, GREEK, SPECIAL, Letters, is_engines
+from .letters import DEFINED, EXPECTATION, GREEK, SPECIAL, WORDS, Letters, is_engines
 
 _ENGINE_NAMES = {"k", "t", "s", "z", "n", "i", "j", "h", "w", "tau", "omega", "ell"}
 _LATEX_SPECIALS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -52,10 +53,12 @@ def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
         by_degree = sorted(terms, key=_degree_in_moments)
         if not by_degree[0].could_extract_minus_sign():
             return by_degree
+    has_plain_lead = any(not _is_negative(term) and not term.has(sp.Sum, sp.Integral) for term in terms)
     is_ratio = len(terms) == 2 and any(sp.denom(term).free_symbols for term in terms)
 
-    def rank(term: sp.Expr) -> tuple[bool, bool, bool]:
-        return _is_negative(term), term.is_Number != is_ratio, term.is_Symbol and is_engines(term)
+    def rank(term: sp.Expr) -> tuple[bool, ...]:
+        is_last = term.has(sp.Sum, sp.Integral) and has_plain_lead
+        return is_last, _is_negative(term), term.is_Number != is_ratio, term.is_Symbol and is_engines(term)
 
     return sorted(terms, key=rank)
 
@@ -86,6 +89,12 @@ def _stands_after(factor: sp.Expr) -> bool:
     """Whether a factor is written after a fraction rather than in it."""
     tall = isinstance(factor, sp.log) and sp.denom(factor.args[0]) != 1
     return tall or isinstance(factor, sp.Sum | sp.Integral) or getattr(factor.func, "name", "") == "P"
+
+
+def _is_tall(factor: sp.Expr) -> bool:
+    """Whether a factor is a sum that holds a fraction."""
+    terms = factor.args if factor.is_Add else ()
+    return any(_over_the_bar([f for f in sp.Mul.make_args(term) if not f.is_Number])[1] for term in terms)
 
 
 def _over_the_bar(factors: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
@@ -124,12 +133,13 @@ def _gap(left: str, right: str) -> str:
     if right[0].isdigit():
         return r" \cdot "
     is_long = len(left) > 8 and not left.endswith("}")
-    return r"\," if is_long or left.startswith((r"\text", r"\mathit")) else " "
+    words = (r"\text", r"\mathit")
+    return r"\," if is_long or left.startswith(words) or right.startswith((*words, "{}_")) else " "
 
 
 def _turned(total: sp.Expr) -> bool:
     """Whether every term of a sum is negative, so that the sign is better written before it."""
-    return total.is_Add and all(term.could_extract_minus_sign() for term in total.args)
+    return total.is_Add and all(term.as_coeff_Mul()[0].is_negative for term in total.args)
 
 
 class _Naming:
@@ -153,19 +163,33 @@ class _Naming:
 class LatexFormula(_Naming, LatexPrinter):
     def __init__(self, parameters: Collection[str] = (), letters: Letters | None = None) -> None:
         super().__init__(parameters, letters)
-        self._printed: dict[sp.Basic, str] = {}  # fitting a formula to the page prints its parts many times
+        self._printed: dict[tuple[sp.Basic, bool], str] = {}  # fitting a formula to the page prints it many times
+        self._is_flat = False
+
+    def flat(self, expr: sp.Basic) -> str:
+        """With a slash for each fraction bar, as in a line of text, an exponent or another fraction."""
+        with self._flattened():
+            return self._print(expr)
+
+    @contextmanager
+    def _flattened(self) -> Iterator[None]:
+        before, self._is_flat = self._is_flat, True
+        try:
+            yield
+        finally:
+            self._is_flat = before
 
     def _print(self, expr: Any, **options: Any) -> str:
         keeps = isinstance(expr, sp.Basic) and not options
-        if keeps and expr in self._printed:
-            return self._printed[expr]
+        if keeps and (expr, self._is_flat) in self._printed:
+            return self._printed[expr, self._is_flat]
         text = super()._print(expr, **options)
         if self.letters and (function := type(expr).__name__) in SPECIAL:
             text = text.replace(SPECIAL[function].usual, self.letters.special(function), 1)
         elif letter := DEFINED.get(type(expr).__name__):
             text = text.replace(letter, self._letter(self._own(letter)), 1)
         if keeps:
-            self._printed[expr] = text
+            self._printed[expr, self._is_flat] = text
         return text
 
     def _word(self, text: str) -> str:
@@ -182,8 +206,8 @@ class LatexFormula(_Naming, LatexPrinter):
         if is_engines(symbol) and (accented := re.fullmatch(r"(\w)(bar|hat)(_\d+)?", name)):
             return rf"\{accented[2]}{{{self._letter(self._own(accented[1]))}}}{accented[3] or ''}"
         parts = re.fullmatch(r"([^\W\d_]+)_?([0-9]+)|([^\W_]+)_([^\W_]+)", name)
-        if parts:
-            stem, index = (part for part in parts.groups() if part)
+        stem, index = (part for part in parts.groups() if part) if parts else ("", "")
+        if index.isdigit() or len(stem) == 1 or stem in WORDS:
             return f"{self._letter(stem)}_{{{self._letter(index)}}}"
         return f"{{{self._letter(name)}'}}" if self._prime(symbol) else self._letter(name)
 
@@ -202,19 +226,19 @@ class LatexFormula(_Naming, LatexPrinter):
             divisor = sp.ilcm(*(term.as_coeff_Mul()[0].q for term in expr.args))
             if divisor > 1 and all(term.as_coeff_Mul()[0].q > 1 and term.is_polynomial() for term in expr.args):
                 return rf"({self._print(expr * divisor)})/{divisor}"
-        top, bottom = sp.fraction(expr) if not expr.is_Add else (expr, sp.S.One)
-        return (
-            f"{self._print(top)}/{bottom}" if bottom.is_Integer and bottom > 1 and not top.is_Add else self._print(expr)
-        )
+        return self.flat(expr)
+
+    def _print_Rational(self, expr: sp.Rational) -> str:
+        return f"{expr.p}/{expr.q}" if self._is_flat and expr.q != 1 else super()._print_Rational(expr)
+
+    def _hprint_BesselBase(self, expr: sp.Expr, exp: str | None, sym: str) -> str:
+        power = f"^{{{exp}}}" if exp else ""
+        return rf"{sym}_{{{self.flat(expr.order)}}}{power}\left({self._print(expr.argument)}\right)"
 
     def _print_Pow(self, expr: sp.Pow) -> str:
-        if (
-            expr.exp.is_Integer
-            or abs(expr.exp) == sp.S.Half
-            or expr.exp.is_Rational
-            and expr.exp < 0
-            or expr.base.is_Function
-        ):
+        if expr.exp.is_Rational and expr.exp < 0:
+            return self._fraction([], [1 / expr])
+        if expr.exp.is_Integer or abs(expr.exp) == sp.S.Half or expr.base.is_Function:
             return super()._print_Pow(expr)
         base = self._print(expr.base)
         plain = (
@@ -258,10 +282,8 @@ class LatexFormula(_Naming, LatexPrinter):
         return rf"\frac{{{sign}}}{{{below}}} {self.parenthesize(expr.expr, PRECEDENCE['Mul'])}"
 
     def _print_betainc(self, expr: sp.Expr, exp: str | None = None, operator: str = "B") -> str:
-        a, b, lower, upper = map(self._print, expr.args)
-        ends = upper if expr.args[2] == 0 else f"{lower}, {upper}"
-        if expr.args[2] == 0 and (bottom := sp.denom(expr.args[3])) != 1:
-            ends = "/".join(self.parenthesize(part, PRECEDENCE["Mul"]) for part in (sp.numer(expr.args[3]), bottom))
+        a, b = map(self._print, expr.args[:2])
+        ends = self.flat(expr.args[3]) if expr.args[2] == 0 else f"{self.flat(expr.args[2])}, {self.flat(expr.args[3])}"
         return rf"{operator}_{{{ends}}}{f'^{{{exp}}}' if exp else ''}\left({a}, {b}\right)"
 
     def _print_beta(self, expr: sp.Expr, exp: str | None = None) -> str:
@@ -296,9 +318,23 @@ class LatexFormula(_Naming, LatexPrinter):
                 if len(above) == 1 and above[0].is_Add
                 else self._product(above)
             )
-        before, after = [f for f in above if isinstance(f, sp.binomial)], [f for f in above if _stands_after(f)]
-        fraction = rf"\frac{{{self._product([f for f in above if f not in before + after])}}}{{{self._product(below)}}}"
-        return sign + "".join(map(self._print, before)) + fraction + (rf"\,{self._product(after)}" if after else "")
+        if self._is_flat:
+            return sign + self._fraction(above, below)
+        before = [f for f in above if isinstance(f, sp.binomial)]
+        after = [f for f in above if _stands_after(f) or _is_tall(f) and not any(map(_is_tall, below))]
+        fraction = self._fraction([f for f in above if f not in before + after], below)
+        last = rf"\left({self._print(after[0])}\right)" if len(after) == 1 and after[0].is_Add else self._product(after)
+        return sign + "".join(map(self._print, before)) + fraction + (rf"\,{last}" if after else "")
+
+    def _fraction(self, above: list[sp.Expr], below: list[sp.Expr]) -> str:
+        is_flat = self._is_flat
+        with self._flattened():
+            top, bottom = self._product(above), self._product(below)
+        if not is_flat:
+            return rf"\frac{{{top}}}{{{bottom}}}"
+        top = rf"\left({top}\right)" if len(above) == 1 and above[0].is_Add else top
+        is_one = len(_one_root(below)) == 1 and not below[0].is_Add and not below[0].is_Mul
+        return f"{top}/{bottom}" if is_one else rf"{top}/\left({bottom}\right)"
 
     def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
         if not isinstance(expr, AppliedUndef):
@@ -322,6 +358,9 @@ class LatexFormula(_Naming, LatexPrinter):
 
     def _print_And(self, expr: sp.Basic) -> str:
         return r" \text{ and } ".join(sorted(map(self._print, expr.args)))
+
+    def _print_Or(self, expr: sp.Basic) -> str:
+        return r"\text{, or } ".join(sorted(map(self._print, expr.args), key=len))
 
 
 class TextFormula(_Naming, StrPrinter):
@@ -382,8 +421,9 @@ class TextFormula(_Naming, StrPrinter):
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         if (turned := next(filter(_turned, expr.args), None)) is not None:
-            rest = -sp.Mul(*(factor for factor in expr.args if factor is not turned))
-            return self._print(sp.Mul(*sp.Mul.make_args(rest), -turned, evaluate=False) if rest != 1 else -turned)
+            number, rest = expr.as_coeff_mul()
+            factors = [-factor if factor is turned else factor for factor in rest]
+            return self._print(sp.Mul(*([] if number == -1 else [-number]), *factors, evaluate=False))
         *split, moved = _over_the_bar(expr.as_ordered_factors())
         if not moved:
             return super()._print_Mul(expr)
@@ -415,3 +455,9 @@ class TextFormula(_Naming, StrPrinter):
 
     def _print_And(self, expr: sp.Basic) -> str:
         return " and ".join(sorted(map(self._print, expr.args)))
+
+    def _print_Or(self, expr: sp.Basic) -> str:
+        return ", or ".join(sorted(map(self._print, expr.args), key=len))
+
+    def _print_Relational(self, expr: sp.Basic) -> str:
+        return " != ".join(map(self._print, expr.args)) if isinstance(expr, sp.Ne) else super()._print_Relational(expr)

@@ -187,6 +187,9 @@ class Typeset(Format):
     def _inline(self, latex: str) -> str:
         return f"${latex}$"
 
+    def _in_line(self, item: Notation | sp.Basic) -> str:
+        return self._latex(item) if isinstance(item, Notation) else self._printer.flat(item)
+
     def _reference(self, number: int) -> str:
         return f"({number})"
 
@@ -194,7 +197,7 @@ class Typeset(Format):
         texts = []
         for is_formula, run in groupby(parts, key=lambda part: isinstance(part, Notation | sp.Basic)):
             if is_formula:
-                texts.append(self._inline(" ".join(map(self._latex, run))))
+                texts.append(self._inline(" ".join(map(self._in_line, run))))
             else:
                 texts += [
                     self._reference(self.number(part.equation)) if isinstance(part, Reference) else self._escape(part)

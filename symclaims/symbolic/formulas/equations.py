@@ -71,9 +71,12 @@ def _polynomial_roots(formula: sp.Expr, value: sp.Expr, symbol: sp.Symbol) -> li
     terms = [c.xreplace({stand_in: value}) for c in sp.Poly(top - stand_in * bottom, symbol).all_coeffs()]
     if len(terms) == 2:
         return [-terms[1] / terms[0]]
-    if len(terms) != 3:
-        return []
-    a, b, c = terms
+    if len(terms) == 5 and terms[1] == terms[3] == 0 and symbol.is_positive:
+        return [sp.sqrt(root) for root in _quadratic_roots(*terms[::2])]
+    return _quadratic_roots(*terms) if len(terms) == 3 else []
+
+
+def _quadratic_roots(a: sp.Expr, b: sp.Expr, c: sp.Expr) -> list[sp.Expr]:
     outside, inside = sp.S.One, sp.S.One
     for base, power in powers(sp.factor(b**2 - 4 * a * c)):
         whole = power // 2 if power.is_Integer else 0

@@ -157,6 +157,7 @@ class Meanings:
             "Skew(N(t))": lambda: self.of_count(3) / self.of_count(2) ** 1.5,
             "Kurt(N(t))": lambda: 3 + self.of_count(4) / self.of_count(2) ** 2,
             "E[Lambda | N(t) = k]": lambda: future() @ COUNTS,
+            "E[Lambda | N(1) = k]": lambda: (K + 1) * model.pmf(K + 1) / model.pmf(K),
             "Var(Lambda | N(t) = k)": lambda: future() @ (COUNTS * (COUNTS - 1)) - (future() @ COUNTS) ** 2,
             "P(N(t + tau) - N(t) = m | N(t) = k)": lambda: model.posterior(K, T).predictive().pmf(N, TAU),
             "lim E[Lambda | N(t) = 0]": lambda: sc.premium_floor(model) * model.mean() / 100,

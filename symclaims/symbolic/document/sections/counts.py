@@ -11,6 +11,7 @@ from ...integrals.density_solution import DensitySolution
 from ...steps import Notation, Part, Reference, Step, equation, step
 from ...symbols import k, n, reserved, s, t, z
 from ...tidy import tidy
+from ..legend import joined
 from .subject import (
     CUMULANTS,
     LONG,
@@ -23,6 +24,7 @@ from .subject import (
     is_elementary,
     notation,
     probability,
+    special_cases,
 )
 
 _PGF = Notation("E[z^N(t)]", r"\mathrm{E}\left[z^{N(t)}\right]")
@@ -44,6 +46,12 @@ def _recognition(law: Subject) -> list[Part]:
     if kind := names.components(law.solution):
         return [f"This is a weighted sum of {kind} probabilities."]
     return []
+
+
+def _limits(pmf: sp.Expr) -> list[Step]:
+    values = sorted({case.cond for cases in special_cases(pmf) for case in cases.args[:-1]}, key=str)
+    words = "Here and below, a formula that has no value at ", *joined([[value] for value in values])
+    return [step(*words, " is taken as its limit.")] if values else []
 
 
 def _one_period(law: Subject) -> list[Step]:
@@ -88,7 +96,7 @@ def _tail(law: Subject) -> Step:
     shown = equation(survival, integral, *closed)
     opening = "There are more than ", k, " claims if claim number ", k + 1, " comes before the time ", t
     parts: list[Part] = [*opening, ". So the survival function is", shown]
-    if closed and is_elementary(closed[0]) and (ratio := explicit(law.formulas.hazard, MODERATE)):
+    if closed and is_elementary(closed[0]) and (ratio := explicit(law.formulas.hazard, SHORT + 10)):
         constant = [] if ratio[0].has(k) else ["It does not depend on ", k, "."]
         return step(*parts, "and the hazard function is", equation(hazard, *ratio), *constant)
     quotient = [law.refer("pmf"), " divided by the sum of ", law.refer("pmf"), " and ", Reference(shown), "."]
@@ -104,6 +112,7 @@ def count_steps(law: Subject) -> list[Step]:
     pgf = law.show("pgf", _PGF, M(0, t * (1 - z)), *explicit(formulas.pgf, sums=True))
     return [
         step("Averaging the Poisson probability over the claim rate", *source, " gives", pmf, *_recognition(law)),
+        *_limits(formulas.pmf),
         *_one_period(law),
         *_recurrence(law),
         step("The probability generating function is", pgf),
@@ -156,7 +165,7 @@ def _shape(law: Subject, closed: list[sp.Expr], order: int) -> list[sp.Expr]:
     ratio = tidy(highest / variance**2) + 3 if order == 4 else tidy(highest / variance) / sp.sqrt(variance)
     return [
         *general,
-        *law.checked(tidy(ratio) if order == 3 else ratio, of(_definitions(order)), 45, law.finite(order)),
+        *law.checked(tidy(ratio) if order == 3 else ratio, of(_definitions(order)), SHORT, law.finite(order)),
     ]
 
 
@@ -165,13 +174,13 @@ def _count_moments(law: Subject, closed: list[sp.Expr], highest: int) -> list[St
     mean = equation(notation("E[N(t)]"), first * t, *(t * value for value in closed[:1]))
     if highest == 1:
         return [step("So the claim count has an infinite variance, and the mean", mean)]
-    known = len(closed) > 1 and sp.count_ops(closed[:2]) <= MODERATE
+    known = len(closed) > 1 and sp.count_ops(closed[:2]) <= SHORT + 10
     variance = equation(notation("Var(N(t))"), first * t + second * t**2, *([formulas.variance] if known else []))
     index = equation(
         _DISPERSION, 1 + second * t / first, *(explicit(formulas.dispersion_index, MODERATE) if known else ())
     )
-    proviso = "" if law.finite(highest) == sp.true else ", where they are finite,"
-    opening = f"These give the count's cumulants{proviso} in any time. Its mean and variance are"
+    proviso = "So" if law.finite(highest) == sp.true else "Where these are finite,"
+    opening = f"{proviso} the mean and the variance of the claim count are"
     steps = [
         step(opening, mean, variance),
         step("The count is overdispersed, since its index of dispersion is above 1:", index),

@@ -79,7 +79,7 @@ def _posterior_mean_of(law: Subject, solution: DensitySolution, statistic: sp.Ex
     if declared.rate == x and base == x and power.is_Integer:
         ratio = M(k + power, t) / M(k, t)
         if power == 1:
-            return [*sides, ratio, *law.closed(lambda: law.formulas.posterior_mean, SHORT)]
+            return [*sides, ratio, *law.closed(lambda: law.formulas.posterior_mean, SHORT // 3)]
         return [*sides, ratio]
     moment = solution.at(k, t)
     if declared.rate == x and statistic == sp.log(x) and explicit(moment, SHORT) and is_elementary(moment):

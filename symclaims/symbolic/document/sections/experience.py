@@ -5,6 +5,7 @@ import sympy as sp
 from ...formulas import names
 from ...formulas.equations import powers
 from ...integrals.density_solution import DensitySolution
+from ...integrals.solution import Solution, SumSolution
 from ...integrals.table import GammaKernel
 from ...steps import Notation, Part, Reference, Step, equation, step
 from ...symbols import k, reserved, s, t, tau
@@ -37,6 +38,11 @@ def _family(family: sp.Expr | None) -> list[Part]:
     return [f"a {_FAMILIES[family.func.__name__]} law"] if family.func.__name__ in _FAMILIES else []
 
 
+def _is_shifted_density(solution: Solution) -> bool:
+    shift = solution.as_shift() if isinstance(solution, SumSolution) else None
+    return shift is not None and isinstance(shift[0], DensitySolution)
+
+
 def _density(law: Subject) -> list[Step]:
     formulas, solution = law.formulas, law.solution
     y = solution.declared.variable if isinstance(solution, DensitySolution) else formulas.variable
@@ -45,11 +51,11 @@ def _density(law: Subject) -> list[Step]:
     weight = rate**k * sp.exp(-t * rate) / M(k, t)
     if isinstance(solution, DensitySolution):
         sides = (weight * law.prior(y), *(law.closed(lambda: formulas.posterior_density) if rate == y else ()))
-    elif formulas.density.has(sp.Integral, sp.DiracDelta, sp.Piecewise):
+    elif _is_shifted_density(solution) and explicit(formulas.density):
+        sides = (sp.powsimp(weight * formulas.density),)
+    else:
         reweighted = " the prior probability of each claim rate ", y, " is multiplied by ", weight * M(k, t)
         return [step(*opening, *reweighted, " and divided by ", M(k, t), ".")]
-    else:
-        sides = (weight * formulas.density,)
     support = sp.Interval.open(*formulas.support)
     density = law.show("posterior", POSTERIOR(y), *sides)
     family = _family(formulas.posterior_family)
@@ -75,6 +81,19 @@ def _closed_variance(law: Subject) -> tuple[sp.Expr, ...]:
     return explicit(law.own(law.formulas.posterior_variance), 45) if is_short else ()
 
 
+def _after_one_period(law: Subject) -> list[Step]:
+    """The posterior mean at t = 1, where only that time gives a simple one."""
+    unit = law.displayed.get("one period")
+    if unit is None or is_elementary(law.solution.moment) and explicit(law.solution.moment):
+        return []
+    if not explicit(pmf := law.own(unit.sides[-1])) or not is_elementary(pmf):
+        return []
+    ratio = M(k + 1, 1) / M(k, 1)
+    found = law.checked(tidy((k + 1) * pmf.xreplace({k: k + 1}) / pmf), ratio, SHORT)
+    shown = equation(notation("E[Lambda | N(1) = k]"), ratio, *found)
+    return [step("After one unit of time, by ", Reference(unit), ", the mean is", shown)] if found else []
+
+
 def posterior_steps(law: Subject) -> list[Step]:
     """The posterior density, its moments, and the law of future claims."""
     mean = law.show("posterior mean", notation("E[Lambda | N(t) = k]"), _MEAN, *_closed_mean(law))
@@ -82,12 +101,13 @@ def posterior_steps(law: Subject) -> list[Step]:
     variance = law.show("posterior variance", notation("Var(Lambda | N(t) = k)"), spread, *_closed_variance(law))
     m = _FUTURE
     future = tau**m * M(k + m, t + tau) / (sp.factorial(m) * M(k, t))
-    closed = law.closed(lambda: law.formulas.predictive_pmf.xreplace({law.formulas.n: m}), MODERATE)
+    closed = law.closed(lambda: law.formulas.predictive_pmf.xreplace({law.formulas.n: m}), SHORT + 10)
     predictive = equation(notation("P(N(t + tau) - N(t) = m | N(t) = k)"), future, *closed)
     again = ["This is a negative binomial law again."] if names.count_law(law.solution) == "negative binomial" else []
     return [
         *_density(law),
         step("The posterior mean and variance of the claim rate are", mean, variance),
+        *_after_one_period(law),
         step("The probability of ", m, " claims in a further time ", tau, " is", predictive, *again),
     ]
 
@@ -103,7 +123,7 @@ def _net(law: Subject) -> list[Step]:
     if law.finite(1) == sp.false:
         return [step(*opening, ". A new policy has no finite premium, since the prior mean is infinite.")]
     relative, mean = _MEAN / M(1, 0), _closed_mean(law)
-    closed = law.checked(tidy(mean[0] / law.mean[0]), relative, MODERATE, law.finite(1)) if mean and law.mean else ()
+    closed = law.checked(tidy(mean[0] / law.mean[0]), relative, SHORT, law.finite(1)) if mean and law.mean else ()
     shown = equation(net / CUMULANTS[0], relative, *closed)
     steps = [step(*opening, ". The bonus-malus factor is its ratio to a new policy's premium:", shown)]
     for floor in explicit(law.formulas.rate_floor):
@@ -140,7 +160,7 @@ def _zero_utility(law: Subject, definition: sp.Expr) -> tuple[sp.Expr, ...]:
         ratio = (base.xreplace({s: t - _TILT}) / base.xreplace({s: t})) ** sign
         by_power[sign * power] = by_power.get(sign * power, 1) * ratio
     total = sp.Add(*(power * sp.log(ratio) for power, ratio in by_power.items()))
-    return law.checked(total / _AVERSION, definition, 45)
+    return law.checked(total / _AVERSION, definition, SHORT)
 
 
 def _loaded(law: Subject) -> list[Step]:

@@ -131,6 +131,8 @@ def _score(law: Subject, parameter: Parameter) -> sp.Expr | None:
         return _of_transform(law, solution, symbol)
     if isinstance(solution, DensitySolution) and (integral := _under_the_integral(law, solution, symbol)) is not None:
         return integral
+    if "one period" in law.displayed and not closed:  # the scores for that time say more
+        return None
     return next(iter(law.closed(lambda: law.formulas.score[parameter.name], LONG)), None)
 
 
@@ -147,20 +149,28 @@ def scores(law: Subject) -> dict[sp.Symbol, sp.Expr | None]:
     return {parameter.interior: _score(law, parameter) for parameter in law.parameters}
 
 
+def _log_slope(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """The derivative of the logarithm of a product of powers, gamma functions and finite sums."""
+    sums = [factor for factor in sp.Mul.make_args(formula) if isinstance(factor, sp.Sum)]
+    rest = (formula / sp.Mul(*sums)).replace(sp.factorial, lambda n: sp.gamma(n + 1))
+    slope = sp.expand_log(sp.log(rest), force=True).diff(symbol)
+    for total in sums:
+        constant, varying = total.function.as_independent(symbol, as_Add=False)
+        slope += sp.Sum(constant * tidy(varying.diff(symbol)), *total.limits) / total if varying != 1 else 0
+    return slope
+
+
 def _one_period_scores(law: Subject, symbols: list[sp.Symbol]) -> list[Equation]:
-    """The scores at t = 1, where the probabilities are a product of powers and gamma functions at that time only."""
+    """The scores at t = 1, where the probabilities have a simple form at that time only."""
     unit = law.displayed.get("one period")
-    pmf = law.own(unit.sides[-1]) if unit else sp.nan
-    if not explicit(pmf) or not is_elementary(pmf) or pmf.has(reserved("Z")):
+    if unit is None or not is_elementary(pmf := law.own(unit.sides[-1])):
         return []
-    logarithm = sp.expand_log(sp.log(pmf.rewrite(sp.gamma)), force=True)
-    found = [(symbol, explicit(logarithm.diff(symbol), MODERATE)) for symbol in symbols]
-    found = [
-        (symbol, score)
-        for symbol, score in found
-        if score and law.holds(score[0], sp.Derivative(sp.log(M(k, 1)), symbol))
+    return [
+        equation(sp.Derivative(LOGLIK, symbol), score)
+        for symbol in symbols
+        for score in explicit(_log_slope(pmf, symbol), MODERATE + SHORT, sums=True)
+        if law.holds(score, sp.Derivative(sp.log(M(k, 1)), symbol))
     ]
-    return [equation(sp.Derivative(LOGLIK, symbol), *score) for symbol, score in found]
 
 
 def score_steps(law: Subject, found: dict[sp.Symbol, sp.Expr | None]) -> list[Step]:
@@ -182,7 +192,7 @@ def _information_entry(law: Subject, score: sp.Expr, first: sp.Symbol, second: s
     """Terms that are linear in k have the mean put in for it, and the rest is left as a series."""
     terms = [-tidy(term.diff(second)) for term in sp.Add.make_args(score)]
     curvature = sp.Add(*terms)
-    if not explicit(curvature, MODERATE) or not law.holds(-curvature, _slope(first, second)):
+    if not explicit(curvature, SHORT + 10) or not law.holds(-curvature, _slope(first, second)):
         return None
     linear, rest = sp.S.Zero, sp.S.Zero
     for term in sp.Add.make_args(curvature):

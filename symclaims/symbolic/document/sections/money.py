@@ -5,7 +5,7 @@ import sympy as sp
 from ...formulas import names
 from ...steps import RATE, Notation, Part, Step, equation, step
 from ...symbols import k, reserved, s, t, x
-from .subject import CUMULANTS, MODERATE, M, Subject, explicit, if_finite, notation
+from .subject import CUMULANTS, MODERATE, SHORT, M, Subject, explicit, if_finite, notation
 
 _SIZE = notation("X")
 _TRANSFORM = sp.Function("phi")(s)
@@ -35,7 +35,7 @@ def total_steps(law: Subject) -> list[Step]:
     total = next((f"{letter}(t)" for letter in "SYC" if not law.uses(letter)), "S(t)")
     transform = Notation(f"E[exp(-s {total})]", rf"\mathrm{{E}}\left[e^{{-s {total}}}\right]")
     of_size = Notation("phi(s) = E[exp(-s X)]", r"\phi(s) = \mathrm{E}[e^{-sX}]")
-    closed = [pgf.xreplace({law.formulas.z: _TRANSFORM}) for pgf in explicit(law.formulas.pgf, MODERATE)]
+    closed = [pgf.xreplace({law.formulas.z: _TRANSFORM}) for pgf in explicit(law.formulas.pgf, SHORT // 2)]
     return [
         step(
             *("Let the claim sizes be independent of each other and of the count, each distributed as ", _SIZE),
@@ -50,7 +50,7 @@ def total_steps(law: Subject) -> list[Step]:
 def _defect(mass: sp.Expr) -> list[Part]:
     """What to say of the chance that the rate is 0, which may depend on the parameters' values."""
     never = notation("P(X = infinity)")
-    if not explicit(mass, sums=True):
+    if mass.has(sp.Integral, sp.Limit):
         return ["This law is defective if the claim rate can be 0, since the survival function then stays above 0."]
     if isinstance(mass, sp.Piecewise):
         cases = [(value, condition) for value, condition in mass.args if value != 0]

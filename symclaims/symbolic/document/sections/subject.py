@@ -9,11 +9,11 @@ from ...declarations.parameters import Parameter
 from ...exclusive import derived
 from ...formulas.mixed_poisson import Formulas, checker_of
 from ...integrals.density_solution import DensitySolution
-from ...integrals.solution import PointSolution, Solution
+from ...integrals.solution import MixtureSolution, PointSolution, Solution
 from ...steps import Equation, Notation, Part, Reference, Step, equation, step
 from ...symbols import k, reserved, s, t
 from ..legend import joined
-from ..letters import Letters
+from ..letters import Letters, is_engines
 from ..rendering import mathematics
 
 M = sp.Function("M")
@@ -24,11 +24,27 @@ CUMULANTS = tuple(reserved(f"kappa_{j}", **{"positive" if j < 3 else "real": Tru
 LONG, MODERATE, SHORT = 140, 60, 30
 
 
+def special_cases(formula: sp.Expr) -> list[sp.Piecewise]:
+    """The parts that differ only at single values of a parameter, where they are the general formula's limit."""
+    found = formula.atoms(sp.Piecewise)
+    return [cases for cases in found if all(_is_special(case.cond) for case in cases.args[:-1])]
+
+
+def _is_special(condition: sp.Basic) -> bool:
+    return isinstance(condition, sp.Eq) and not any(map(is_engines, condition.free_symbols))
+
+
+def _size(formula: sp.Expr) -> int:
+    """The operations, with more for each function, since its name and brackets take room."""
+    return sp.count_ops(formula) + 2 * sum(isinstance(node, sp.Function) for node in sp.preorder_traversal(formula))
+
+
 def explicit(formula: sp.Expr, longest: int = LONG, sums: bool = False) -> tuple[sp.Expr, ...]:
     """The formula, unless it would only spell out the one in M."""
+    formula = formula.xreplace({cases: cases.args[-1].expr for cases in special_cases(formula)})
     opaque = formula.has(sp.Integral, sp.Derivative, sp.Limit, sp.Subs, sp.nan, sp.zoo)
     spread = formula.has(sp.Sum, sp.Piecewise) and not sums
-    return () if opaque or spread or sp.count_ops(formula) > longest else (formula,)
+    return () if opaque or spread or _size(formula) > longest else (formula,)
 
 
 def is_elementary(formula: sp.Expr) -> bool:
@@ -49,7 +65,7 @@ def _range(parameter: Parameter) -> list[Part]:
         return Notation(" < ", "<") if is_open else Notation(" <= ", r"\le")
 
     if parameter.lower == -sp.oo and parameter.upper == sp.oo:
-        return ["a real ", parameter.symbol]
+        return [-sp.oo, sign(True), parameter.symbol, sign(True), sp.oo]
     if parameter.upper == sp.oo:
         return [(sp.Gt if parameter.lower_open else sp.Ge)(parameter.symbol, parameter.lower, evaluate=False)]
     lower = [] if parameter.lower == -sp.oo else [parameter.lower, sign(parameter.lower_open)]
@@ -61,7 +77,9 @@ def parameter_steps(parameters: Sequence[Parameter]) -> list[Step]:
     if not parameters:
         return []
     opening = "The parameters are " if len(parameters) > 1 else "The parameter is "
-    return [step(opening, *joined([_range(parameter) for parameter in parameters]), ".")]
+    is_open = all(parameter.lower_open and parameter.upper_open for parameter in parameters)
+    closing = "." if is_open else ". Conditions below are for values strictly inside the ranges."
+    return [step(opening, *joined([_range(parameter) for parameter in parameters]), closing)]
 
 
 class Subject:
@@ -89,6 +107,7 @@ class Subject:
 
     def closed(self, formula: Callable[[], sp.Expr], longest: int = LONG) -> tuple[sp.Expr, ...]:
         """A formula that follows from M(k, s), if it is short enough. It is not derived if M's is already too long."""
+        longest = min(longest, SHORT) if isinstance(self.solution, MixtureSolution) else longest  # its parts say more
         return explicit(self.own(formula()), longest) if explicit(self.solution.moment, longest) else ()
 
     def show(self, name: str, *sides: Notation | sp.Basic) -> Equation:
@@ -130,6 +149,12 @@ class Subject:
         return variable
 
 
+def _without_settled(*conditions: sp.Basic) -> sp.Basic:
+    """Their conjunction, without those that an equation among them makes true."""
+    values = {one.lhs: one.rhs for one in conditions if isinstance(one, sp.Eq)}
+    return sp.And(*(one for one in conditions if isinstance(one, sp.Eq) or one.xreplace(values) != sp.true))
+
+
 def if_finite(subject: Sequence[Part], condition: sp.Basic, *shown: Equation, verb: str = "is") -> Step:
     """The sentence that gives a moment, with the condition under which it is finite."""
     if condition == sp.false:
@@ -138,7 +163,9 @@ def if_finite(subject: Sequence[Part], condition: sp.Basic, *shown: Equation, ve
         return step(*subject, f" {verb}", *shown)
     if condition.has(sp.oo, sp.Integral):
         return step(*subject, f", where finite, {verb}", *shown)
-    return step(*subject, f" {verb} finite if ", condition, f", and {verb} then", *shown)
+    return step(
+        *subject, f" {verb} finite if ", condition.replace(sp.And, _without_settled), f", and {verb} then", *shown
+    )
 
 
 def probability(claims: sp.Expr) -> sp.Expr:
