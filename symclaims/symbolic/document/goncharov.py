@@ -8,7 +8,7 @@ from ...records import Record
 from ..declarations.parameters import Parameter
 from ..formulas.goncharov import BoundaryFormulas, i
 from ..integrals.pieces import linear_parts
-from ..steps import Equation, Notation, Reference, Section, Step, equation, step
+from ..steps import Equation, Notation, Part, Reference, Section, Step, equation, step
 from ..symbols import k, n, reserved
 from .derivation import Derivation
 from .sections.subject import SHORT, explicit, notation, parameter_steps
@@ -18,9 +18,9 @@ _PROBABILITY = notation("P(N = k)")
 _DISPERSION = Notation("Var(N)/E[N]", r"\frac{\mathrm{Var}(N)}{\mathrm{E}[N]}")
 _DEFECT = (
     "If the boundary falls by more than 1 a level in the long run, the process may never meet it. The probabilities "
-    "then sum to less than 1, so the law is defective and its mean is infinite. The moments given a finite count have "
-    "no closed form, and are summed from "
+    "then sum to less than 1, so the law is defective and its mean is infinite. "
 )
+_SUMMED = "The moments given a finite count have no closed form, and are summed from "
 _NO_TIME = "The law describes one period. It has no time and no posterior, and so gives no premiums."
 
 
@@ -45,7 +45,13 @@ def _count_steps(formulas: BoundaryFormulas, is_line: bool, recursion: Equation,
 
 def _moment_steps(formulas: BoundaryFormulas, line: tuple[sp.Expr, sp.Expr] | None, pmf: Equation) -> list[Step]:
     if not line:
-        return [step(_DEFECT, Reference(pmf), ".")]
+        steep: list[Part] = []
+        if formulas.boundary.is_polynomial(k):
+            leading = sp.Poly(formulas.boundary, k).LC()
+            steep = (
+                ["This boundary does so. "] if leading.is_negative else ["This boundary does so if ", leading < 0, ". "]
+            )
+        return [step(_DEFECT, *steep, _SUMMED, Reference(pmf), ".")]
     start, slope = (-part for part in line)
     shapes = (("Skew(N)", formulas.skewness), ("Kurt(N)", formulas.kurtosis))
     return [

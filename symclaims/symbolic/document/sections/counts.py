@@ -125,14 +125,18 @@ def _definitions(order: int) -> list[sp.Expr]:
     return [from_moments([M(j + 1, 0) for j in range(highest)]) for highest in range(1, order + 1)]
 
 
+def _is_simple(cumulant: sp.Expr) -> bool:
+    return sp.count_ops(cumulant) <= SHORT and all(isinstance(call, sp.exp) for call in cumulant.atoms(sp.Function))
+
+
 def closed_cumulants(law: Subject, order: int) -> list[sp.Expr]:
     """The claim rate's first cumulants, up to `order` or as far as they are finite and short."""
     formulas, found = law.formulas, list(law.mean)
     for j, name in enumerate(("rate_variance", "rate_third_cumulant", "rate_fourth_cumulant")[: order - 1], 2):
         # Each is longer than the one before, and takes longer to derive.
-        if len(found) < j - 1 or law.finite(j) == sp.false or (j > 2 and sp.count_ops(found[-1]) > SHORT):
+        if len(found) < j - 1 or law.finite(j) == sp.false or (j > 2 and not _is_simple(found[-1])):
             break
-        found += explicit(law.own(getattr(formulas, name)), MODERATE + SHORT if j == 2 else MODERATE)
+        found += explicit(law.own(getattr(formulas, name)), MODERATE + SHORT if j == 2 else SHORT + 10)
     return found
 
 
