@@ -12,7 +12,8 @@ import symclaims as sc
 from symclaims.errors import SymclaimsError
 from symclaims.laws.family import engine_of
 from symclaims.symbolic.document.derivation import contents_of
-from symclaims.symbolic.document.rendering import Markdown
+from symclaims.symbolic.document.printers import LatexFormula
+from symclaims.symbolic.document.rendering import Markdown, mathematics
 from symclaims.symbolic.steps import Equation, Notation
 from tests.support import declared, literature, tex
 from tests.symbolic.document import meanings
@@ -84,7 +85,7 @@ class Referee:
     def _variables(self, equation, at):
         """A value inside the support for each variable of a density."""
         free = {symbol for side in equation.sides if isinstance(side, sp.Basic) for symbol in side.free_symbols}
-        unknown = [s for s in free if key(s) not in at and s.name not in {*self.reader.definitions, *self.reader.known}]
+        unknown = [s for s in free if key(s) not in at and key(s) not in {*self.reader.definitions, *self.reader.known}]
         return {key(symbol): meanings.X for symbol in unknown}
 
     def _side(self, side, equation, at):
@@ -135,7 +136,7 @@ class Referee:
                 assert values == pytest.approx([first] * len(values), **_TOLERANCE), (first, values, equation)
                 if str(equation.sides[0]).startswith("u_post"):
                     self._check_posterior(equation, parts, here)
-                elif str(equation.sides[0]) == "Q":
+                elif equation.sides[0] == sp.Symbol("Q", symclaims=True):
                     self._check_objective(equation.sides[1], here)
             if "if and only if" in words:
                 self._check_estimates(parts)
@@ -212,6 +213,23 @@ def _has_cumulants(law, values, cumulants):
     return list(map(float, found)) == pytest.approx(list(cumulants), rel=1e-5)
 
 
+class _WithoutDeclared(LatexFormula):
+    def _print_Symbol(self, symbol, style="plain"):
+        return super()._print_Symbol(symbol) if key(symbol) == symbol.name else "0"
+
+
+def check_letters(derivation):
+    """With the declared symbols blanked out, none of their letters is left in the mathematics."""
+    contents = contents_of(derivation)
+    items = mathematics([part for section in contents.sections for step in section.steps for part in step.parts])
+    symbols = {s for item in items if isinstance(item, sp.Basic) for s in item.atoms(sp.Symbol) if key(s) != s.name}
+    blanked = type("Blanked", (Markdown,), {"printer": _WithoutDeclared})(contents).document()
+    formulas = " ".join("".join(found) for found in re.findall(r"\$\$([^$]+)\$\$|\$([^$]+)\$", blanked))
+    upright = r"\\gamma_\{\\mathrm\{E|\\(?:mathrm|mathcal|operatorname|text|begin|end)\{[^{}]*\}"
+    letters = set(re.findall(r"\\[A-Za-z]+|[A-Za-z]", re.sub(upright, " ", formulas)))
+    assert not letters & {LatexFormula().doprint(symbol) for symbol in symbols}
+
+
 def check_references(latex):
     """Each label is given once, and each reference has its label."""
     labels = re.findall(r"\\label\{([^}]*)\}", latex)
@@ -229,6 +247,7 @@ def check_model(model, folder=None, thorough=False):
         referee.check_existence()
     assert not re.search(r"\b(nan|zoo|Subs|Derivative|Limit)\b", text := derivation.text())
     assert max(map(len, text.splitlines())) <= 100
+    check_letters(derivation)
     check_references(latex := derivation.latex())
     if folder:
         tex.check(latex, folder)

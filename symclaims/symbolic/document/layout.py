@@ -152,10 +152,11 @@ def _inner_sums(equation: Equation) -> list[sp.Expr]:
 
 def _with_name(equation: Equation, part: sp.Expr, name: sp.Symbol) -> Equation:
     first, *rest = equation.sides
-    holds = [isinstance(side, sp.Basic) and part in _parts(side) for side in rest]
-    return Equation(
-        (first, *(side.xreplace({part: name}) if it else side for side, it in zip(rest, holds, strict=True)))
-    )
+
+    def named(side: Notation | sp.Basic) -> Notation | sp.Basic:
+        return side.xreplace({part: name}) if isinstance(side, sp.Basic) and part in _parts(side) else side
+
+    return Equation((first, *map(named, rest)))
 
 
 class Abbreviations:

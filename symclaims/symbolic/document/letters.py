@@ -128,7 +128,9 @@ class Letters:
                 elif type(node).__name__ in SPECIAL:
                     special.add(SPECIAL[type(node).__name__].letter)
         self._used = self.declared | own | special | {"d", "e", "E"}
-        self._renamed = {letter: self._another(letter) for letter in sorted(own & (self.declared | special))}
+        self._renamed = {
+            letter: self._another(letter) for letter in sorted(own & (self.declared | special) - {"d", "e"})
+        }
 
     def has(self, letter: str) -> bool:
         return letter in self._used
@@ -156,6 +158,10 @@ class Letters:
 
     def latex(self, notation: Notation) -> str:
         def replaced(token: re.Match[str]) -> str:
+            if token[0] == "d":  # in a derivative, where it is no symbol
+                return r"\mathrm{d}"
+            if token[0] == "e" and "e" in self.declared:
+                return r"\mathrm{e}"
             if (new := self._renamed.get(token[0].removeprefix("\\"))) is None:
                 return token[0]
             return "{" + ("\\" if new in WORDS else "") + new + "}"

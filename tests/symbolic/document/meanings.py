@@ -34,9 +34,9 @@ def moment_is_finite(model, order):
         return _falls_to_zero(model.log_tilted_moment(order + 1, s) + np.log(s))
 
 
-def area(log_function, scale=1.0):
+def area(log_function, scale=1.0, reach=22):
     """The integral over (0, ∞) by the trapezoid rule in the logarithm, with a geometric series beyond each end."""
-    x = scale * np.exp(np.arange(-24, 22, 0.4))
+    x = scale * np.exp(np.arange(-24, reach, 0.4))
     terms = np.exp(log_function(x)) * x
     beyond = [last**2 / (before - last) for before, last in (terms[1::-1], terms[-2:]) if 0 < last < before]
     return 0.4 * (terms.sum() + sum(beyond))
@@ -71,7 +71,8 @@ class Meanings:
             terms = self.pmf * np.array([math.perm(count, order) for count in COUNTS], float)
             if terms[-1] * len(terms) < 1e-10 * terms.sum():
                 return terms.sum() / T**order
-        return area(lambda s: self.model.log_tilted_moment(order + 1, s), model_scale(self.model))
+        reach = 45 if order < 0 else 22  # the integrand of the mean size may fall slowly
+        return area(lambda s: self.model.log_tilted_moment(order + 1, s), model_scale(self.model), reach)
 
     @cached_property
     def pmf(self):

@@ -86,6 +86,8 @@ class Reader:
         """The names on whose values that of `expr` may depend, beside the parameters."""
         if isinstance(expr, sp.Indexed):
             return (*self.parameters, *(name for index in expr.indices for name in self._needs(index)))
+        if isinstance(expr, sp.Symbol) and key(expr) != expr.name:
+            return (key(expr),)
         if isinstance(expr, sp.Symbol | AppliedUndef) and expr.name in self.definitions.keys() - self.known.keys():
             variables, body = self.definitions[expr.name]
             own = set(self._needs(body)) - set(map(key, variables))

@@ -1,10 +1,14 @@
 """Derivations are right and can be typeset. The laws outside the sample are in tests/sweeps/test_laws.py."""
 
+import re
+
 import pytest
 import sympy as sp
 
 import symclaims as sc
-from tests.support import declared, documents, tex
+from symclaims.report.page import Html
+from symclaims.symbolic.document.derivation import contents_of
+from tests.support import declared, documents, literature, tex
 
 
 @pytest.mark.parametrize("name", documents.SAMPLE)
@@ -23,8 +27,10 @@ def test_a_users_text_stays_text(tmp_path):
     assert (tmp_path / "law.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_a_fragment_can_be_included(tmp_path):
-    parts = "".join(law.derivation().latex(fragment=True) for law in (sc.laws.gamma, sc.laws.npmle))
+def test_fragments_can_share_a_paper(tmp_path):
+    namesake = sc.Law.from_density("gamma", declared.x, sp.exp(-declared.a * declared.x))
+    parts = "".join(law.derivation().latex(fragment=True) for law in (sc.laws.gamma, namesake, sc.laws.npmle))
+    documents.check_references(parts)
     tex.check(
         rf"\documentclass{{article}}\usepackage{{amsmath,graphicx}}\sloppy\begin{{document}}{parts}\end{{document}}",
         tmp_path,
@@ -35,6 +41,40 @@ def test_a_fragment_can_be_included(tmp_path):
 def test_closed_form_estimators_are_found():
     assert "theta = 1/kbar" in sc.laws.exponential.derivation().text()
     assert "beta = 2*vhat/chat" in sc.laws.delaporte.derivation().text()  # Ruohonen (1983), equation 6
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("gamma", "if and only if the counts are overdispersed"),
+        ("gamma", "This is the negative binomial law"),
+        ("gamma", "(alpha + k)*log((beta + t)/(beta + t - w))/h"),
+        ("gamma", "digamma(alpha) - log(alpha/Wbar_1) = Wbar_2"),
+        ("shifted_gamma", "This is the Delaporte law"),
+        ("shifted_gamma", "chat > 2*vhat^2/kbar"),
+        ("gig", "This is the Sichel law"),
+        ("neyman_a", "This law is defective"),
+        ("hofmann", "If a > 1, this law is defective"),
+        ("zero_inflated", "This is the zero-inflated negative binomial law"),
+    ],
+)
+def test_what_a_paper_would_say(name, words):
+    assert words in " ".join(declared.law(name).derivation().text().split())
+
+
+def test_a_law_is_named_by_its_shape_and_not_by_its_name():
+    disguised = sc.Law.from_laplace("poisson", declared.s, (1 + declared.b * declared.s) ** -declared.a)
+    assert "This is the negative binomial law" in disguised.derivation().text()
+    assert "This is the" not in literature.law("bilal").derivation().text().partition("Moments")[0]
+
+
+def test_equations_are_numbered_alike_in_every_format():
+    derivation = sc.laws.gamma.derivation()
+    count = derivation.latex().count(r"\begin{equation}")
+    expected = [str(number + 1) for number in range(count)]
+    assert re.findall(r"\\tag\{(\d+)\}", derivation.markdown()) == expected
+    assert re.findall(r"^    .* \((\d+)\)$", derivation.text(), re.MULTILINE) == expected
+    assert re.findall(r'id="equation-(\d+)"', Html(contents_of(derivation)).document()) == expected
 
 
 def test_notebook_displays():
