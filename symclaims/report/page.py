@@ -18,12 +18,28 @@ from ..symbolic.document.printers import LatexFormula
 from ..symbolic.document.rendering import Prose, Typeset
 from .contents import Figure, Study
 
+_TALL = re.compile(r"\\(frac|int|sum|prod|binom|begin|middle)")
+
 
 class _PlainNames(LatexFormula):
     """The converter copies text into the page as it is, so a declared name keeps only its letters and digits."""
 
     def _word(self, text: str) -> str:
         return r"\mathit{" + (re.sub(r"[\W_]+", "·", text) or "·") + "}"
+
+
+def _with_plain_brackets(latex: str) -> str:
+    """A browser stretches and pads every sized bracket, so only those around something tall stay sized."""
+    pieces, opened = re.split(r"(\\left|\\right)(?![a-zA-Z])", latex), []
+    for i, piece in enumerate(pieces):
+        if piece == r"\left":
+            opened.append(i)
+        elif piece == r"\right" and opened:
+            start = opened.pop()
+            is_visible = pieces[start + 1][:1] != "." and pieces[i + 1][:1] != "."
+            if is_visible and not _TALL.search("".join(pieces[start:i])):
+                pieces[start] = pieces[i] = ""
+    return "".join(pieces)
 
 
 class Html(Typeset):
@@ -35,6 +51,7 @@ class Html(Typeset):
         return str(escape(text))
 
     def _inline(self, latex: str, displayed: bool = False) -> str:
+        latex = re.sub(r"\\(log|exp)(?=[ \\])(?!\s*(\\left)?\()", r"\\\1\\,", _with_plain_brackets(latex))
         mathml = convert(latex.replace(r"\operatorname", r"\mathrm").replace("<", r"\lt ").replace(">", r"\gt "))
         mathml = mathml.replace("<mo><</mo>", "<mo>&lt;</mo>").replace(
             'fence="true"', 'fence="true" lspace="0" rspace="0"'

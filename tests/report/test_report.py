@@ -39,14 +39,11 @@ def test_the_page_in_a_browser(study, tmp_path):
         page.goto((tmp_path / "study.html").as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
         assert page.inner_text("h1").endswith(HOSTILE) and page.locator("script").count() == 0
-        assert (
-            page.evaluate("[...document.images].filter(image => image.naturalWidth).length")
-            == page.locator("img").count()
-            == 8
-        )
+        drawn = page.evaluate("[...document.images].filter(image => image.naturalWidth).length")
+        assert drawn == page.locator("figure").count() >= 10
         assert page.locator("mfrac").first.bounding_box()["height"] > 25 and "\\" not in page.inner_text("#derivation")
         assert (
-            f"{sc.premium_table(chosen).loc[3, 2]:.1f}" in page.locator("table", has_text="Premiums").first.inner_text()
+            f"{sc.premium_table(chosen).loc[3, 2]:.1f}" in page.locator("table", has_text="5 claims").first.inner_text()
         )
         for width, media in ((1400, "screen"), (360, "screen"), (680, "print")):
             page.set_viewport_size({"width": width, "height": 800})
@@ -62,6 +59,28 @@ def test_the_workbook_has_real_numbers_and_no_formula(study, tmp_path):
     assert not [cell for cell in cells if cell.data_type == "f"] and HOSTILE in [cell.value for cell in cells]
     first = next(row for row in book["Premiums"].iter_rows(values_only=True) if row[0] == 1)
     assert_allclose(first[1:7], sc.premium_table(chosen).loc[1])
+
+
+def sheet(book, name):
+    return [row for row in book[name].iter_rows(values_only=True) if row and row[0]]
+
+
+@pytest.mark.parametrize("own_sizes", [False, True])
+def test_the_headline_agrees_with_the_prices(own_sizes, tmp_path):
+    frame = simulated_panel.simulate().head(1500)
+    portfolio = sc.Portfolio.from_frame(frame, policy="policy", amount="cost")
+    mean = frame["cost"].sum() / frame["claims"].sum()
+    sizes = sc.Severity(sc.laws.gamma(3, 2 * mean)) if own_sizes else None
+    fit = sc.write_report(portfolio, tmp_path / "study.xlsx", ["gamma"], severity=sizes)
+    prices, book = sc.price(fit, severity=sizes, level=None), openpyxl.load_workbook(tmp_path / "study.xlsx")
+    opening = sheet(book, "What to charge")
+    rows, words = {row[0]: row for row in opening}, " ".join(row[0] for row in opening)
+    claimed = prices[prices["claims"] == 1]
+    assert rows["1 claim"][3] == pytest.approx(100 * claimed["premium"].sum() / (mean * claimed["a_priori"].sum()))
+    assert rows["all"][4] == pytest.approx(prices["premium"].sum())
+    assert words.count(f"{prices['premium'].sum():,.0f}") == 2 and prices.attrs["note"] in words
+    assert ("before the size of that claim" in words) == own_sizes and "Claim sizes" in book.sheetnames
+    assert sheet(book, "Next year's total")[-1][1] > prices["premium"].sum()
 
 
 def test_a_failed_report_leaves_the_old_file(tmp_path):
