@@ -90,6 +90,7 @@ def test_a_table_of_claims_is_capped_claim_by_claim():
         (["", "600", "", "300"], 300, "no amount.*: 1"),
         (["0", "600", "NA", "300"], 300, "no amount.*: 1"),
         (["0", "600", "(100)", "300"], 200, "recoveries: 1"),
+        (["0", "600", "100.00-", "300"], 200, "recoveries: 1"),
         (["-100", "600", "400", "300"], 300, "recoveries: 1"),
         (["100", "600", "400", "300"], 350, "without a claim.*: 1"),
     ],
@@ -215,6 +216,7 @@ def test_a_saved_fit_and_a_pickle_keep_the_sizes(kind, tmp_path):
     [
         (lambda: sc.fit_mean_size("zaire_1974"), "no claim amounts"),
         (lambda: sc.fit_mean_size(FRAME.drop(columns="paid")), "usual name for amounts"),
+        (lambda: sc.fit_mean_size(read(FRAME, amounts=FRAME[["id"]])), "usual name for amounts"),
         (lambda: sc.fit_mean_size(FRAME.assign(paid=-FRAME.paid)), "positive for a payment"),
         (lambda: sc.fit_mean_size(FRAME.assign(paid=0)), "no mean size"),
         (lambda: sc.fit_mean_size(FRAME, large_loss=0), "large_loss must be one positive number"),

@@ -13,7 +13,7 @@ from ..experience.costs import Costs
 from ..experience.rows import Rows
 from ..table import numerals, roles, totals
 from ..table.sheet import Sheet, option, plain, words
-from .panel import ROUNDED_ID, ROUNDED_ID_RULE
+from .panel import ROUNDED_ID, ROUNDED_ID_RULE, is_id_name
 
 _NIL = "Nil claims, which count with the size 0"
 _RECOVERIES = "Negative amounts, which are netted as recoveries"
@@ -37,7 +37,7 @@ def _sizes(sheet: Sheet, column: Any) -> Array:
 
 
 def _amount_column(sheet: Sheet, given: Any) -> Any:
-    only = sheet.frame.columns[0] if len(sheet.frame.columns) == 1 else None
+    only = sheet.frame.columns[0] if len(sheet.frame.columns) == 1 and not is_id_name(sheet.frame.columns[0]) else None
     column = sheet.find(given) if given is not None else roles.recognised(sheet, roles.AMOUNTS, "amount", []) or only
     if column is None:
         raise DataError(

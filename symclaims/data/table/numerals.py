@@ -26,7 +26,7 @@ _CLASS = re.compile(rf"(>=|=>|≥|at least|>|more than|over)? ?(\d+) ?(?:claims?
 def cleaned(text: str) -> str:
     """`text` without padding, currency signs, typographic characters, and spaces or apostrophes between thousands.
 
-    Accountants' forms are rewritten: "$ -" is 0, "(12.50)" is -12.50, and "12,-" is 12,0.
+    Accountants' forms are rewritten: "$ -" is 0, "(12.50)" and "12.50-" are -12.50, and "12,-" is 12,0.
     """
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").replace("\ufeff", "")
@@ -38,6 +38,8 @@ def cleaned(text: str) -> str:
         return "0"
     if text.startswith("(") and text.endswith(")") and _DIGITS.fullmatch(inner := cleaned(text[1:-1])):
         return f"-{inner}"
+    if text.endswith("-") and text[-2:-1].isdecimal() and text[0].isdecimal():
+        text = f"-{text[:-1]}"
     return _SPACES.sub("", _NO_CENTS.sub(r"\g<1>0", text))
 
 

@@ -115,7 +115,7 @@ def _total_section(total: TotalCost, origin: str) -> Section:
     figures = {"quantile": total.ppf(LEVELS), "mean above it (TVaR)": total.tvar(LEVELS)}
     table = pd.DataFrame(figures, pd.Index([f"{100 * level:g}%" for level in LEVELS], name="level"))
     decimals = 0 if total.mean() > 1000 else 2
-    figure = Figure("The law of the total.", partial(plots.total_cost, total))
+    figure = Figure("The law of the total.", partial(plots.total_cost, total, kind="histogram"))
     return Section("Next year's total", words, tables=[Table("Quantiles", table, decimals)], figures=[figure])
 
 
