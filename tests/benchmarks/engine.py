@@ -64,6 +64,13 @@ def swiss():
     show("gamma on the Swiss table", own, "statsmodels", peer, 1 / 100)
 
 
+def further_laws():
+    """Each law is compiled before it is timed, as the lognormal is."""
+    peer = best(partial(sc.fit, "lognormal", "zaire_1974"), 10)[0]
+    for name in ("nb_lindley", "waring", "tweedie", "neyman_a", "polya_aeppli"):
+        show(f"{name} on the Zaire table", best(partial(sc.fit, name, "zaire_1974"), 5)[0], "lognormal", peer, 20)
+
+
 def processes():
     peer = best(lambda: python("-c", "import sympy, scipy.stats, pandas"))[0]
     for line, target in (("premiums switzerland_1961 --law hofmann", 2), ("fit switzerland_1961", 6)):

@@ -7,6 +7,7 @@ from sympy import exp, log, sqrt, stats
 
 import symclaims as sc
 from symclaims import Law
+from tests.support import literature
 
 x, s, a, b, c, theta = sp.symbols("x s a b c theta", positive=True)
 y, m = sp.symbols("y m", real=True)
@@ -106,12 +107,19 @@ DECLARED = {
 NAMES = [*CATALOGUE, *FURTHER, *DECLARED]
 VALUES = CATALOGUE | CONDITIONAL | FURTHER | {name: values for name, (_, _, values) in DECLARED.items()}
 
+# The laws of the literature, under names that the catalogue does not have.
+PUBLISHED = {f"published_{name}": name for name in literature.NAMES}
+
 
 @cache
 def law(name):
+    if name in PUBLISHED:
+        return literature.law(PUBLISHED[name])
     return DECLARED[name][0](name) if name in DECLARED else sc.laws.get(name)
 
 
 @cache
 def model(name):
+    if name in PUBLISHED:
+        return literature.model(PUBLISHED[name])
     return law(name)(**VALUES[name])
