@@ -10,6 +10,7 @@ from ..numeric.derivatives import Array, Jet, log_sum
 
 _LONGEST_SUM = 20_000  # beyond it, a law that can jump to any k has its tail integrated instead
 _CELLS = 1_000_000  # of a work array
+_LEAST_COMPLEMENT = 1e-7  # above it, 1 - cdf keeps eight digits, and serves for a tail too heavy to integrate
 _SMALL_TAIL = 0.02  # below it, 1 - cdf would lose more than two digits
 
 
@@ -28,8 +29,11 @@ def _table(moments: Moments, counts: Array, times: Array, order: int = 0) -> Jet
     return log_pmf(moments, np.tile(counts, len(times)), np.repeat(times, len(counts)), order).reshape(len(times), -1)
 
 
-def _tail_rule(moments: Moments, k: float, t: float, quick: bool) -> integrate.Rule:
-    """The rule for `log_tail`, in v = log(t/u). A `quick` one has fewer panels, and may miss a second peak."""
+def _tail_rule(moments: Moments, k: float, t: float, quick: bool) -> integrate.Rule | None:
+    """The rule for `log_tail`, in v = log(t/u). A `quick` one has fewer panels, and may miss a second peak.
+
+    None if the integrand still matters at the earliest time that a double can hold.
+    """
 
     def log_f(v: Array) -> Array:
         return log_pmf(moments, np.full(len(v), k + 1), t * np.exp(-v)).value[None]
@@ -38,10 +42,7 @@ def _tail_rule(moments: Moments, k: float, t: float, quick: bool) -> integrate.R
     earliest = 690 + np.log(t)  # u is then near the smallest double
     span = integrate.find_range(log_f, edges, 1 / (k + 1), (0.0, earliest), negligible=34)
     if span.is_open[1, 0]:
-        raise AccuracyError(
-            f"P(N > {k:g}) is too small to be found by subtraction, and the law's tail is too heavy to be "
-            "integrated. Sum the pmf over the counts that matter."
-        )
+        return None
     edges = span.edges
     if quick:
         edges = span.trimmed()
@@ -63,6 +64,13 @@ def log_tail(moments: Moments, k: float, t: float, order: int = 0, complement: f
     with np.errstate(all="ignore"):
         quick = moments.sequential and k > 100 and complement is not None
         rule = _tail_rule(moments, k, t, quick)
+        if rule is None:
+            if order == 0 and complement is not None and complement > _LEAST_COMPLEMENT:
+                return Jet.full((), np.log(complement), len(moments.values), 0)
+            raise AccuracyError(
+                f"P(N > {k:g}) is too small to be found by subtraction, and the law's tail is too heavy to be "
+                "integrated. Sum the pmf over the counts that matter."
+            )
         value = rule.log_totals[0] + np.log(k + 1)
         if quick and complement is not None and abs(np.exp(value) - complement) > 1e-10:
             return log_tail(moments, k, t, order)

@@ -4,7 +4,7 @@ import pytest
 
 from . import engine, french, sizes, totals
 
-JOBS = [engine.catalogue, engine.logpmf, engine.swiss, engine.processes, engine.scale]
+JOBS = [engine.catalogue, engine.logpmf, engine.swiss, engine.further_laws, engine.processes, engine.scale]
 JOBS += [french.exposure, french.regression, french.r, french.ten_times, french.stream, french.backtest]
 JOBS += [sizes.size_fits]
 JOBS += [totals.aggregate, totals.portfolio]

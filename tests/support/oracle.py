@@ -62,13 +62,14 @@ def _scanned(logarithm, declared, at, k, s):
     return [[mp.mpf(y[i + 1]) + step for step in (-0.01, 0, 0.01)] for i in np.flatnonzero(peaks)]
 
 
-def _log_integral(log_f, brackets, steep=False):
+def _log_integral(log_f, brackets, steep=False, kinks=()):
     """Over the real line, cut around each peak; and further, if it may be `steep` elsewhere."""
     grid = [mp.sinh(mp.mpf(i) / 8) for i in range(-44, 45)]
     best = max(range(1, len(grid) - 1), key=lambda i: log_f(grid[i]))
     peaks = [_peak(log_f, *bracket) for bracket in (grid[best - 1 : best + 2], *brackets)]
     (top, mode, width, _), cuts = max(peaks), [cut for peak in peaks for cut in peak[3]]
     cuts = sorted({*cuts, *([mp.mpf(0)] if min(cuts) < 0 < max(cuts) else [])})  # a density may have a kink there
+    cuts = sorted({*cuts, *kinks})
     digits = mp.mp.dps
 
     def scaled(v):
@@ -121,8 +122,10 @@ def _integral(declared, at, k, s, tail=False, shape=None):
             return weight + _log_gamma_moment(shape, value, k, s, tail)
         return weight + (mp.log(_poisson_tail(k, s * value)) if tail else k * mp.log(value) - s * value)
 
+    switches = [_value(c.gts, at) for c in declared.density.atoms(sp.Lt, sp.Gt) if c.lts == declared.variable]
+    kinks = [mp.log((x - lower) / (upper - x)) for x in switches if lower < x < upper < mp.inf]
     turns = (declared.lower, declared.upper) == (0, sp.oo) and declared.rate.has(sp.exp) and not tail and not shape
-    top, total = _log_integral(log_f, _scanned(logarithm, declared, at, k, s) if turns else [], tail)
+    top, total = _log_integral(log_f, _scanned(logarithm, declared, at, k, s) if turns else [], tail, kinks)
     return mp.exp(top) * total
 
 
