@@ -10,7 +10,7 @@ from . import french
 from .timing import best, show
 
 _ACCURACY = 1e-6
-_LARGEST_GRID = 22  # as a power of 2
+_LARGEST_GRID = 20  # as a power of 2
 _LEVELS = np.array([0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999])
 
 
@@ -46,7 +46,7 @@ def _peer(claims, count_shape, severity, total, exact):
         gap, reach = min((error(log2, reach), reach) for reach in quantiles[-1] * np.array([1.05, 4]))
         if gap <= _ACCURACY:
             break
-    return best(lambda: built(log2, reach))[0], gap, log2
+    return best(lambda: built(log2, reach), 3 if log2 < _LARGEST_GRID else 1)[0], gap, log2
 
 
 def aggregate():

@@ -22,6 +22,7 @@ from .. import claim_rates
 from ..claim_counts import log_pmf
 
 _SHORT = 1024  # counts; up to here a table is quicker than the claim rate's transform
+_SHORT_BY_FORMULA = 2**14  # the same where the probabilities have a closed form
 _LONGEST = 2**15  # counts, where a table is the only way
 _LEFT_OUT = 1e-15  # the probability that a table may leave out
 _CELLS = 500_000  # of a work array
@@ -126,7 +127,9 @@ def _pmf(moments: Moments, t: float, counts: Array) -> Array:
 def policy_counts(moments: Moments, t: float) -> Counts:
     """The count of one policy in the time t."""
     mean, pmf_at = t * float(moments.rate_mean(0, 0)), partial(_pmf, moments, t)
-    if mean < _SHORT / 4 and (table := table_of(pmf_at, _SHORT)).lost <= _LEFT_OUT:
+    has_formula = moments.evaluator.route(0) == "closed form" and not moments.sequential
+    short = _SHORT_BY_FORMULA if has_formula else _SHORT
+    if mean < short / 8 and (table := table_of(pmf_at, short)).lost <= _LEFT_OUT:
         return table
     try:
         typical = mean / t if mean < np.inf else 1 / moments.typical_size()

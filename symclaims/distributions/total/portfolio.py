@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 from functools import partial, reduce
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, polynomial
 from scipy import fft, special
 
 from ...errors import AccuracyError, DataError
@@ -127,13 +127,16 @@ def _log_moments(moments: Moments, orders: Array, log_times: Array) -> Array:
     return moments.log(orders, np.exp(log_times)[:, None])
 
 
-def _pmf(moments: Moments, policies: Policies, counts: Array) -> Array:
-    """The probabilities of these counts, with a row for each policy, but for the factor 1 / M(claims, past)."""
+def _log_terms(moments: Moments, policies: Policies, counts: Array) -> Array:
+    """log[P(N = n) M(claims, past)] for these consecutive counts n, with a row for each policy."""
     logs = counts * np.log(policies.ahead[:, None]) - special.gammaln(counts + 1)
-    for rows in groups(policies.claims):
-        times = np.log(policies.past[rows] + policies.ahead[rows])
-        logs[rows] += interpolated(partial(_log_moments, moments, policies.claims[rows[0]] + counts), times, 1e-12)
-    return np.exp(logs - _moments_seen(moments, policies, 0)[:, None])
+    for rows in groups(policies.claims // (len(counts) // 8)):  # policies with like claims need nearly the same orders
+        claims, times = policies.claims[rows], np.log(policies.past[rows] + policies.ahead[rows])
+        orders = np.arange(claims.min() + counts[0], claims.max() + counts[-1] + 1)
+        table = interpolated(partial(_log_moments, moments, orders), times, 1e-12)
+        columns = (claims - claims.min()).astype(int)[:, None] + np.arange(len(counts))
+        logs[rows] += np.take_along_axis(table, columns, 1)
+    return logs
 
 
 def _moments_seen(moments: Moments, policies: Policies, more: int) -> Array:
@@ -148,14 +151,15 @@ def _moments_seen(moments: Moments, policies: Policies, more: int) -> Array:
     return result
 
 
-def tables(moments: Moments, policies: Policies) -> Iterator[tuple[Policies, Array, float]]:
-    """Groups of policies, each with its tables of counts and with the probability that those leave out."""
+def tables(moments: Moments, policies: Policies) -> Iterator[tuple[Array, Array, float]]:
+    """Groups of rows, shortest tables first: the rows, their tables of counts, and the probability left out."""
     allowed = _LEFT_OUT / max(len(policies), 1000)
     longest = _LONGEST_SEQUENTIAL if moments.sequential else _LONGEST
-    pmf = np.empty((len(policies), 0))
-    while len(policies):
-        pmf = np.hstack([pmf, _pmf(moments, policies, np.arange(pmf.shape[1], max(16.0, 2.0 * pmf.shape[1])))])
-        lost = tail_beyond(pmf) * abs(policies.weight)
+    rows, pmf, seen = np.arange(len(policies)), np.empty((len(policies), 0)), _moments_seen(moments, policies, 0)
+    while len(rows):
+        counts = np.arange(pmf.shape[1], max(16.0, 2.0 * pmf.shape[1]))
+        pmf = np.hstack([pmf, np.exp(_log_terms(moments, policies[rows], counts) - seen[rows, None])])
+        lost = tail_beyond(pmf) * abs(policies.weight[rows])
         done = lost <= allowed
         if lost.sum() <= _LEFT_OUT / 1000 or pmf.shape[1] >= longest or pmf[~done].size > _MOST_CELLS / 2:
             done[:] = True
@@ -165,8 +169,8 @@ def tables(moments: Moments, policies: Policies) -> Iterator[tuple[Policies, Arr
                 "total. Check its exposure and its rating factors, or give it a total of its own."
             )
         if done.any():
-            yield policies[done], pmf[done], float(lost[done].sum())
-        policies, pmf = policies[~done], pmf[~done]
+            yield rows[done], pmf[done], float(lost[done].sum())
+        rows, pmf = rows[~done], pmf[~done]
 
 
 def _on_circle(tails: Array, size: int) -> Array:
@@ -228,14 +232,14 @@ def portfolio_counts(moments: Moments, policies: Policies) -> tuple[Table, tuple
     quiet, busy = quiet_and_busy(moments, policies)
     fewer = joined([quiet, busy])
     mean, variance = (float(fewer.weight @ moment) for moment in expected_claims(moments, fewer))
-    parts, lost = [], 0.0
-    for some, pmf, left_out in tables(moments, quiet):
-        parts.append(_log_series(pmf, some.weight))
+    series, parts, lost = np.zeros(2), [], 0.0
+    for rows, pmf, left_out in tables(moments, fewer):
         lost += left_out
-    # Stand-ins have weights of either sign, so only the sum of all the series is that of a law.
-    parts = [_from_log_series(reduce(np.polynomial.polynomial.polyadd, parts))] if parts else []
-    for some, pmf, left_out in tables(moments, busy):
-        parts.append(_sum_of(pmf, some.weight))
-        lost += left_out
-    total = reduce(_convolved, parts)
+        if (is_quiet := rows < len(quiet)).any():
+            series = polynomial.polyadd(series, _log_series(pmf[is_quiet], fewer.weight[rows[is_quiet]]))
+        if not is_quiet.all():
+            parts.append(_sum_of(pmf[~is_quiet], fewer.weight[rows[~is_quiet]]))
+    if len(series) > 2:  # stand-ins have weights of either sign, so only the sum of all their series is that of a law
+        parts.append(_from_log_series(series))
+    total = reduce(_convolved, parts, np.array([1.0, 0.0]))
     return Table(total / total.sum(), lost), (mean, variance)

@@ -238,9 +238,9 @@ def portfolio_total(moments: Moments, policies: Policies, sizes: SharedRate, cov
     total_moments = _total_moments(expected, variance, fewer.weight, averages)
 
     groups, error = [], error * np.sqrt(max(float(fewer.weight @ expected), 1))
-    for some, pmf, lost in portfolio.tables(moments, fewer):
+    for alike, pmf, lost in portfolio.tables(moments, fewer):
         error += lost
-        tails = portfolio.sums_beyond(pmf)
+        some, tails = fewer[alike], portfolio.sums_beyond(pmf)
         for rows, laws, blend in _posteriors(rates, shares, some):
             groups.append(_Group(some.weight[rows], tails[rows], blend, laws))
     groups.reverse()  # the longest tables first

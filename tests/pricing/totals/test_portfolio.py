@@ -94,6 +94,7 @@ def test_one_policy_with_its_own_amounts(cover):
     assert [total.mean(), total.var()] == pytest.approx([alone.mean(), alone.var()], rel=1e-8)
 
 
+@pytest.mark.slow
 def test_shared_rates_against_the_prices_and_a_simulation():
     frame, fit = rated()
     portfolio, severity = sc.Portfolio.from_frame(frame, amount="paid"), sc.Severity(sc.laws.gamma(5, 3000))
