@@ -232,7 +232,8 @@ def portfolio_counts(moments: Moments, policies: Policies) -> tuple[Table, tuple
     quiet, busy = quiet_and_busy(moments, policies)
     fewer = joined([quiet, busy])
     mean, variance = (float(fewer.weight @ moment) for moment in expected_claims(moments, fewer))
-    series, parts, lost = np.zeros(2), [], 0.0
+    series: Array = np.zeros(2)
+    parts, lost = [], 0.0
     for rows, pmf, left_out in tables(moments, fewer):
         lost += left_out
         if (is_quiet := rows < len(quiet)).any():

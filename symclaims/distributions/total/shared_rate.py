@@ -34,6 +34,7 @@ _TAIL = 1e-12  # of the law of Θ, which the rule leaves out at each end
 _MASS_ERROR = 1e-10  # of one panel; a panel whose rule misses its probability by more is halved
 _MOST_FREQUENCIES = 2**15  # on a portfolio's grid, where each is dear
 _DEAD = -37.0  # the log of a transform that rounds to 0 beside 1
+_PROBES = 16  # points at which a transform is tried, to find where it has died
 _ANY_REACH = (np.inf, -np.inf)
 _CELLS = 1_000_000  # of a work array
 
@@ -209,14 +210,18 @@ def _log_transform(groups: list[_Group], u: Array) -> Array:
 def _along_a_line(groups: list[_Group], payments: Exponential, z: Array) -> Array:
     """The portfolio's complement at points that rise along a vertical line. Its log is smooth there, and dies away."""
     damping = z[0].real
+    x = np.arcsinh(z.imag / damping)
 
-    def log_ratio(x: Array) -> Array:
-        at = damping * (1 + 1j * np.sinh(x))
-        return _log_transform(groups, payments.complement(at))
+    def logs_at(x: Array) -> Array:
+        return _log_transform(groups, payments.complement(damping * (1 + 1j * np.sinh(x))))
 
-    if z[0].imag and log_ratio(np.arcsinh(z.imag[:: len(z) // 16] / damping)).real.max() < _DEAD:
-        return np.ones(len(z), complex)
-    return -special.expm1(interpolated(log_ratio, np.arcsinh(z.imag / damping), 1e-11, 20))
+    probes = np.geomspace(1, len(z), _PROBES).astype(int) - 1
+    alive = np.flatnonzero(logs_at(x[probes]).real > _DEAD)
+    result = np.ones(len(z), complex)
+    if len(alive):
+        stop = probes[min(alive[-1] + 1, _PROBES - 1)] + 1
+        result[:stop] = -special.expm1(interpolated(logs_at, x[:stop], 1e-11, 20))
+    return result
 
 
 def portfolio_total(moments: Moments, policies: Policies, sizes: SharedRate, cover: Cover) -> TotalLaw:

@@ -34,7 +34,7 @@ def check_gamma_series(count_shape, mean, shape):
     reference = totals.negative_binomial(count_shape, mean)
     assert_cdf(total, points, totals.gamma_cdf(reference, shape, 1000, points))
     assert total.mean() == pytest.approx(1000 * shape * mean, rel=1e-10)
-    assert total.var() == pytest.approx(1e6 * shape * (mean + shape * reference.var()), rel=1e-9)
+    assert total.var() == pytest.approx(1e6 * shape * (mean + shape * (mean + mean**2 / count_shape)), rel=1e-9)
     inside = reference.pmf(0) < LEVELS
     assert total.cdf(total.ppf(LEVELS[inside])) == pytest.approx(LEVELS[inside], abs=1e-9)
 
