@@ -277,3 +277,8 @@ def test_a_limit_is_reported():
         "boundary",
         pytest.approx(sc.fit("exponential", "germany_1960").loglik, abs=1e-4),
     )
+
+
+@slow
+def test_a_hierarchy_whose_moments_stay_integrals_has_a_derivation():
+    assert "drawn in two stages" in str(lindley_given(Beta("Y", a, b)).derivation())

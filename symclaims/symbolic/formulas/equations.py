@@ -39,6 +39,8 @@ def values_at(exprs: Sequence[sp.Expr], points: Sequence[Point], digits: int = _
 
 def trial_points(parameters: Sequence[Parameter], where: sp.Basic = sp.true) -> list[Point]:
     """Sample values at which `where` holds. Moments may need large values, so each is also tried further up."""
+    if where.has(sp.Integral):  # SymPy would take seconds a point to decide whether it is finite
+        return []
     named = [
         {p.name: point[p.name] + (offset if p.upper == sp.oo else 0) for p in parameters}
         for start, offset in enumerate((0, 4))
