@@ -33,6 +33,8 @@ EVERY = [*declared.NAMES, *OTHERS, *(f"literature {name}" for name in literature
 REST = [name for name in EVERY if name not in SAMPLE]
 
 _TOLERANCE = {"rel": 3e-6, "abs": 1e-8}
+# These paragraphs build on moments whose conditions were stated before them.
+_ON_FINITE_MOMENTS = ("Its skewness", "The count is over", "The net premium", "The mean rate can", "For policies with")
 # The order of the moment that a sentence is about, by its opening; -1 is the mean claim size.
 _SUBJECTS = {
     "The mean of the claim rate": [1],
@@ -130,7 +132,7 @@ class Referee:
                 here = at | self._variables(equation, at)
                 first = float(self._side(equation.sides[0], equation, here))
                 if not math.isfinite(first) or self._holds_infinite_moment(equation, here):
-                    assert re.search("finite", words) or words.startswith(("Its skew", "The count is over", "The net"))
+                    assert "finite" in words or words.startswith(_ON_FINITE_MOMENTS), equation
                     continue
                 values = [float(self._side(side, equation, here)) for side in equation.sides[1:]]
                 assert values == pytest.approx([first] * len(values), **_TOLERANCE), (first, values, equation)

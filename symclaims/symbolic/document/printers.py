@@ -251,7 +251,7 @@ class LatexFormula(_Naming, LatexPrinter):
         if (
             argument.has(sp.exp, sp.log, sp.Piecewise, sp.Integral)
             or (not argument.is_polynomial() and sp.count_ops(argument) > 2)
-            or "e" in self.parameters
+            or "e" in (self.letters.declared if self.letters else self.parameters)
         ):
             return self._do_exponent(rf"\exp\left({self._print(argument)}\right)", exp)
         return self._do_exponent(f"e^{{{self._exponent(argument)}}}", exp)

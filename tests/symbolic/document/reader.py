@@ -33,6 +33,8 @@ def _function(kind, count):
 def _call(kind, values):
     if kind is sp.exp and abs(values[0]) > 1e6:
         return mp.inf if values[0] > 0 else mp.zero
+    if kind is sp.binomial:
+        return mp.binomial(*values)
     try:
         return mp.convert(_function(kind, len(values))(*values))
     except (NameError, NotImplementedError, TypeError):

@@ -7,9 +7,9 @@ from ...formulas.cumulants import count_cumulant, from_moments
 from ...formulas.estimators import in_terms_of_mean
 from ...formulas.recurrences import p, recurrence
 from ...formulas.tails import closed_survival
-from ...integrals.density_solution import DensitySolution
+from ...integrals.density_solution import DensitySolution, Z
 from ...steps import Notation, Part, Reference, Step, equation, step
-from ...symbols import k, n, reserved, s, t, z
+from ...symbols import k, n, s, t, z
 from ...tidy import tidy
 from ..legend import joined
 from .subject import (
@@ -57,7 +57,7 @@ def _limits(pmf: sp.Expr) -> list[Step]:
 def _one_period(law: Subject) -> list[Step]:
     formulas, solution, left = law.formulas, law.solution, notation("P(N(1) = k)")
     if isinstance(solution, DensitySolution) and (term := solution.one_period):
-        unit = formulas.one_period_pmf.xreplace({formulas.normalising_constant: reserved("Z")})
+        unit = formulas.one_period_pmf.xreplace({formulas.normalising_constant: Z})
         words = f"In one unit of time a factor of the density cancels, and {term.kernel.rule} gives"
         return [step(words, equation(left, unit))]
     unit_moment = solution.at(k, sp.S.One)

@@ -8,7 +8,7 @@ import sympy as sp
 from ...declarations.parameters import Parameter
 from ...exclusive import derived
 from ...formulas.mixed_poisson import Formulas, checker_of
-from ...integrals.density_solution import DensitySolution
+from ...integrals.density_solution import DensitySolution, Z
 from ...integrals.solution import MixtureSolution, PointSolution, Solution
 from ...steps import Equation, Notation, Part, Reference, Step, equation, step
 from ...symbols import k, reserved, s, t
@@ -140,7 +140,7 @@ class Subject:
     def prior(self, variable: sp.Symbol) -> sp.Expr:
         """The prior's density, in the letters that the document has given it."""
         u = sp.Function("u")(variable)
-        return u / reserved("Z") if isinstance(self.solution, DensitySolution) and self.solution.mass != 1 else u
+        return u / Z if isinstance(self.solution, DensitySolution) and self.solution.mass != 1 else u
 
     def rate(self, variable: sp.Symbol) -> sp.Expr:
         """The claim rate as a function of the declared variable, in the document's letters."""
