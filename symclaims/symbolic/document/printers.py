@@ -87,7 +87,7 @@ def _factor_rank(factor: sp.Expr) -> int:
 
 def _stands_after(factor: sp.Expr) -> bool:
     """Whether a factor is written after a fraction rather than in it."""
-    tall = isinstance(factor, sp.log) and sp.denom(factor.args[0]) != 1
+    tall = isinstance(factor, sp.log | sp.exp) and bool(sp.denom(factor.args[0]).free_symbols)
     return tall or isinstance(factor, sp.Sum | sp.Integral) or getattr(factor.func, "name", "") == "P"
 
 
