@@ -57,8 +57,8 @@ class Html(Typeset):
             'fence="true"', 'fence="true" lspace="0" rspace="0"'
         )
         mathml = re.sub(
-            r"<mi>(&#x003(?:9|A)[0-9A-F];)</mi>", r'<mi mathvariant="normal">\1</mi>', mathml
-        )  # capital Greek
+            r"<mi>(&#x00(?:3[9A]|0[4-7])[0-9A-F];)</mi>", r'<mi mathvariant="normal">\1</mi>', mathml
+        )  # capital Greek, and letters in \mathrm
         return mathml.replace(
             ' xmlns="http://www.w3.org/1998/Math/MathML" display="inline"', ' displaystyle="true"' if displayed else ""
         )

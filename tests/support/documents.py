@@ -152,7 +152,7 @@ class Referee:
         """Every law gives statistics that meet the condition, and explicit estimates from any that do give a law."""
         start = next(i for i, part in enumerate(parts) if isinstance(part, str) and "if and only if" in part)
         condition = sp.And(*(part for part in parts[start:] if isinstance(part, sp.core.relational.Relational)))
-        names = ("kbar", "vhat", "chat")[: len(self.model.params)]
+        names = [name for name in ("kbar", "vhat", "chat") if name in map(str, parts)]
         for model in other_models(self.model.law, 4):
             truth = Meanings(model)
             sample = {

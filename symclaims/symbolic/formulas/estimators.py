@@ -49,6 +49,14 @@ def in_terms_of_mean(
     return None
 
 
+def are_dependent(cumulants: Sequence[sp.Expr], points: Sequence[Point]) -> bool:
+    """Whether the cumulants' Jacobian is singular at the first points, so that they do not determine the parameters."""
+    if not points or not all(cumulant.is_rational_function() for cumulant in cumulants):
+        return False
+    jacobian = sp.Matrix(cumulants).jacobian(list(points[0]))
+    return all(jacobian.xreplace({s: sp.Rational(f"{v:.3g}") for s, v in at.items()}).det() == 0 for at in points[:2])
+
+
 def _needs(parameters: Sequence[Parameter], finite: sp.Basic) -> list[sp.Expr] | None:
     """What must be positive for the parameters to be inside their ranges, with their moments finite."""
     conditions = [] if finite == sp.true else list(sp.And.make_args(finite))
@@ -153,7 +161,7 @@ def existence(solved: Solved, parameters: Sequence[Parameter], finite: sp.Basic)
     needs = [need.xreplace(solved.eliminated) for need in needs]
     if max(map(sp.count_ops, needs), default=0) > _LONGEST:
         return None
-    earlier = SAMPLE[: len(parameters) - 1]
+    earlier = [statistic for statistic in SAMPLE if statistic in solved.example and statistic != solved.statistic]
     settings = [dict(zip(earlier, values, strict=True)) for values in product(_STATISTICS, repeat=len(earlier))]
     ends, y = _interval(solved, needs), sp.Dummy(positive=True)
     if not _is_whole_range(solved.last, ends, needs, settings):

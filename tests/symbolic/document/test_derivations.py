@@ -68,6 +68,12 @@ def test_a_law_is_named_by_its_shape_and_not_by_its_name():
     assert "This is the" not in literature.law("bilal").derivation().text().partition("Moments")[0]
 
 
+def test_a_fixed_mean_and_parameters_that_cannot_be_told_apart():
+    x, a, b = declared.x, declared.a, declared.b
+    assert "a = 1/vhat" in sc.Law.from_density("unit", x, x ** (a - 1) * sp.exp(-a * x)).derivation().text()
+    assert "do not determine" in sc.Law.from_density("product", x, sp.exp(-a * b * x)).derivation().text()
+
+
 def test_equations_are_numbered_alike_in_every_format():
     derivation = sc.laws.gamma.derivation()
     count = derivation.latex().count(r"\begin{equation}")

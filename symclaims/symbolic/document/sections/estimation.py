@@ -4,7 +4,7 @@ import sympy as sp
 
 from ...formulas.em import EmStep, em_step
 from ...formulas.equations import Solved, solve, trial_points
-from ...formulas.estimators import SAMPLE, existence
+from ...formulas.estimators import SAMPLE, are_dependent, existence
 from ...integrals.density_solution import DensitySolution
 from ...integrals.pieces import linear_parts
 from ...integrals.solution import MixtureSolution, PointSolution, SumSolution
@@ -33,40 +33,44 @@ def _solution_parts(solved: Solved) -> list[Part]:
     return [*root, "and then", *values] if values else root
 
 
-def _existence_parts(law: Subject, solved: Solved | None) -> list[Part]:
-    count = len(law.parameters)
-    conditions = None if solved is None else existence(solved, law.parameters, law.finite(count))
+def _existence_parts(law: Subject, solved: Solved | None, order: int) -> list[Part]:
+    conditions = None if solved is None else existence(solved, law.parameters, law.finite(order))
     overdispersed = sp.Gt(SAMPLE[1], 0, evaluate=False)
     if conditions is None:
-        return (
-            ["There is no solution unless the counts are overdispersed, with ", overdispersed, "."] if count > 1 else []
-        )
-    opening = "This estimate exists, inside its range," if count == 1 else "These estimates exist, inside their ranges,"
-    if not conditions and count == 1:
+        words = "There is no solution unless the counts are overdispersed, with "
+        return [words, overdispersed, "."] if order > 1 else []
+    is_one = len(law.parameters) == 1
+    opening = "This estimate exists, inside its range," if is_one else "These estimates exist, inside their ranges,"
+    if not conditions and order == 1:
         return [f"{opening} for any sample that has a claim."]
     if not conditions:
         return [f"{opening} if and only if the counts are overdispersed, with ", overdispersed, "."]
-    is_implied = count == 1 or any(one.gts == SAMPLE[1] and one.lts.is_positive for one in conditions)
+    is_implied = order == 1 or any(one.gts == SAMPLE[1] and one.lts.is_positive for one in conditions)
     listed = [[one] for one in ([] if is_implied else [overdispersed]) + conditions]
     return [f"{opening} if and only if ", *joined(listed), "."]
 
 
 def _moment_steps(law: Subject, found: dict[sp.Symbol, sp.Expr | None]) -> list[Step]:
     count = len(law.parameters)
-    if law.finite(min(count, 4)) == sp.false:
+    first = 1 if law.mean and law.mean[0].is_number else 0  # a mean that is fixed tells nothing of the parameters
+    order = first + count
+    if law.finite(min(order, 4)) == sp.false:
         return [step("The method of moments does not apply, since a moment that it would match is infinite.")]
-    if count > len(SAMPLE):
-        return [step(f"The method of moments matches the first {count} factorial moments, and is solved numerically.")]
-    closed = closed_cumulants(law, count)
-    points = trial_points(law.parameters, law.finite(count))
-    solved = solve(closed, SAMPLE[:count], points) if len(closed) == count else None
-    parts: list[Part] = ["For policies with one unit of time each, let ", *joined(_STATISTICS[:count]), ". "]
-    targets = [[symbol] for symbol in ([law.mean[0]] if law.is_constant and law.mean else CUMULANTS[:count])]
-    parts += ["The method of moments equates this with " if count == 1 else "The method of moments equates these with "]
-    parts += [*joined(targets), ", which"]
+    if order > len(SAMPLE):
+        return [step(f"The method of moments matches the first {order} factorial moments, and is solved numerically.")]
+    closed, statistics = closed_cumulants(law, order)[first:], SAMPLE[first:order]
+    points = trial_points(law.parameters, law.finite(order))
+    solved = solve(closed, statistics, points) if len(closed) == count else None
+    if solved is None and len(closed) == count and are_dependent(closed, points):
+        return [step("The method of moments does not apply, since the first moments do not determine the parameters.")]
+    targets = law.mean if law.is_constant and law.mean else CUMULANTS[first:order]
+    parts: list[Part] = ["For policies with one unit of time each, let ", *joined(_STATISTICS[:order]), ". "]
+    parts += ["The method of moments equates ", *joined([[statistic] for statistic in statistics]), " with "]
+    parts += [*joined([[target] for target in targets]), ", which"]
     parts += _solution_parts(solved) if solved else [" is done numerically. "]
-    parts += _existence_parts(law, solved)
-    if count == 1 and (score := next(iter(found.values()))) is not None and explicit(score) and linear_parts(score, k):
+    parts += _existence_parts(law, solved, order)
+    score = next(iter(found.values()))
+    if order == 1 and score is not None and explicit(score) and linear_parts(score, k):
         parts += [" The score is linear in ", k, ", so this is also the maximum likelihood estimate."]
     return [step(*parts)]
 

@@ -212,7 +212,7 @@ def information_step(law: Subject, found: dict[sp.Symbol, sp.Expr | None]) -> St
     single = len(found) == 1
     inverse = "Its sum over the policies is the inverse of the estimate's asymptotic variance."
     if not single:
-        inverse = "Its sum over the policies is the inverse of the estimates' asymptotic covariance matrix."
+        inverse = "The inverse of its sum over the policies, if there is one, is the estimates' asymptotic covariance."
     closed = {s: f for s, f in found.items() if f is not None and explicit(f, MODERATE) and is_elementary(f)}
     if len(closed) == len(found) <= _MOST_PARAMETERS and (isinstance(law.solution, DensitySolution | PointSolution)):
         entries = []

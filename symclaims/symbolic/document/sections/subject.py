@@ -7,9 +7,10 @@ import sympy as sp
 
 from ...declarations.parameters import Parameter
 from ...exclusive import derived
+from ...formulas import names
 from ...formulas.mixed_poisson import Formulas, checker_of
 from ...integrals.density_solution import DensitySolution, Z
-from ...integrals.solution import MixtureSolution, PointSolution, Solution
+from ...integrals.solution import MixtureSolution, Solution
 from ...steps import Equation, Notation, Part, Reference, Step, equation, step
 from ...symbols import k, reserved, s, t
 from ..legend import joined
@@ -79,7 +80,11 @@ def parameter_steps(parameters: Sequence[Parameter]) -> list[Step]:
     opening = "The parameters are " if len(parameters) > 1 else "The parameter is "
     is_open = all(parameter.lower_open and parameter.upper_open for parameter in parameters)
     closing = "." if is_open else ". Conditions below are for values strictly inside the ranges."
-    return [step(opening, *joined([_range(parameter) for parameter in parameters]), closing)]
+    whole = [[parameter.symbol] for parameter in parameters if parameter.symbol.is_integer]
+    remark = (
+        [" Only whole values are allowed for ", *joined(whole), ", but estimation below ignores that."] if whole else []
+    )
+    return [step(opening, *joined([_range(parameter) for parameter in parameters]), closing, *remark)]
 
 
 class Subject:
@@ -89,7 +94,7 @@ class Subject:
         self.solution, self.formulas, self.parameters = solution, formulas, parameters
         self._interior = {parameter.symbol: parameter.interior for parameter in parameters}
         self.opening = solution.steps()
-        self.is_constant = isinstance(solution, PointSolution)
+        self.is_constant = names.count_law(solution) == names.POISSON
         self.displayed: dict[str, Equation] = {}
 
     def own(self, formula: sp.Basic) -> sp.Basic:
