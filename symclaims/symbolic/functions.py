@@ -238,6 +238,11 @@ class Partial(sp.Function):
     is_commutative = True
     __reduce_ex__ = pickled_call
 
+    @classmethod
+    def eval(cls, name: Str, orders: sp.Tuple, *arguments: sp.Expr) -> sp.Expr | None:
+        is_constant = name.name in ("gauss", "hyper") and arguments[-1] == 0 and orders[-1] == 0
+        return sp.S.Zero if is_constant and any(orders) else None
+
     @property
     def is_number(self) -> bool:
         return all(argument.is_number for argument in self.args[2:])

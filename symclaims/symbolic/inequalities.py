@@ -1,6 +1,7 @@
 """Signs and conditions, simplified against the parameters' declared ranges. They hold strictly inside those ranges."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import sympy as sp
 
@@ -15,6 +16,8 @@ def _unconstrained(expr: sp.Expr, ranges: Ranges) -> sp.Expr:
     named = {parameter.symbol: parameter.interior for parameter in ranges}
     for parameter in sorted(ranges, key=lambda p: not (p.lower.is_Symbol or p.upper.is_Symbol)):
         lower, upper = (end.xreplace(named) for end in (parameter.lower, parameter.upper))
+        if not expr.has(parameter.interior) or (lower, upper) == (0, sp.oo):
+            continue
         w = sp.Dummy(positive=True)
         if lower != -sp.oo and upper != sp.oo:
             expr = expr.xreplace({parameter.interior: (lower + upper * w) / (1 + w)})
@@ -25,7 +28,11 @@ def _unconstrained(expr: sp.Expr, ranges: Ranges) -> sp.Expr:
 
 def sign(expr: sp.Expr, ranges: Ranges) -> int | None:
     """1, 0 or -1 if `expr` can be shown to have that sign throughout the ranges; else None."""
+    return _sign(expr, tuple(ranges))
 
+
+@lru_cache(maxsize=1024)
+def _sign(expr: sp.Expr, ranges: tuple[Parameter, ...]) -> int | None:
     def assumed(form: sp.Expr) -> int | None:
         return 0 if form == 0 else 1 if form.is_extended_positive else -1 if form.is_extended_negative else None
 
@@ -35,8 +42,9 @@ def sign(expr: sp.Expr, ranges: Ranges) -> int | None:
     return assumed(sp.expand_mul(top) / bottom)
 
 
-def _is_positive(need: sp.Expr, ranges: Ranges) -> sp.Basic:
-    if isinstance(cases := sp.piecewise_fold(need), sp.Piecewise):
+@lru_cache(maxsize=512)
+def _is_positive(need: sp.Expr, ranges: tuple[Parameter, ...]) -> sp.Basic:
+    if need.has(sp.Piecewise) and isinstance(cases := sp.piecewise_fold(need), sp.Piecewise):
         return sp.Or(*(within(case, ranges) & _is_positive(value, ranges) for value, case in _exclusive_cases(cases)))
     for extreme in need.atoms(sp.Min, sp.Max):
         stand_in = sp.Dummy(real=True)
@@ -53,7 +61,7 @@ def _is_positive(need: sp.Expr, ranges: Ranges) -> sp.Basic:
     if plus.is_Number or minus.is_Number:
         multiple = (minus if plus.is_Number else plus).as_coeff_Mul()[0]
         plus, minus = plus / multiple, minus / multiple
-    return minus < plus if plus.is_Number else plus > minus
+    return sp.Lt(minus, plus, evaluate=False) if plus.is_Number else sp.Gt(plus, minus, evaluate=False)
 
 
 def _exclusive_cases(cases: sp.Piecewise) -> list[tuple[sp.Expr, sp.Basic]]:
@@ -78,7 +86,7 @@ def within(condition: sp.Basic, ranges: Ranges) -> sp.Basic:
 
 def all_positive(needs: Iterable[sp.Expr], ranges: Ranges = ()) -> sp.Basic:
     """The condition that every one of `needs` is positive, with no minus sign on either side."""
-    return sp.And(*(_is_positive(need, ranges) for need in needs))
+    return sp.And(*(_is_positive(need, tuple(ranges)) for need in needs))
 
 
 def without_implied(condition: sp.Basic, ranges: Ranges) -> sp.Basic:

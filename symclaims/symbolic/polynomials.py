@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import sympy as sp
-from sympy.polys.rings import PolyElement, sring
+from sympy.polys.rings import PolyElement, PolyRing
 
 from .symbols import k
 
@@ -43,11 +43,17 @@ def _most_terms(expr: sp.Expr) -> int:
 
 
 def _is_irreducible(poly: PolyElement) -> bool:
-    """A quick test for a polynomial that no symbol divides: it is linear in one, with a coefficient of one term."""
+    """A quick test for a polynomial that no symbol divides: it is linear in one, with coprime coefficients."""
     for i, degree in enumerate(poly.degrees()):
-        if degree == 1 and sum(powers[i] for powers in poly) in (1, len(poly) - 1):
-            return True
+        if degree == 1:
+            slope = poly.diff(poly.ring.gens[i])
+            return len(slope) in (1, len(poly) - 1) or slope.gcd(poly - slope * poly.ring.gens[i]).is_ground
     return False
+
+
+@lru_cache(maxsize=64)
+def _ring(symbols: frozenset[sp.Symbol]) -> PolyRing:
+    return PolyRing(sorted(symbols, key=sp.default_sort_key), sp.QQ)
 
 
 @lru_cache(maxsize=1024)
@@ -58,7 +64,7 @@ def factors(expr: sp.Expr, likely: frozenset[sp.Expr]) -> tuple[sp.Expr, tuple[t
     """
     if _most_terms(expr) > _MOST_EXPANDED:
         return None
-    ring = sring(sorted(expr.free_symbols, key=sp.default_sort_key), domain=sp.QQ, expand=False)[0]
+    ring = _ring(frozenset(expr.free_symbols))
     poly, found = ring.from_expr(expr), []
     divisors = [ring.from_expr(e) for e in sorted(likely, key=sp.default_sort_key) if e.free_symbols <= {*ring.symbols}]
     for divisor in (*ring.gens, *divisors):

@@ -176,10 +176,15 @@ class DensitySolution(Solution):
             return tidy(found / self.mass)
         return super().at(order, argument)
 
+    @derived
+    def _raw_moments(self) -> dict[sp.Expr, sp.Expr]:
+        return {sp.S.Zero: sp.S.One}
+
     def raw(self, order: sp.Expr) -> sp.Expr:
-        if order == 0:
-            return sp.S.One
-        return sp.oo if self.exists(order) == sp.false else tidy(self._unnormalised(order) / self.mass)
+        if order not in self._raw_moments:
+            is_infinite = self.exists(order) == sp.false
+            self._raw_moments[order] = sp.oo if is_infinite else tidy(self._unnormalised(order) / self.mass)
+        return self._raw_moments[order]
 
     @derived
     def _tails(self) -> dict[int, list[Tail] | None]:

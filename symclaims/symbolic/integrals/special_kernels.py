@@ -173,9 +173,12 @@ class BinomialKernel(WholeOrderKernel):
     def closed(self, a: int) -> sp.Expr:
         if self.q != 1:
             return self.summed(a, -self.d)
-        v = sp.Dummy(positive=True)
-        beta = sp.gamma(v) * sp.gamma(self.d + 1) / sp.gamma(v + self.d + 1)
-        return -(beta.diff(v, a - 1) / (-self.theta) ** a).xreplace({v: self.b / self.theta})
+        v, w = self.b / self.theta, self.d + 1
+        slopes = [(-1) ** i * (sp.polygamma(i, v + w) - sp.polygamma(i, v)) for i in range(a - 1)]
+        ratios = [sp.S.One]  # of the beta function's derivatives in -v to itself, by Leibniz's rule on its logarithm
+        for i in range(a - 1):
+            ratios.append(sp.Add(*(sp.binomial(i, j) * slopes[j] * ratios[i - j] for j in range(i + 1))))
+        return sp.gamma(v) * sp.gamma(w) / sp.gamma(v + w) * ratios[-1] / self.theta**a
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ class TransformSolution(Solution):
         return self.defined(k, s) if self._finite_sum is None else self._finite_sum
 
     def _derivative(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
-        return (-1) ** order * self.laplace.diff(s, order).xreplace({s: argument})
+        return (-1) ** order * self.laplace.diff(s, order, simplify=False).xreplace({s: argument})
 
     def at(self, order: sp.Expr, argument: sp.Expr) -> sp.Expr:
         if order == 0 or (order == 1 and self._finite_sum is None):
