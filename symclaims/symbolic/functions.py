@@ -274,7 +274,7 @@ class Partial(sp.Function):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         marks = "".join(rf"\partial_{{{i + 1}}}" * int(order) for i, order in enumerate(self.args[1]))
-        body = f"{marks} {printer._print(self.function())}"
+        body = rf"{marks}\, {printer._print(self.function())}"
         return rf"\left({body}\right)^{{{exp}}}" if exp else body
 
     def _sympystr(self, printer: Any) -> str:

@@ -19,6 +19,7 @@ from .polynomials import briefest, factors, is_polynomial, size
 _LARGEST = 900  # operations; work on a larger formula takes long and makes nothing clearer
 _WIDEST_STEP = 12  # the largest whole difference or power that is multiplied out
 _MOST_OPENED = 40  # terms that multiplying out the brackets of a sum may give
+_SHORT = 8  # terms of a polynomial that is collected even if it came with brackets; that takes time
 _ONE_FRACTION = 3  # operations that it is worth to be rid of a fraction inside a bracket or an argument
 
 # The entry (base, unit): multiple stands for the factor base^(multiple * unit). The multiple is a rational number.
@@ -37,7 +38,9 @@ def tidy(expr: sp.Expr) -> sp.Expr:
 
 
 def _forms(expr: sp.Expr) -> list[sp.Expr]:
-    """The expression; and, if it holds Γ(z) and Γ(z + 1/2), its form by the duplication formula (DLMF 5.5.5)."""
+    """The expression; its form with beta functions as gamma functions; and that by the duplication formula."""
+    if expr.has(sp.beta) and expr.has(sp.gamma):
+        return [expr, *_forms(expr.replace(sp.beta, lambda a, b: sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)))]
     cores = {call: _gamma_argument(call)[0] for call in expr.atoms(sp.gamma)}
     doubled = {}
     for call, core in cores.items():
@@ -333,7 +336,8 @@ class _Tidier:
         if not base.is_Add:
             return base
         spelling = self.spellings.get(base, base)
-        return min(spelling, briefest(base), key=size) if spelling == base and is_polynomial(base) else spelling
+        is_worth_collecting = is_polynomial(base) and (spelling == base or len(base.args) <= _SHORT)
+        return min(spelling, briefest(base), key=size) if is_worth_collecting else spelling
 
     def _exponent(self, exponent: sp.Expr, base: sp.Expr) -> sp.Expr:
         if not exponent.is_Add or base is not sp.E:

@@ -47,7 +47,7 @@ def by_table(latent: Density, factor: sp.Expr) -> Found | None:
     is_beta = isinstance(kernel, KummerKernel | TricomiKernel) and kernel.b == 0
     return Found(
         sp.Add(*(term.coefficient * term.kernel.integral() for term in terms)),
-        "the beta integral (DLMF 5.12)" if is_beta else f"{kernel.rule} (DLMF {kernel.source})",
+        "the beta integral (DLMF 5.12)" if is_beta else f"{kernel.rule} ({kernel.source})",
         tuple(need for term in terms for need in term.kernel.requires()),
     )
 

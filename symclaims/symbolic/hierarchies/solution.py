@@ -26,6 +26,7 @@ from .closed_forms import (
     has_transform,
     transform_at,
 )
+from .exponential_scale import exponential_scale_average
 
 T = TypeVar("T")
 
@@ -106,7 +107,10 @@ class AveragedSolution(Solution):
 
     @derived
     def _any_time(self) -> Found | None:
-        return self._closed(_TIME)
+        found, terms = self._closed(_TIME), self._gammas_in_variable()
+        if found is None and len(terms) == 1:
+            return _searched(lambda: exponential_scale_average(terms[0], self.plain))
+        return found
 
     @derived
     def _alternating(self) -> tuple[sp.Expr, sp.Expr] | None:

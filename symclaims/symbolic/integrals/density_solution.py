@@ -25,6 +25,7 @@ from .table import Kernel
 _EPSILON = sp.Dummy("epsilon", real=True)
 _ORDER = sp.Dummy("n", real=True)
 _MASS_TOLERANCE = 1e-8  # well above the error of quadrature
+_HIGHEST_POLE = 8  # the order of claim sizes' moments up to which poles are looked for
 _MASS_POINTS = 3  # irregular sample points at which a mass is 1 only if it is so everywhere
 Z = reserved("Z", positive=True)  # a document's name for the mass of a density that is not normalised
 
@@ -126,7 +127,15 @@ class DensitySolution(Solution):
         if found is not None and order.is_Integer and self._has_poles(found):
             nearby = self._closed(order + _EPSILON)  # terms that diverge by themselves may have a sum that does not
             found = None if nearby is None else finite_part(nearby, _EPSILON)
+        if found is not None and (-order).is_Symbol and self._has_needless_pole(found, -order):
+            found = None
         return self._integral(self.declared.rate**order) if found is None or self._has_poles(found) else found
+
+    def _has_needless_pole(self, moment: sp.Expr, j: sp.Symbol) -> bool:
+        """Whether terms of the formula for E[Λ^-j] have poles at a whole j, although that moment is finite."""
+        orders = (sp.S(i) for i in range(1, _HIGHEST_POLE + 1))
+        first = next((i for i in orders if self._has_poles(moment.xreplace({j: i}))), None)
+        return first is not None and self.exists(-first) != sp.false
 
     @staticmethod
     def _has_poles(expr: sp.Expr) -> bool:
@@ -325,7 +334,7 @@ def _rule_steps(terms: Sequence[Term], x: sp.Symbol) -> list[Step]:
     steps = []
     y = sp.Symbol(x.name, positive=True)
     for (rule, shift), group in groupby(terms, key=lambda term: (term.kernel.rule, term.shift)):
-        kernels = [term.kernel.tilted(k, s) for term in group]
+        kernels = sorted((term.kernel.tilted(k, s) for term in group), key=lambda kernel: kernel.a.as_coeff_Add()[0])
         words: tuple[str | sp.Basic, ...] = ("Apart from a constant, this is given by ",)
         if shift != 0:
             words = (
