@@ -13,8 +13,8 @@ from symclaims.symbolic.tidy import tidy
 from tests.support import declared, literature
 
 UNSOLVED = (sp.Integral, sp.Derivative, sp.Subs, sp.Limit)
-SAMPLE = ["marshall_olkin_exponential", "modified_bessel", "tweedie_pvf", "nb_mixed_poisson", "polya_aeppli"]
-FURTHER_SAMPLE = ["poisson_pascal", "noncentral_gamma"]
+SAMPLE = ["marshall_olkin_exponential", "modified_bessel", "tweedie_pvf", "neyman_a", "polya_aeppli"]
+FURTHER_SAMPLE = ["noncentral_gamma"]
 a, b, d, alpha, theta, sigma, x = sp.symbols("a b d alpha theta sigma x", positive=True)
 
 

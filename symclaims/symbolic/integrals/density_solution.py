@@ -281,6 +281,7 @@ class DensitySolution(Solution):
             definitions.append(step(*subject, " is", equation(rate, declared.rate)))
             subject = ("Here ", x)
         opening = (*subject, " has, on ", sp.Interval.open(declared.lower, declared.upper), ", ")
+        constant = reserved(f"Z_{label}", positive=True) if label else Z
         closed = () if self.mass.has(sp.Integral) else (self.mass,)
         if self.mass == 1:
             steps = [*definitions, step(*opening, "the density", equation(u, density))]
@@ -290,14 +291,14 @@ class DensitySolution(Solution):
                 step(*opening, "a density proportional to", equation(u, density)),
                 step(
                     "As declared it does not integrate to 1, so it is normalised by",
-                    equation(Z, sp.Integral(u, (x, declared.lower, declared.upper)), *closed),
+                    equation(constant, sp.Integral(u, (x, declared.lower, declared.upper)), *closed),
                 ),
             ]
         if self.domain != sp.true:
             steps.append(step("The formulas below hold where ", self.domain, "; elsewhere quadrature is used."))
         definition = sp.Integral(rate**k * sp.exp(-s * rate) * u, (x, declared.lower, declared.upper))
         if self.mass != 1:
-            definition /= Z
+            definition /= constant
         steps.append(step("The tilted moment is", equation(tilted_moment(label), definition)))
         if self.moment.has(sp.Integral):
             return [*steps, *self._transform_steps(label), step(_NO_CLOSED_FORM)]

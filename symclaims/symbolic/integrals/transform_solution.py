@@ -172,8 +172,11 @@ class TransformSolution(Solution):
         if not self.terms:
             opening = "No rule gives the general derivative. " if self._finite_sum is None else ""
             return [*steps, step(opening + _BY_TAYLOR_ARITHMETIC)]
-        moment, weight, j = sp.Function(f"M_{label}" if label else "M"), sp.Function("v"), summation_index()
-        definition = Notation("(-1)^(n+1) d^(n+1)/ds^(n+1) log L(s)", r"(-1)^{n+1} \frac{d^{n+1}}{ds^{n+1}} \log L(s)")
+        moment, weight, j = tilted_moment(label).func, sp.Function(f"v_{label}" if label else "v"), summation_index()
+        definition = Notation(
+            f"(-1)^(n+1) d^(n+1)/ds^(n+1) log {transform.name}(s)",
+            r"(-1)^{n+1} \frac{d^{n+1}}{ds^{n+1}} \log " + (f"L_{{{label}}}(s)" if label else "L(s)"),
+        )
         recurrence = sp.Sum(sp.binomial(k, j) * weight(j, s) * moment(k - j, s), (j, 0, k))
         return [
             *steps,
