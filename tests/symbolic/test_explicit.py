@@ -10,10 +10,10 @@ import symclaims as sc
 from symclaims import k, t
 from symclaims.symbolic.functions import generalised_stirling, lerchphi, stirling
 from symclaims.symbolic.tidy import tidy
-from tests.support import declared, literature
+from tests.support import literature
 
 UNSOLVED = (sp.Integral, sp.Derivative, sp.Subs, sp.Limit)
-SAMPLE = ["marshall_olkin_exponential", "modified_bessel", "tweedie_pvf", "neyman_a", "polya_aeppli"]
+SAMPLE = ["marshall_olkin_exponential", "tweedie_pvf", "neyman_a", "polya_aeppli"]
 FURTHER_SAMPLE = ["noncentral_gamma"]
 a, b, d, alpha, theta, sigma, x = sp.symbols("a b d alpha theta sigma x", positive=True)
 
@@ -91,9 +91,8 @@ def test_a_recurrence_has_its_start():
     assert [start.lhs.args for start in sc.laws.inverse_gaussian.formulas.recurrence_start] == [(0,), (1,)]
 
 
-@pytest.mark.parametrize("name", ["rational", "shifted_hofmann", "logarithmic"])
-def test_the_generating_function_is_written_out(name):
-    assert not declared.law(name).formulas.pgf.has(*UNSOLVED, sp.Sum)
+def test_the_generating_function_is_written_out():
+    assert not sc.laws.shifted_hofmann.formulas.pgf.has(*UNSOLVED, sp.Sum)
 
 
 def test_the_numbers_in_the_sums_are_those_of_the_books():

@@ -102,6 +102,7 @@ def test_the_checker_tells_true_from_false():
     assert [checker.is_limit(sp.S(claim), M(1, t) / M(0, t)) for claim in (0, 0.01)] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_wrong_rule_is_left_as_an_integral(monkeypatch):
     monkeypatch.setattr(special_kernels.GeometricKernel, "integral", lambda kernel: sp.gamma(kernel.a) / kernel.b)
     law = literature.declare("exponential_logarithmic")

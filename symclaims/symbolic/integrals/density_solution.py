@@ -27,7 +27,7 @@ _ORDER = sp.Dummy("n", real=True)
 _MASS_TOLERANCE = 1e-8  # well above the error of quadrature
 _HIGHEST_POLE = 8  # the order of claim sizes' moments up to which poles are looked for
 _MASS_POINTS = 3  # irregular sample points at which a mass is 1 only if it is so everywhere
-Z = reserved("Z", positive=True)  # a document's name for the mass of a density that is not normalised
+Z = reserved("Z")  # a document's name for the mass of a density that is not normalised
 
 
 @dataclass(frozen=True)
@@ -281,7 +281,7 @@ class DensitySolution(Solution):
             definitions.append(step(*subject, " is", equation(rate, declared.rate)))
             subject = ("Here ", x)
         opening = (*subject, " has, on ", sp.Interval.open(declared.lower, declared.upper), ", ")
-        constant = reserved(f"Z_{label}", positive=True) if label else Z
+        constant = reserved(f"Z_{label}") if label else Z
         closed = () if self.mass.has(sp.Integral) else (self.mass,)
         if self.mass == 1:
             steps = [*definitions, step(*opening, "the density", equation(u, density))]
