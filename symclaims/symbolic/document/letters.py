@@ -38,6 +38,7 @@ _SECOND_CHOICES = {
     "u": "g",
     "Z": "C",
     "h": "a eta",
+    "c": "g b",
     "mu": "nu xi",
     "phi": "chi eta",
     "kappa": "chi xi",
@@ -99,6 +100,11 @@ def stem(name: str) -> str:
     return "lambda" if letter == "lam" else GREEK.get(letter, letter)
 
 
+def _own_stem(name: str) -> str:
+    """The same for a name of the engine's, which may end in an accent: c for chat, lest it be read as c's estimate."""
+    return re.sub(r"(?<=^\w)(bar|hat)$", "", stem(name))
+
+
 def _is_letter(name: str) -> bool:
     return len(name) == 1 or name in WORDS
 
@@ -119,8 +125,10 @@ class Letters:
                 own.update(_notation_letters(item))
                 continue
             for node in sp.preorder_traversal(item):
-                if isinstance(node, sp.Symbol):
-                    (own if is_engines(node) else self.declared).add(stem(node.name))
+                if isinstance(node, sp.Symbol) and is_engines(node):
+                    own.add(_own_stem(node.name))
+                elif isinstance(node, sp.Symbol):
+                    self.declared.add(stem(node.name))
                 elif isinstance(node, AppliedUndef):
                     own.add(stem(node.name))
                 elif type(node).__name__ in DEFINED:
@@ -153,7 +161,7 @@ class Letters:
 
     def name(self, name: str) -> str:
         """What one of the engine's symbols or functions is called here."""
-        letter = stem(name)
+        letter = _own_stem(name)
         return self._renamed[letter] + name[len(letter) :] if letter in self._renamed else name
 
     def latex(self, notation: Notation) -> str:

@@ -203,8 +203,8 @@ class LatexFormula(_Naming, LatexPrinter):
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         name = self._own(symbol.name) if is_engines(symbol) else symbol.name.removeprefix("\\")
-        if is_engines(symbol) and (accented := re.fullmatch(r"(\w)(bar|hat)(_\d+)?", name)):
-            return rf"\{accented[2]}{{{self._letter(self._own(accented[1]))}}}{accented[3] or ''}"
+        if is_engines(symbol) and (accented := re.fullmatch(r"(\w+)(bar|hat)(_\d+)?", name)):
+            return rf"\{accented[2]}{{{self._letter(accented[1])}}}{accented[3] or ''}"
         parts = re.fullmatch(r"([^\W\d_]+)_?([0-9]+)|([^\W_]+)_([^\W_]+)", name)
         stem, index = (part for part in parts.groups() if part) if parts else ("", "")
         if index.isdigit() or len(stem) == 1 or stem in WORDS:

@@ -71,7 +71,8 @@ class Meanings:
             terms = self.pmf * np.array([math.perm(count, order) for count in COUNTS], float)
             if terms[-1] * len(terms) < 1e-10 * terms.sum():
                 return terms.sum() / T**order
-        reach = 45 if order < 0 else 22  # the integrand of the mean size may fall slowly
+        is_slow = self.model.log_tilted_moment(order + 1, 3e3 * model_scale(self.model)) > -60
+        reach = (45 if order < 0 else 22) if is_slow else 8
         return area(lambda s: self.model.log_tilted_moment(order + 1, s), model_scale(self.model), reach)
 
     @cached_property
