@@ -8,6 +8,7 @@ from .data.files.writing import write_table
 from .data.portfolio import Portfolio, read
 from .errors import SymclaimsError, SymclaimsWarning
 from .fitting.api import compare, fit
+from .fitting.checks.terms import drop_one
 from .fitting.estimators.boundary import fitted_boundary
 from .fitting.inference.goodness import chi_square_test, expected_counts
 from .fitting.inference.nested import likelihood_ratio_test
@@ -22,6 +23,8 @@ from .laws.models.claim_size import ClaimSize
 from .laws.models.severity import Severity
 from .pricing.analysis import premium_floor, premium_intervals, strictness
 from .pricing.backtest import backtest
+from .pricing.checks.expected import actual_vs_expected
+from .pricing.checks.lift import lift_table
 from .pricing.policies import price
 from .pricing.principles import Credibility, Esscher, Net, Variance, ZeroUtility
 from .pricing.scales.comparison import compare_scales
@@ -49,11 +52,13 @@ __all__ = [
     "Variance",
     "ZeroUtility",
     "abel_goncharov",
+    "actual_vs_expected",
     "backtest",
     "chi_square_test",
     "compare",
     "compare_scales",
     "datasets",
+    "drop_one",
     "expected_counts",
     "fit",
     "fit_mean_size",
@@ -63,6 +68,7 @@ __all__ = [
     "fitted_boundary",
     "k",
     "laws",
+    "lift_table",
     "likelihood_ratio_test",
     "load_fit",
     "plots",

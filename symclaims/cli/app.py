@@ -13,6 +13,7 @@ from ..errors import SymclaimsError, SymclaimsWarning
 from ..progress import listening
 from . import (
     backtest,
+    check,
     cost,
     derive,
     fit,
@@ -35,8 +36,8 @@ from . import (
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 _COMMANDS: list[Callable[..., None]] = [
     laws.laws, derive.derive, fit.fit, test.test, sizes.sizes, severity.severity, premiums.premiums,
-    strictness.strictness, predict.predict, simulate.simulate, study.study, price.price, backtest.backtest,
-    cost.cost, scale.scale, report.report,
+    strictness.strictness, predict.predict, simulate.simulate, study.study, price.price, check.check,
+    backtest.backtest, cost.cost, scale.scale, report.report,
 ]  # fmt: skip
 for command in _COMMANDS:
     app.command()(options.expanded(command))

@@ -1,8 +1,14 @@
 """symclaims backtest"""
 
+from typing import Annotated, Any
+
+import typer
+
 from ..pricing.backtest import backtest as run
 from . import options, output
 from .reading import Reading
+
+_SCORES = {"log_score": "log score", "deviance": "deviance", "cost_deviance": "cost deviance"}
 
 
 def backtest(
@@ -10,14 +16,51 @@ def backtest(
     data: options.Data,
     laws: options.Laws = None,
     factors: options.Factors = None,
+    rolling: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Predict each of the last N periods from those before it.")
+    ] = 1,
+    size_factors: options.SizeFactors = None,
+    large_loss: options.LargeLoss = None,
+    path: options.TableFile = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a panel's earlier years, and score each law and the a priori tariff on its last."""
-    table = run(reading.portfolio(data), laws or None, factors).set_index("law")
+    output.check_table_file(path, [data, reading.amounts])
+    table = run(
+        reading.portfolio(data),
+        laws or None,
+        factors,
+        rolling=rolling,
+        size_factors=size_factors,
+        large_loss=large_loss,
+    ).set_index("law")
     for law, message in table["message"].items():
         if message:
             output.note(f"{law}: {message}")
     if as_json:
         output.as_json(output.records(table))
     else:
-        output.frame(table.drop(columns="message"))
+        _show(table)
+    output.write(table, path)
+
+
+def _show(table: Any) -> None:
+    output.frame(table[["log_score", "deviance", "predicted", "observed", "status"]])
+    scored = table[table["status"] != "failed"]
+    if "cost_deviance" in table:
+        output.line()
+        rows = [
+            [law, f"{row.cost_deviance:.6g}", f"{row.predicted_cost:,.0f}", f"{row.observed_cost:,.0f}"]
+            for law, row in scored.iterrows()
+        ]
+        output.table(["law", "cost deviance", "predicted cost", "observed cost"], rows, left=[0])
+    names = [name for name in _SCORES if name in table]
+    for kind, other, title in (("gain", "a priori", "Better"), ("gap", table.index[0], "Worse")):
+        rows = [
+            [law, *(f"{row[f'{name}_{kind}']:.5f} ({row[f'{name}_{kind}_se']:.5f})" for name in names)]
+            for law, row in scored.iterrows()
+            if law not in (other, "a priori")
+        ]
+        if rows and (kind == "gain" or other != "a priori"):
+            output.line(f"\n{title} than {other} by (standard error)")
+            output.table(["law", *(_SCORES[name] for name in names)], rows, left=[0])

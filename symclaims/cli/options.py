@@ -18,6 +18,12 @@ Data = Annotated[str, typer.Argument(help=DATA_HELP)]
 OptionalData = Annotated[str | None, typer.Argument(help=DATA_HELP)]
 Laws = Annotated[list[str] | None, typer.Option("--law", metavar="LAW", help="A name or a law file; repeat it.")]
 Factors = Annotated[str | None, typer.Option(metavar="FORMULA", help="Rating factors, such as 'area + C(age)'.")]
+SizeFactors = Annotated[
+    str | None, typer.Option(metavar="FORMULA", help="Rating factors of the mean claim size. Default: flat.")
+]
+LargeLoss = Annotated[
+    float | None, typer.Option(metavar="AMOUNT", help="Cap claims there, and spread the excess over all policies.")
+]
 Level = Annotated[float, typer.Option(help="The level of the intervals.")]
 Totals = Annotated[
     bool | None, typer.Option("--totals/--no-totals", help="Leave out every row that adds up, or keep every row.")

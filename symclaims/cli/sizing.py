@@ -30,12 +30,8 @@ def _if_typed(context: typer.Context, option: typer.CallbackParam, value: str) -
 class Sizing:
     """The mean claim size: fitted, given, saved with a fit, or under an exponential mixture (Wangui, 2015)."""
 
-    size_factors: Annotated[
-        str | None, typer.Option(metavar="FORMULA", help="Rating factors of the mean claim size. Default: flat.")
-    ] = None
-    large_loss: Annotated[
-        float | None, typer.Option(metavar="AMOUNT", help="Cap claims there, and spread the excess over all policies.")
-    ] = None
+    size_factors: options.SizeFactors = None
+    large_loss: options.LargeLoss = None
     mean_size: Annotated[float | None, typer.Option(metavar="NUMBER", help="A flat claim size.")] = None
     mixture: Annotated[
         str | None,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.portfolio import Portfolio
+from ..data.arguments import PortfolioLike, as_portfolio
+from ..data.portfolio import Portfolio, experience_of
 from ..doubts import doubt
 from ..errors import ParameterError, UndefinedError
 from ..laws.boundary import BoundaryLaw
@@ -21,6 +22,7 @@ from ..laws.nonparametric import Nonparametric
 from ..numeric.derivatives import Array
 from ..records import Record, reduced, restorer
 from . import pickling, storage, summary
+from .checks.residuals import quantile_residuals
 from .estimators.nonparametric import gradient_function
 from .inference.parameters import interval_table
 from .mean_size.tariff import MeanSize
@@ -240,6 +242,37 @@ class Fit:
         if not isinstance(self.law, Nonparametric):
             raise NotApplicableError(f"Only an estimate by npmle has a gradient function, and this is {self!r}.")
         return gradient_function(self._record, rates)
+
+    def residuals(self, rng: arguments.Seed = None, portfolio: "PortfolioLike | None" = None) -> Array:
+        """Randomised quantile residuals of the claim counts, which are independent and standard normal under the model.
+
+        Parameters
+        ----------
+        rng
+            A seed or a generator. A count is discrete, so its residual is drawn from the range that it stands for.
+        portfolio
+            The policies, in memory; by default the fit's own.
+
+        Returns
+        -------
+        numpy.ndarray
+            One for each row, in the portfolio's order. A row that stands for several policies has one for each.
+
+        Notes
+        -----
+        The residual of k claims is the normal quantile at a level between P(N < k) and P(N <= k) (Dunn and Smyth,
+        1996). In a panel, those chances are given the policy's earlier rows. They allow for zero truncation, and an
+        open class reaches up to the level 1.
+
+        Examples
+        --------
+        >>> residuals = sc.fit("gamma", "zaire_1974").residuals(rng=1)
+        >>> len(residuals), round(float(residuals.std()), 1)
+        (4000, 1.0)
+        """
+        own = self._record.experience
+        given = own if portfolio is None else experience_of(as_portfolio(portfolio, self.portfolio))
+        return quantile_residuals(self._record, given, rng)
 
     def summary(self) -> str:
         """The fit as readable text.

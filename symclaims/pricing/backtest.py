@@ -1,50 +1,118 @@
 """Whether experience rating pays: fit a panel's earlier periods, and predict its last."""
 
+import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
+from .. import laws as catalogue
 from ..data.arguments import PortfolioLike, as_portfolio
 from ..data.experience.experience import Experience
-from ..data.portfolio import Column, Portfolio, experience_of
+from ..data.portfolio import Column, experience_of
+from ..doubts import doubt
 from ..errors import DataError, SymclaimsError
 from ..fitting.api import fit, fit_all
 from ..fitting.estimators.maximum import constant_rate
-from ..fitting.results import Fit, record_of
-from ..laws.family import LawLike
-from ..moments.interpolated import InterpolatedMoments
+from ..fitting.results import Fit
+from ..laws.family import Family, LawLike
+from ..laws.models import arguments
 from ..numeric.derivatives import Array
-from .tables import moments_of
+from .checks.scores import SIGNS, Fold, Money, mean_with_error
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _USUAL = ("gamma", "inverse_gaussian", "lognormal", "hofmann", "gig")
+_COLUMNS = ["law", "log_score", "deviance", "predicted", "observed", "status", "message"]
+_DIFFERENCES = ["gain", "gain_se", "gap", "gap_se"]
 
 
-def _scores(found: Fit, portfolio: Portfolio, last: Array) -> dict[str, float]:
-    """A policy's rows in the last period are predicted together, from all its earlier ones."""
-    rows, moments = experience_of(portfolio).rows, InterpolatedMoments.of(moments_of(found.model))
+@dataclass
+class _Entry:
+    """A law's scores by policy, summed over the periods so far. One that failed in any period has none."""
+
+    law: str
+    status: str = "converged"
+    message: str = ""
+    sums: dict[str, Array] = field(default_factory=dict)
+
+    def add(self, scores: dict[str, Array]) -> None:
+        self.sums = {name: values + self.sums.get(name, 0.0) for name, values in scores.items()}
+
+    def attempt(self, found: Fit, fold: Fold, money: Money | None, policies: int) -> None:
+        try:
+            self.add(fold.scores(found, money, policies))
+        except SymclaimsError as error:
+            self.status, self.message, self.sums = "failed", str(error), {}
+            return
+        if found.status != "converged":
+            self.status = found.status
+
+
+def _periods_judged(experience: Experience, period: Column, count: int) -> list[tuple[Array, Array]]:
+    """For each of the last periods, the rows before it and its own rows."""
+    from ..data.reading.panel import last_period, periods  # it imports pandas
+
+    rows = experience.rows
+    if rows.policy is None:
+        raise DataError("A backtest needs a panel. Name the policy's id with --policy (in Python, policy=).")
+    when = periods(rows, period)
+    if when is None or when.min() == when.max():
+        raise DataError("A backtest needs two or more periods. Name their column with --period (in Python, period=).")
+    found, earlier = [], np.ones(len(when), bool)
+    for done in range(count):
+        later = earlier.copy()
+        later[earlier] = last_period(rows.subset(earlier) if done else rows, when[earlier])
+        earlier = earlier & ~later
+        if not earlier.any():
+            raise DataError(
+                f"Only {done} of the panel's periods can be predicted, since the first is needed for the fit. Give "
+                "--rolling (in Python, rolling=) no more than that."
+            )
+        found.append((earlier, later))
+    return found
+
+
+def _fold(experience: Experience, earlier: Array, later: Array) -> Fold:
+    rows, kept = experience.rows, earlier | later
     assert rows.policy is not None
-    policy, times, claims, weight = (
-        rows.policy,
-        rows.exposure * record_of(found).multipliers(experience_of(portfolio)),
-        rows.claims,
-        rows.weight,
-    )
-    k, t = (rows.histories.total(np.where(last, 0.0, column)) for column in (claims, times))
-    new_k, new_t = (rows.histories.total(np.where(last, column, 0.0)) for column in (claims, times))
-    judged = np.flatnonzero(new_t > 0)
-    weights = rows.histories.weight[judged]
-    joint = moments.log((k + new_k)[judged], (t + new_t)[judged]) - moments.log(k[judged], t[judged])
-    score = weights @ joint + weight[last] @ (xlogy(claims, times) - gammaln(claims + 1))[last]
-    means = moments.rate_mean(k[policy[last]], t[policy[last]]) * times[last]
-    with np.errstate(all="ignore"):
-        deviance = 2 * weight[last] @ (xlogy(claims[last], claims[last] / means) - claims[last] + means)
-    total = weight[last].sum()
-    return {"log_score": score / total, "deviance": deviance / total, "predicted": weight[last] @ means}
+    part = experience if kept.all() else Experience(rows.subset(kept), experience.name)
+    return Fold(part, later[kept], np.unique(rows.policy[kept]))
+
+
+def _money(
+    whole: Experience, folds: list[Fold], earlier: list[Array], factors: str | None, large_loss: float | None
+) -> list[Money] | None:
+    """Sizes that were asked for must be found. Otherwise the claims are still scored without them."""
+    is_asked = factors is not None or large_loss is not None
+    if not whole.has_amounts:
+        if is_asked:
+            raise DataError("Size factors and a large loss need amounts. Give them with --amount (in Python, amount=).")
+        return None
+    try:
+        return [fold.money(whole.rows, kept, factors, large_loss) for fold, kept in zip(folds, earlier, strict=True)]
+    except DataError as error:
+        if is_asked:
+            raise
+        doubt(f"The backtest leaves out money, since the earlier periods give no claim size. {error}")
+        return None
+
+
+def _row(entry: _Entry, tariff: _Entry, best: _Entry, rows: Array, weights: Array) -> dict[str, Any]:
+    row: dict[str, Any] = {"law": entry.law, "status": entry.status, "message": entry.message}
+    for name, sums in entry.sums.items():
+        if name not in SIGNS:
+            row[name] = weights @ sums
+            continue
+        row[name] = mean_with_error(sums, rows, weights)[0]
+        with np.errstate(invalid="ignore"):
+            differences = {"gain": sums - tariff.sums[name], "gap": best.sums[name] - sums}
+        for kind, difference in differences.items():
+            mean, error = mean_with_error(difference, rows, weights)
+            row[f"{name}_{kind}"], row[f"{name}_{kind}_se"] = SIGNS[name] * mean + 0.0, error  # + 0.0 turns -0.0 to 0.0
+    return row
 
 
 def backtest(
@@ -53,6 +121,9 @@ def backtest(
     factors: str | None = None,
     *,
     period: Column = None,
+    rolling: int = 1,
+    size_factors: str | None = None,
+    large_loss: float | None = None,
 ) -> "pd.DataFrame":
     """Test whether experience rating pays: fit a panel's earlier periods, and predict its last.
 
@@ -66,42 +137,66 @@ def backtest(
         A rating formula, such as "area + age".
     period
         The column that orders the rows, in place of the portfolio's own.
+    rolling
+        How many of the last periods to predict, each by a new fit to those before it. Their rows are pooled.
+    size_factors, large_loss
+        As for `fit_mean_size`, which is fitted to the earlier periods where the panel has amounts.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each law and for the a priori tariff, which is a Poisson fit; the best first. `log_score` (higher is
-        better) and the Poisson `deviance` (lower is better) are means over the last period's rows. `predicted` and
-        `observed` are that period's claims.
+        A row for each law and for the a priori tariff, which is a Poisson fit; the best log score first. `log_score`
+        (higher is better) and the Poisson `deviance` (lower is better) are means over the predicted rows. `predicted`
+        and `observed` are their claims. `log_score_gain` is how much better a row is than the a priori tariff, and
+        `log_score_gap` how much worse than the first row; `log_score_gain_se` and `log_score_gap_se` are their standard
+        errors. The deviance has the same four. With amounts there are also `predicted_cost`, `observed_cost`, and
+        `cost_deviance` with its four.
+
+    Notes
+    -----
+    A standard error is that of the paired difference, summed by policy, with the fits taken as given. The cost's
+    deviance is Tweedie's with the power 1.5, in units of the mean claim.
 
     Examples
     --------
-    >>> sc.backtest("simulated_panel", ["gamma"])[["law", "deviance"]].round(2)
-            law  deviance
-    0     gamma      0.67
-    1  a priori      0.71
+    >>> sc.backtest("simulated_panel", ["gamma"])[["law", "deviance", "deviance_gain", "deviance_gain_se"]].round(2)
+            law  deviance  deviance_gain  deviance_gain_se
+    0     gamma      0.67           0.04              0.01
+    1  a priori      0.71           0.00              0.00
     """
+    experience = experience_of(as_portfolio(portfolio))
+    judged = _periods_judged(experience, period, arguments.positive_count(rolling, "rolling"))
+    folds = [_fold(experience, *masks) for masks in judged]
+    moneys = _money(experience, folds, [earlier for earlier, _ in judged], size_factors, large_loss)
+    named = _USUAL if laws is None else [laws] if isinstance(laws, str | os.PathLike | Family) else laws
+    families, weights = [catalogue.get(law) for law in named], experience.rows.histories.weight
+    tariff, entries = _Entry("a priori"), [_Entry(law.name) for law in families]
+    for place, fold in enumerate(folds):
+        earlier, money = fold.earlier(), moneys[place] if moneys else None
+        tariff.add(fold.scores(fit(constant_rate(), earlier, factors=factors), money, len(weights)))
+        for law, entry in zip(families, entries, strict=True):
+            if entry.status != "failed":
+                entry.attempt(fit_all(earlier, [law], factors=factors)[0], fold, money, len(weights))
+    return _table(tariff, entries, folds, moneys, weights)
+
+
+def _table(
+    tariff: _Entry, entries: list[_Entry], folds: list[Fold], moneys: list[Money] | None, weights: Array
+) -> "pd.DataFrame":
     import pandas as pd
 
-    from ..data.reading.panel import last_period, periods
+    def total(by_fold: Iterable[Array]) -> Array:
+        return np.sum([fold.by_policy(values, len(weights)) for fold, values in zip(folds, by_fold, strict=True)], 0)
 
-    panel = as_portfolio(portfolio)
-    rows = experience_of(panel).rows
-    if rows.policy is None:
-        raise DataError("A backtest needs a panel. Name the policy's id with --policy (in Python, policy=).")
-    when = periods(rows, period)
-    if when is None or when.min() == when.max():
-        raise DataError("A backtest needs two or more periods. Name their column with --period (in Python, period=).")
-    last = last_period(rows, when)
-    earlier = Portfolio(Experience(rows.subset(~last), panel.name))
-    tariff = fit(constant_rate(), earlier, factors=factors)
-    scored = [{"law": "a priori", "status": "converged", "message": "", **_scores(tariff, panel, last)}]
-    for found in fit_all(earlier, _USUAL if laws is None else laws, factors=factors):
-        try:
-            outcome = {"status": found.status, "message": "", **_scores(found, panel, last)}
-        except SymclaimsError as error:
-            outcome = {"status": "failed", "message": str(error)}
-        scored.append({"law": found.law.name, **outcome})
-    table = pd.DataFrame(scored, columns=["law", "log_score", "deviance", "predicted", "status", "message"])
-    table.insert(4, "observed", rows.weight[last] @ rows.claims[last])
-    return table.sort_values("log_score", ascending=False, ignore_index=True)
+    rows = total(np.ones(fold.later.sum()) for fold in folds)
+    scored = [entry for entry in (tariff, *entries) if entry.sums]
+    scored.sort(key=lambda entry: -mean_with_error(entry.sums["log_score"], rows, weights)[0])
+    ranked = scored + [entry for entry in entries if not entry.sums]
+    columns = _COLUMNS + [f"{name}_{kind}" for name in ("log_score", "deviance") for kind in _DIFFERENCES]
+    if moneys:
+        columns += ["predicted_cost", "observed_cost", "cost_deviance", *(f"cost_deviance_{k}" for k in _DIFFERENCES)]
+    table = pd.DataFrame([_row(entry, tariff, scored[0], rows, weights) for entry in ranked], columns=columns)
+    table["observed"] = weights @ total(fold.experience.rows.claims[fold.later] for fold in folds)
+    if moneys:
+        table["observed_cost"] = weights @ total(money.costs for money in moneys)
+    return table

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _USUAL_TREND = (0.5, 2.0)  # one outside this range is more likely a percentage, or a change, than a factor
 
 
-def _chosen_sizes(severity: Any, fit: Any, portfolio: Portfolio) -> ClaimCost | None:
+def chosen_sizes(severity: Any, fit: Any, portfolio: Portfolio) -> ClaimCost | None:
     """As given, else as saved with the fit, else the flat mean of the portfolio's amounts, else none."""
     if severity is None and isinstance(fit, Fit):
         severity = record_of(fit).saved_severity
@@ -108,7 +108,7 @@ def price(
     priced = fitted_to if portfolio is None else as_portfolio(portfolio, fitted_to)
     if priced is None:
         raise DataError("Pricing with a model needs a portfolio. Pass one.")
-    experience, sizes = experience_of(priced), _chosen_sizes(severity, fit, priced)
+    experience, sizes = experience_of(priced), chosen_sizes(severity, fit, priced)
     doubt_if_near_poisson(fit)
     terms = Terms(
         found=Fit(record_of(fit).detached()) if isinstance(fit, Fit) and experience.shards.remote else fit,

@@ -19,6 +19,7 @@ from ..pricing.scales.population import RateLike
 from ..pricing.scales.scale import ScaleLike, as_scale
 from ..pricing.tables import NET, ModelLike, mixed_model, premium_table
 from ..text import counted
+from .check_plots import actual_vs_expected, lift, residuals
 from .drawing import COLOURS, DARK, PALE, labelled_axes, literal
 from .size_plots import claim_sizes, mean_excess, qq
 from .total_plots import total_cost
@@ -28,8 +29,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = [
-    "claim_sizes", "counts", "densities", "gradient_function", "mean_excess", "premium_paths", "qq", "relativities",
-    "rootogram", "scale_efficiency", "scale_shares", "total_cost",
+    "actual_vs_expected", "claim_sizes", "counts", "densities", "gradient_function", "lift", "mean_excess",
+    "premium_paths", "qq", "relativities", "residuals", "rootogram", "scale_efficiency", "scale_shares", "total_cost",
 ]  # fmt: skip
 
 

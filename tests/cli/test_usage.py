@@ -8,7 +8,7 @@ from symclaims.cli.app import main
 @pytest.mark.parametrize(
     "line",
     [
-        *"backtest derive fit price report scale severity sizes strictness test".split(),
+        *"backtest check derive fit price report scale severity sizes strictness test".split(),
         "price simulated_panel",
         "report zaire_1974",
     ],

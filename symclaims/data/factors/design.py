@@ -26,7 +26,7 @@ from .expressions import Expression
 from .levels import Levels, positions_among
 from .offsets import fixed_factors
 
-__all__ = ["Coding", "Design", "build", "learn", "multipliers", "parse"]
+__all__ = ["Coding", "Design", "build", "learn", "multipliers", "parse", "stacked"]
 
 LARGEST_DESIGN = 500  # columns
 _MOSTLY_NUMBERS = 0.9  # the share of numbers above which a column's other cells are taken for mistakes
@@ -263,13 +263,13 @@ def _distinct_values(portfolio: Any, wanted: list[list[str]]) -> list[tuple[pd.D
     return [distinct_frame(sheet.frame[list(dict.fromkeys(map(sheet.find, names)))], weights) for names in wanted]
 
 
-def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+def stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
     """The frames one under another. A category stays one, although each partition may know other levels of it."""
-    stacked = pd.concat(frames)
-    for name in stacked.columns:
+    whole = pd.concat(frames)
+    for name in whole.columns:
         if isinstance(frames[0][name].dtype, pd.CategoricalDtype):
-            stacked[name] = stacked[name].astype("category")
-    return stacked
+            whole[name] = whole[name].astype("category")
+    return whole
 
 
 def learn(coding: Coding, shards: Shards[Any]) -> None:
@@ -285,7 +285,7 @@ def learn(coding: Coding, shards: Shards[Any]) -> None:
     for expression, pieces in zip(needy, zip(*by_partition, strict=True), strict=True):
         frames, weights = zip(*pieces, strict=True)
         own = replace(coding, terms=[[(expression.text, expression.is_column)]])  # it shares the coding's dicts
-        _design(own, replace(empty, frame=_stacked(list(frames))), np.concatenate(weights), policy)
+        _design(own, replace(empty, frame=stacked(list(frames))), np.concatenate(weights), policy)
     for expression in coding.expressions():
         for name in expression.columns:
             coding.types.setdefault(name, "number")

@@ -4,7 +4,7 @@ import ast
 import difflib
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -167,7 +167,7 @@ class _Evaluation:
         if function == "cut" or function in BASES:
             x, rest = self.number(node.args[0]), [self.value(argument) for argument in node.args[1:]]
             if function == "cut":
-                return _bands(x, *rest, **options)
+                return banded(x, *rest, **options)
             return BASES[function](x, self.weights, self.state.setdefault(ast.unparse(node), {}), *rest, **options)
         most = {"I": 1, "round": 2}.get(function) or getattr(_ELEMENTWISE.get(function), "nin", 3)
         if options or len(node.args) > most:
@@ -215,7 +215,7 @@ def _chosen(condition: Array, first: Any, second: Any) -> Array:
     return np.where(condition, *choices)
 
 
-def _bands(values: Array, bins: list[float]) -> Levels:
+def banded(values: Array, bins: Iterable[float]) -> Levels:
     """Intervals that include their upper end. The first and the last are open, so that no value falls outside."""
     edges = np.unique(np.array(list(bins), float))
     edges = edges[np.isfinite(edges)]

@@ -61,6 +61,12 @@ def count(value: Any, name: str) -> int:
     return int(number)
 
 
+def positive_count(value: Any, name: str) -> int:
+    """One whole number from 1 up."""
+    positive(value, name)
+    return count(value, name)
+
+
 def levels(value: Any) -> Array:
     """Probabilities, from 0 to 1."""
     q = numbers(value, "q")
