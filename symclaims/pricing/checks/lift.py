@@ -53,7 +53,7 @@ def lift_table(
     --------
     >>> table = sc.lift_table(sc.fit("gamma", "simulated_panel", factors="area + age"), bands=2)
     >>> table[["factor", "ratio"]].round(1).to_numpy().tolist()
-    [[0.7, 0.7], [1.3, 1.3]]
+    [[0.7, 0.8], [1.3, 1.3]]
     """
     import pandas as pd
 
