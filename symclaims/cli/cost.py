@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from ..data.files.writing import table_format, write_table
 from ..errors import ParameterError
 from ..files import check_destination
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
@@ -81,9 +80,7 @@ def cost(
     retentions: Annotated[
         list[float] | None, typer.Option("--retention", metavar="AMOUNT", help="Of a stop-loss cover; repeat it.")
     ] = None,
-    path: Annotated[
-        str | None, typer.Option("--output", "-o", metavar="FILE", help="Write the table: .csv, .xlsx or .parquet.")
-    ] = None,
+    path: options.TableFile = None,
     plot: Annotated[str | None, typer.Option(metavar="FILE", help="Write the plots: .png, .pdf or .svg.")] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -92,10 +89,11 @@ def cost(
     kept = arguments.finite(retentions or [], "--retention").tolist()
     cover_of(deductible, limit)
     policy_history.check()
-    for name, check_format in ((path, table_format), (plot, picture_format)):
-        if name:
-            check_format(name)
-            check_destination(name, [data, reading.amounts, modelling.saved, choice.size_fit])
+    sources = [data, reading.amounts, modelling.saved, choice.size_fit]
+    output.check_table_file(path, sources)
+    if plot:
+        picture_format(plot)
+        check_destination(plot, sources)
     is_one = data is None or policy_history != OnePolicy()
     # A sample of amounts can be fitted without DATA.
     of_counts = Reading() if data is None and reading.amounts else reading
@@ -118,8 +116,7 @@ def cost(
         subject = f"{policy_history}, over the next {years(horizon)}" if is_one else subject_of(total)
         _show(total, subject, quantiles, stop_losses)
     if path:
-        write_table(_table(total, quantiles, stop_losses), path)
-        output.note(f"Wrote the table to {path}.")
+        output.write(_table(total, quantiles, stop_losses), path)
     if plot:
         write_total_plots(total, levels or _PLOTTED, plot)
         output.note(f"Wrote the plots to {plot}.")

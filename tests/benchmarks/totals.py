@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import symclaims as sc
-from tests.support import declared, totals
+from tests.pricing.totals import series
+from tests.support import declared
 
 from . import french
 from .timing import best, show
@@ -59,8 +60,8 @@ def aggregate():
         own, total = best(lambda: _own(claims, count_shape, law, values))  # noqa: B023
         exact = total.cdf  # where there is no series
         if law is sc.laws.gamma:
-            counts = totals.negative_binomial(count_shape, claims)
-            exact = lambda x: totals.gamma_cdf(counts, values[0], 1000, x)  # noqa: B023, E731
+            counts = series.negative_binomial(count_shape, claims)
+            exact = lambda x: series.gamma_cdf(counts, values[0], 1000, x)  # noqa: B023, E731
             assert abs(total.cdf(points := total.ppf(_LEVELS)) - exact(points)).max() < _ACCURACY
         peer, gap, log2 = _peer(claims, count_shape, severity, total, exact)
         mixing = "Poisson" if count_shape == np.inf else "negative binomial"

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import symclaims as sc
-from tests.support import totals
+from tests.pricing.totals import series
 
 GIVEN = "cost --law gamma --param alpha=2 --param beta=8"
 SIZES = "--size-law gamma --size-param alpha=2 --size-param beta=0.001"
@@ -15,9 +15,9 @@ SIZES = "--size-law gamma --size-param alpha=2 --size-param beta=0.001"
 
 def test_a_policy_after_its_history(run):
     found = run(f"{GIVEN} {SIZES} --past-claims 3 --past-years 4 --level 0.99 --retention 4000 --json -o t.csv")
-    counts, row = totals.negative_binomial(5, 5 / 12), found["quantiles"][0]
-    assert totals.gamma_cdf(counts, 2, 1000, [row["quantile"]]) == pytest.approx(0.99, abs=1e-8)
-    premium = totals.gamma_stop_loss(counts.pmf(np.arange(40)), 2, 1000, [4000])[0]
+    counts, row = series.negative_binomial(5, 5 / 12), found["quantiles"][0]
+    assert series.gamma_cdf(counts, 2, 1000, [row["quantile"]]) == pytest.approx(0.99, abs=1e-8)
+    premium = series.gamma_stop_loss(counts.pmf(np.arange(40)), 2, 1000, [4000])[0]
     assert [found["mean"], found["stop_loss"][0]["premium"]] == pytest.approx([2000 * 5 / 12, premium])
     assert pd.read_csv("t.csv").set_index("figure").loc["tvar"].tolist() == pytest.approx([0.99, row["tvar"]])
 

@@ -10,7 +10,8 @@ from scipy import integrate, special, stats
 import symclaims as sc
 from symclaims.errors import AccuracyError, ParameterError, UndefinedError
 from symclaims.pricing.totals.sizes import with_mean
-from tests.support import declared, totals
+from tests.pricing.totals import series
+from tests.support import declared
 
 LEVELS = np.array([1e-4, 0.01, 0.1, 0.3, 0.5, 0.7, 0.91, 0.95, 0.99, 0.9999])
 
@@ -31,8 +32,8 @@ def assert_cdf(total, points, expected):
 def check_gamma_series(count_shape, mean, shape):
     total = sc.total_cost(counts(count_shape, mean), gamma_sizes(shape))
     points = np.append(total.ppf(LEVELS), 1000 * shape * np.array([1e-30, 1e-8, 1e-3, 0.1, 1, 2.03, 7.1, 20.4]))
-    reference = totals.negative_binomial(count_shape, mean)
-    assert_cdf(total, points, totals.gamma_cdf(reference, shape, 1000, points))
+    reference = series.negative_binomial(count_shape, mean)
+    assert_cdf(total, points, series.gamma_cdf(reference, shape, 1000, points))
     assert total.mean() == pytest.approx(1000 * shape * mean, rel=1e-10)
     assert total.var() == pytest.approx(1e6 * shape * (mean + shape * (mean + mean**2 / count_shape)), rel=1e-9)
     inside = reference.pmf(0) < LEVELS
@@ -84,7 +85,7 @@ def test_npmle_and_goncharov_counts():
 def test_a_posterior_and_a_fit():
     after = sc.total_cost(sc.laws.gamma(2, 8).posterior(3, 4), gamma_sizes(2), t=2)
     points = [0, 500, 5000, 20_000]
-    assert_cdf(after, points, totals.gamma_cdf(totals.negative_binomial(5, 10 / 12), 2, 1000, points))
+    assert_cdf(after, points, series.gamma_cdf(series.negative_binomial(5, 10 / 12), 2, 1000, points))
     fit = sc.fit("gamma", "zaire_1974")
     assert sc.total_cost(fit, 100).mean() == pytest.approx(100 * 346 / 4000, rel=1e-6)
 
@@ -92,9 +93,9 @@ def test_a_posterior_and_a_fit():
 def test_a_deductible_and_a_limit_against_the_series():
     """Above a deductible an exponential claim is exponential again, so the deductible only thins the count."""
     total = sc.total_cost(counts(2, 1.5), gamma_sizes(1), deductible=300, limit=1500)
-    pmf = totals.negative_binomial(2, 1.5 * np.exp(-0.3)).pmf(np.arange(28))
+    pmf = series.negative_binomial(2, 1.5 * np.exp(-0.3)).pmf(np.arange(28))
     points = np.append(np.linspace(0, 6000, 61), 1200 * np.arange(1, 4) + np.array([[-1e-6], [0.1], [3]]))
-    assert_cdf(total, points, totals.capped_gamma_cdf(pmf, 1, 1000, 1200, points))
+    assert_cdf(total, points, series.capped_gamma_cdf(pmf, 1, 1000, 1200, points))
     assert total.cdf(2400) - total.cdf(np.nextafter(2400, 0)) == pytest.approx(pmf[2] * np.exp(-2.4), rel=1e-8)
     assert total.ppf(total.cdf([0, 1200, 2400]) - [[0], [1e-3]]).tolist() == [[0, 1200, 2400]] * 2
     level = total.cdf(1200) - 0.02  # inside an atom
@@ -106,12 +107,12 @@ def test_sharp_rises_above_a_limit():
     """A gamma shape below 1 has an infinite density at 0, which the total repeats above each multiple of the limit."""
     total = sc.total_cost(counts(np.inf, 3), gamma_sizes(0.3), limit=1000)
     points = np.append(1000 + np.geomspace(1e-9, 900, 25), [1e-9, 1, 999.99, 1000])
-    assert_cdf(total, points, totals.capped_gamma_cdf(stats.poisson.pmf(np.arange(30), 3), 0.3, 1000, 1000, points))
+    assert_cdf(total, points, series.capped_gamma_cdf(stats.poisson.pmf(np.arange(30), 3), 0.3, 1000, 1000, points))
 
 
 @pytest.mark.parametrize(("shape", "mean"), [(np.inf, 1e5), (1.5, 4)])
 def test_a_fixed_size_gives_the_count_law(shape, mean):
-    total, reference = sc.total_cost(counts(shape, mean), 0.1), totals.negative_binomial(shape, mean)
+    total, reference = sc.total_cost(counts(shape, mean), 0.1), series.negative_binomial(shape, mean)
     claims = reference.ppf(LEVELS)
     assert total.ppf(LEVELS) == pytest.approx(0.1 * claims)
     assert_cdf(total, np.append(claims, claims - 0.01) / 10, reference.cdf(np.append(claims, claims - 1)))
@@ -128,8 +129,8 @@ def test_kinks_of_uniform_sizes():
 
 def test_stop_loss_and_tvar_against_the_series():
     total = sc.total_cost(counts(3, 40), gamma_sizes(0.6))
-    quantiles, pmf = total.ppf(LEVELS), totals.negative_binomial(3, 40).pmf(np.arange(900))
-    expected = totals.gamma_stop_loss(pmf, 0.6, 1000, quantiles)
+    quantiles, pmf = total.ppf(LEVELS), series.negative_binomial(3, 40).pmf(np.arange(900))
+    expected = series.gamma_stop_loss(pmf, 0.6, 1000, quantiles)
     assert total.stop_loss(quantiles) == pytest.approx(expected, rel=1e-7)
     assert total.tvar(LEVELS) == pytest.approx(quantiles + expected / (1 - LEVELS), rel=1e-7)
 
@@ -138,7 +139,7 @@ def test_a_tail_with_no_mean():
     """A sum of n Lévy claims is n² times one of them."""
     total = sc.total_cost(counts(2, 50), sc.ClaimSize(sc.laws.inverse_gamma(0.5, 100)))
     points, n = np.geomspace(10, 1e22, 50), np.arange(1500)
-    above = special.erf(n * np.sqrt(100 / points[:, None])) @ totals.negative_binomial(2, 50).pmf(n)
+    above = special.erf(n * np.sqrt(100 / points[:, None])) @ series.negative_binomial(2, 50).pmf(n)
     assert_cdf(total, points, 1 - above)
     assert total.sf(points) == pytest.approx(above, rel=1e-6)
     assert total.mean() == total.var() == total.tvar(0.5) == total.stop_loss(1e9) == np.inf
@@ -195,7 +196,7 @@ def test_against_actuar():
 
 def check_shared_rate(count_shape, mean, sizes, shape, scale):
     """Under a gamma rate, the sum of n claims over the scale is beta prime."""
-    total, reference = sc.total_cost(counts(count_shape, mean), sizes), totals.negative_binomial(count_shape, mean)
+    total, reference = sc.total_cost(counts(count_shape, mean), sizes), series.negative_binomial(count_shape, mean)
     points, n = total.ppf(LEVELS)[:, None], np.arange(1, reference.isf(1e-13))
     assert_cdf(
         total, points[:, 0], reference.pmf(0) + special.betainc(n, shape, points / (points + scale)) @ reference.pmf(n)
@@ -222,7 +223,7 @@ def test_a_shared_rate_under_a_deductible_and_a_limit():
     points = np.array([0, 600, 1199, 1200, 1201, 2400, 3000])
     nodes, weights = special.roots_genlaguerre(30, 2)
     given = [
-        totals.capped_gamma_cdf(stats.poisson.pmf(np.arange(10), 0.5 * np.exp(-300 * rate)), 1, 1 / rate, 1200, points)
+        series.capped_gamma_cdf(stats.poisson.pmf(np.arange(10), 0.5 * np.exp(-300 * rate)), 1, 1 / rate, 1200, points)
         for rate in nodes / 2000
     ]
     assert_cdf(total, points, weights @ given / 2)
@@ -246,7 +247,7 @@ def test_against_simulation():
 def test_sizes_brought_to_a_mean_with_nil_claims():
     sizes, points = with_mean(gamma_sizes(2), 3000, nil_share=0.25), [0, 1000, 9000]
     assert_cdf(
-        sc.total_cost(counts(2, 2), sizes), points, totals.gamma_cdf(totals.negative_binomial(2, 1.5), 2, 2000, points)
+        sc.total_cost(counts(2, 2), sizes), points, series.gamma_cdf(series.negative_binomial(2, 1.5), 2, 2000, points)
     )
     check = sc.total_cost(counts(2, 1.5), sc.Severity(sc.laws.gamma(3, 8000)), deductible=500)
     shared = sc.total_cost(counts(2, 2), with_mean(sc.Severity(sc.laws.gamma(3, 10)), 3000, 0.25), deductible=500)

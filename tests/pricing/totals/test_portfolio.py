@@ -9,7 +9,8 @@ from scipy import special, stats
 
 import symclaims as sc
 from symclaims.errors import DataError, ParameterError
-from tests.support import declared, shared, totals
+from tests.pricing.totals import series
+from tests.support import declared, shared
 
 LEVELS = np.array([1e-4, 0.05, 0.5, 0.95, 0.9999])
 
@@ -44,11 +45,11 @@ def test_a_rated_fit_against_the_product_of_negative_binomials(tmp_path):
     prices, shape = sc.price(fit, severity=700, level=None), fit.params["alpha"]
     past, ahead = prices["a_priori"] * prices["exposure"], prices["a_priori"]
     total = sc.total_cost(fit, sizes(), portfolio=fit.portfolio)
-    assert_is_compound(total, totals.gamma_portfolio_pmf(shape, shape, prices["claims"], past, ahead, 1024))
+    assert_is_compound(total, series.gamma_portfolio_pmf(shape, shape, prices["claims"], past, ahead, 1024))
     assert total.mean() == pytest.approx(prices["premium"].sum(), rel=1e-10)
     fit.save(tmp_path / "fit.json")
     saved = sc.total_cost(sc.load_fit(tmp_path / "fit.json"), sizes(), 0.5, portfolio=frame)
-    assert_is_compound(saved, totals.gamma_portfolio_pmf(shape, shape, prices["claims"], past, ahead / 2, 1024))
+    assert_is_compound(saved, series.gamma_portfolio_pmf(shape, shape, prices["claims"], past, ahead / 2, 1024))
 
 
 def one_by_one(model, frame, t):
@@ -132,6 +133,6 @@ def test_the_french_policies():
     total = sc.total_cost(fit, 1, portfolio=fit.portfolio)
     odds = (prices["a_priori"] / (shape + prices["a_priori"] * prices["exposure"])).to_numpy()
     n = np.arange(1, 400)  # the log of a negative binomial's generating function is a logarithmic series
-    series = np.array([(shape + prices["claims"].to_numpy()) @ (odds / (1 + odds)) ** j for j in n]) / n
-    pmf = np.fft.irfft(np.exp(np.fft.rfft(np.append(-series.sum(), series), 2**17)))
+    terms = np.array([(shape + prices["claims"].to_numpy()) @ (odds / (1 + odds)) ** j for j in n]) / n
+    pmf = np.fft.irfft(np.exp(np.fft.rfft(np.append(-terms.sum(), terms), 2**17)))
     assert abs(total.cdf(np.arange(2**17)) - pmf.cumsum()).max() <= total.error <= 1e-6
