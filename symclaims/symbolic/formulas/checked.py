@@ -10,7 +10,7 @@ from ..inequalities import Ranges, without_implied
 from ..integrals.solution import Solution
 from ..symbols import k, t
 from ..tidy import tidy
-from .cumulants import from_moments, rate_cumulant
+from .cumulants import count_cumulant, from_moments, rate_cumulant
 
 
 def probability(claims: sp.Expr | int) -> sp.Expr:
@@ -79,6 +79,11 @@ class CheckedAlgebra:
             definition = from_moments([M(j, 0) for j in range(1, order + 1)])
             self._cumulants[order] = self.checked(rate_cumulant(self._solution, order), definition, condition)
         return self._cumulants[order]
+
+    def count_cumulant(self, order: int) -> sp.Expr:
+        """A cumulant of the claim count; infinity if the moment of that order is never finite."""
+        of_rate = [self.cumulant(j) for j in range(1, order + 1)]
+        return sp.oo if of_rate[-1] == sp.oo else count_cumulant(of_rate)
 
     def score(self, symbol: sp.Symbol) -> sp.Expr:
         """The derivative of log M(k, t) in a parameter, factor by factor."""

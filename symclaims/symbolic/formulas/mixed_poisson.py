@@ -21,7 +21,6 @@ from ..symbols import k, n, s, t, tau, x, z
 from ..tidy import tidy
 from . import tails
 from .checked import CheckedAlgebra, probability
-from .cumulants import count_cumulant
 from .recurrences import p, recurrence
 
 Found = TypeVar("Found", bound=sp.Basic | None)
@@ -134,9 +133,6 @@ class Formulas:
         """E[z^N(t)] = M(0, t(1 - z))."""
         return self._algebra.checked(self._algebra.derive(M(0, s)).subs(s, t * (1 - z)), M(0, t * (1 - z)))
 
-    def _cumulants(self, count: int) -> list[sp.Expr]:
-        return [self._algebra.cumulant(order) for order in range(1, count + 1)]
-
     @_formula
     def rate_mean(self) -> sp.Expr:
         """The mean claim rate, E[Λ]."""
@@ -157,27 +153,24 @@ class Formulas:
         """E[(Λ - E Λ)^4] - 3 (Var Λ)^2."""
         return self._algebra.cumulant(4)
 
-    def _count_cumulant(self, order: int) -> sp.Expr:
-        return sp.oo if self._algebra.cumulant(order) == sp.oo else count_cumulant(self._cumulants(order))
-
     @_formula
     def mean(self) -> sp.Expr:
         """E[N(t)]; it is finite where `moment_condition(1)` holds."""
-        return self._count_cumulant(1)
+        return self._algebra.count_cumulant(1)
 
     @_formula
     def variance(self) -> sp.Expr:
         """Var N(t); it is finite where `moment_condition(2)` holds."""
-        return self._count_cumulant(2)
+        return self._algebra.count_cumulant(2)
 
     @_formula
     def third_central_moment(self) -> sp.Expr:
         """E[(N(t) - E N(t))^3]; it is finite where `moment_condition(3)` holds."""
-        return self._count_cumulant(3)
+        return self._algebra.count_cumulant(3)
 
     def _standardised(self, order: int) -> sp.Expr:
-        cumulant = self._count_cumulant(order)
-        return sp.oo if cumulant == sp.oo else cumulant / self._count_cumulant(2) ** sp.Rational(order, 2)
+        cumulant = self._algebra.count_cumulant(order)
+        return sp.oo if cumulant == sp.oo else cumulant / self._algebra.count_cumulant(2) ** sp.Rational(order, 2)
 
     @_formula
     def skewness(self) -> sp.Expr:
@@ -192,7 +185,7 @@ class Formulas:
     @derived
     def _relative_variance(self) -> sp.Expr:
         """Var Λ / E[Λ]."""
-        mean, variance = self._cumulants(2)
+        mean, variance = self._algebra.cumulant(1), self._algebra.cumulant(2)
         if variance in (0, sp.oo):
             return variance
         return self._algebra.checked(tidy(variance / mean), M(2, 0) / M(1, 0) - M(1, 0), self._algebra.finite(2))
