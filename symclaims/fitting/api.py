@@ -25,8 +25,9 @@ from .estimators.matching import checked_divisor
 from .estimators.nonparametric import can_estimate, fit_nonparametric
 from .estimators.regression import rated_problem
 from .likelihood.observations import counts_for, is_one_period
+from .panels.problem import Widening, widened_fit
 from .record import FitRecord
-from .results import Fit
+from .results import Fit, record_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,6 +64,8 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     *,
     divisor: str = "n",
+    dispersion: str | None = None,
+    persistence: bool | float = False,
 ) -> Fit:
     """Fit a law to claim counts. No start values are needed.
 
@@ -82,6 +85,12 @@ def fit(
         Parameters to hold, with their values.
     divisor
         "n" or "n-1", for the variance in the methods that match it.
+    dispersion
+        A column or one term, such as "cut(age, [30, 60])" or "area:fuel". The law's shape then differs by its classes,
+        with the mean 1 in each. A policy has the class of its first row, and classes with few claims are pooled.
+    persistence
+        True estimates, and a number fixes, the chance that a policy keeps its claim rate from one year to the next.
+        Otherwise it draws a new one from the same law, so old claims count for less. It needs a panel with periods.
 
     Returns
     -------
@@ -101,9 +110,8 @@ def fit(
     ['Intercept', 'age']
     """
     family, data = catalogue.get(law), as_portfolio(portfolio)
-    return Fit(
-        fitted(family, experience_of(data), method_named(method), factors, fixed, checked_divisor(divisor)), data
-    )
+    method, divisor = method_named(method), checked_divisor(divisor)
+    return Fit(fitted(family, experience_of(data), method, factors, fixed, divisor, dispersion, persistence), data)
 
 
 def fitted(
@@ -113,10 +121,14 @@ def fitted(
     factors: str | None,
     fixed: Mapping[str, float] | None,
     divisor: str,
+    dispersion: str | None = None,
+    persistence: bool | float = False,
 ) -> FitRecord:
     """What `fit` finds, from arguments that are checked already."""
     report(f"Fitting {law.name}")
     factors = formula_for(experience, factors)
+    if widening := Widening.of(experience, method, dispersion, persistence):
+        return widened_fit(law, experience, factors, fixed, widening)
     if isinstance(law, Nonparametric):
         if method != "ml" or fixed or factors:
             raise UndefinedError(
@@ -158,6 +170,15 @@ def suitable_laws(portfolio: Portfolio, method: str = "ml", factors: str | None 
     return found
 
 
+def laws_for(portfolio: Portfolio, options: Mapping[str, Any]) -> list[Family]:
+    """The catalogue's laws that can be fitted with these options of `fit`."""
+    method, factors = method_named(options.get("method", "ml")), options.get("factors")
+    widening = Widening.of(experience_of(portfolio), method, options.get("dispersion"), options.get("persistence"))
+    if widening is None:
+        return suitable_laws(portfolio, method, factors)
+    return [law for law in suitable_laws(portfolio, method, factors or "1") if widening.suits(law)]
+
+
 def _attempt(portfolio: Portfolio, options: dict[str, Any], law: Family) -> Fit:
     """Only a failure of this law on these data makes a failed fit. Any other error is a fault, and is raised."""
     try:
@@ -194,7 +215,9 @@ def fit_all(
         if not experience_of(portfolio).shards.remote:
             design.build(coding, experience_of(portfolio).rows)
     if laws is None:
-        laws = suitable_laws(portfolio, method, options.get("factors"))
+        laws = laws_for(portfolio, options)
+    else:  # nor is a mistake in these
+        Widening.of(experience_of(portfolio), method, options.get("dispersion"), options.get("persistence"))
     chosen = [catalogue.get(law) for law in ([laws] if isinstance(laws, str | os.PathLike | Family) else laws)]
     fits = (executor.map if executor else map)(partial(_attempt, portfolio, options), chosen)
     # Rounding keeps equal fits, such as Poisson's and npmle's with one point, in the order given.
@@ -207,6 +230,8 @@ def compare(
     *,
     method: str = "ml",
     factors: str | None = None,
+    dispersion: str | None = None,
+    persistence: bool | float = False,
     executor: Executor | None = None,
 ) -> "pd.DataFrame":
     """Fit several laws, and rank them by AIC.
@@ -221,6 +246,8 @@ def compare(
         The estimator, as for `fit`.
     factors
         The right side of a rating formula, as for `fit`.
+    dispersion, persistence
+        As for `fit`. With persistence, the table has a column of that name.
     executor
         A `concurrent.futures` executor that fits the laws side by side.
 
@@ -237,10 +264,13 @@ def compare(
     """
     import pandas as pd
 
-    fits = fit_all(as_portfolio(portfolio), laws, executor, method=method, factors=factors)
+    options = {"method": method, "factors": factors, "dispersion": dispersion, "persistence": persistence}
+    fits = fit_all(as_portfolio(portfolio), laws, executor, **options)
     columns = ["law", "n_parameters", "loglik", "aic", "bic", "status", "params", "message"]
     rows = [[found.law.name, *(getattr(found, column) for column in columns[1:])] for found in fits]
     table = pd.DataFrame(rows, columns=columns)
     table.loc[table["status"] == "failed", ["loglik", "aic", "bic"]] = math.nan
     table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
+    if any(chances := [record_of(found).persistence for found in fits]):
+        table.insert(8, "persistence", np.array(chances, float))
     return table

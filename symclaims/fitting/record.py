@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data.experience.amounts import Amounts
 from ..data.experience.experience import Experience, SavedExperience, saved_record
+from ..data.experience.rows import Rows
 from ..errors import AccuracyError, DataError, UndefinedError
 from ..laws.family import Family
 from ..laws.models.claim_size import ClaimSize
@@ -18,11 +19,13 @@ from ..laws.nonparametric import Nonparametric
 from ..numeric.derivatives import Array
 from .likelihood.observations import Counts, Observation, OwnSizes, Sizes, counts_for
 from .mean_size.tariff import MeanSize
+from .panels.classes import Dispersion
 from .rating.tariff import RatedModel, Rating, in_years
 
 Status = Literal["converged", "boundary", "failed"]
 HeavyTail = Literal["no mean", "no variance", "unknown"]
 ClaimCost: TypeAlias = MeanSize | SizeLaw | float  # what turns a number of claims into money
+PERSISTENCE = "persistence"  # its name among the estimates
 
 
 class NotApplicableError(UndefinedError, AttributeError):
@@ -70,6 +73,8 @@ class FitRecord:
 
     law: Family
     rating: Rating | None = None
+    dispersion: Dispersion | None = None  # the law in each class, in place of `last_model`
+    persistence: float | None = None  # None unless it was asked for
     data: FitData
     method: str = "ml"
     is_size_law: bool = False  # the law is that of a claim's size itself, and not of a rate
@@ -89,6 +94,37 @@ class FitRecord:
     @property
     def is_of_sizes(self) -> bool:
         return not isinstance(self.data, Experience)
+
+    @property
+    def forgets(self) -> bool:
+        """Whether a policy's claim rate may change from one year to the next."""
+        return self.persistence is not None and self.persistence < 1
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one law holds for all policies, and each keeps its rate."""
+        return self.dispersion is None and not self.forgets
+
+    @property
+    def widening(self) -> str:
+        """What was fitted besides the plain model, in words; empty for nothing."""
+        parts = [f"dispersion by {self.dispersion.classes.term}"] if self.dispersion else []
+        return " and ".join(parts if self.persistence is None else [*parts, PERSISTENCE])
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The `dispersion` and the `persistence` with which to fit this model again."""
+        estimated = self.persistence is not None
+        term = self.dispersion.classes.term if self.dispersion else None
+        return {"dispersion": term, "persistence": self.fixed.get(PERSISTENCE, True) if estimated else False}
+
+    def check_plain(self, job: str) -> None:
+        """Refuse a `job`, such as "A bootstrap", that knows only the plain model."""
+        if not self.is_plain:
+            raise UndefinedError(
+                f"{job} needs one law for all policies and claim rates that last, and this fit has {self.widening}. "
+                "Use a fit without that."
+            )
 
     @property
     def title(self) -> str:
@@ -143,6 +179,8 @@ class FitRecord:
 
     @property
     def params(self) -> dict[str, Any]:
+        if self.dispersion:
+            return self.dispersion.params
         return {} if self.last_model is None else self.last_model.params
 
     @property
@@ -151,8 +189,8 @@ class FitRecord:
 
     @property
     def estimates(self) -> dict[str, Any]:
-        """The law's parameters, and then the coefficients."""
-        return self.params | self.coefficients
+        """The law's parameters, any persistence, and then the coefficients."""
+        return self.params | ({} if self.persistence is None else {PERSISTENCE: self.persistence}) | self.coefficients
 
     @property
     def stderr(self) -> dict[str, Any]:
@@ -185,6 +223,11 @@ class FitRecord:
     def model(self) -> Any:
         """The law at the estimates. With rating factors, its time is in a priori claims."""
         self.check_succeeded()
+        if self.dispersion:
+            raise NotApplicableError(
+                f"This fit has {self.widening}, so it has a model for each class, and no single one. They are in "
+                "fit.models."
+            )
         return RatedModel(self.last_model, self.mean_factor) if self.rating else self.last_model
 
     @cached_property
@@ -196,19 +239,37 @@ class FitRecord:
 
     @property
     def count_model(self) -> Any:
-        """The law of the claim counts, to be applied together with `multipliers`."""
+        """The law of the claim counts, to be applied together with `multipliers`. Only a plain fit has one."""
+        self.check_plain("This")
+        return self.class_models[0]
+
+    @property
+    def class_models(self) -> list[Any]:
+        """The law of one year's claim counts in each class, of which a fit without dispersion by class has one."""
         self.check_succeeded()
         if self.is_of_sizes:
             raise UndefinedError(
                 "This is a fit of claim sizes, and a law of claim counts is needed. Use the result of fit, and give "
                 "this one as the severity."
             )
-        return self.last_model
+        return self.dispersion.models if self.dispersion else [self.last_model]
+
+    def classes(self, rows: Rows, period: Any = None) -> Array:
+        """Each policy's position in `class_models`."""
+        if self.dispersion:
+            return self.dispersion.classes.by_policy(rows, period)
+        return np.zeros(len(rows.histories.claims), int)
+
+    @property
+    def mean_rate(self) -> float:
+        """E[Λ], which is the same in every class. Times a row's multiplier, it is the a priori frequency."""
+        return float(self.class_models[0].mean())
 
     @property
     def model_in_years(self) -> Any:
         """The law of the claim counts, in years, of a policy whose a priori rate is the portfolio's average."""
-        return in_years(self.model) if self.rating else self.count_model
+        model = self.count_model
+        return in_years(self.model) if self.rating else model
 
     @property
     def heavy_tail(self) -> HeavyTail | None:

@@ -99,13 +99,28 @@ class Fit:
         """The law at the estimates. For a limit, it is a point so near that the difference does not matter.
 
         With rating factors it is the law of Λ, and its time is counted in a priori claims. From `fit_severity` it is
-        the law of the exponential rate. A Poisson-Goncharov law's model has no time and no posterior.
+        the law of the exponential rate. A Poisson-Goncharov law's model has no time and no posterior. With
+        persistence it is the law of the rate in any one year. With dispersion by class there are `models` in its place.
         """
         return self._record.model
 
     @property
+    def models(self) -> dict[str, Model]:
+        """With dispersion by class, the law of Λ in each class. Its mean is 1, and its time is in a priori claims."""
+        dispersion = self._record.dispersion
+        if dispersion is None:
+            raise NotApplicableError("This fit has no dispersion by class. Its one law is fit.model.")
+        found = zip(dispersion.classes.names, dispersion.models, dispersion.frequencies, strict=True)
+        return {name: RatedModel(model, frequency) for name, model, frequency in found}
+
+    @property
+    def persistence(self) -> float:
+        """The chance that a policy keeps its claim rate from one year to the next; 1.0 unless it was asked for."""
+        return 1.0 if self._record.persistence is None else self._record.persistence
+
+    @property
     def params(self) -> dict[str, float]:
-        """The law's parameters by name. For npmle they are two lists, `support` and `weights`."""
+        """The law's parameters by name, or by name and class as in "alpha[city]". npmle has two lists."""
         return self._record.params
 
     @property
@@ -175,7 +190,7 @@ class Fit:
             The confidence level, between 0 and 1.
         method
             "profile", which needs a maximum-likelihood fit with its data, or "wald", which needs only the standard
-            errors. The default is "wald" with rating factors, and "profile" without.
+            errors. The default is "wald" with rating factors, dispersion by class or persistence, and else "profile".
 
         Returns
         -------
@@ -316,6 +331,8 @@ class Fit:
 
     def __repr__(self) -> str:
         fitted = self._record.title.removesuffix(self.law.name) + str(self._record.last_model or self.law.name)
+        if self._record.widening:
+            fitted += f" with {self._record.widening}"
         return f"<Fit {fitted}, {self.status}, loglik {self.loglik:.4f}>"
 
     def __reduce__(self) -> tuple[Any, ...]:

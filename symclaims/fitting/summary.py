@@ -11,7 +11,8 @@ _LARGEST_EXPONENT = 700  # beyond it, exp overflows
 
 def _heading(record: FitRecord) -> list[str]:
     method = "" if record.method == "ml" else f" by the {record.method} method"
-    return [f"{record.title} fitted{method} to {record.data}", f"Status: {record.status}. {record.message}"]
+    title = f"{record.title} with {record.widening}" if record.widening else record.title
+    return [f"{title} fitted{method} to {record.data}", f"Status: {record.status}. {record.message}"]
 
 
 def _footing(record: FitRecord) -> list[str]:

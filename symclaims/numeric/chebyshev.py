@@ -56,10 +56,10 @@ class Sums:
     """Σ weight * f(kind, x) over very many rows, with each row's derivatives in x.
 
     f is needed only at `kinds` and `nodes`. Its polynomials are tabulated on a fine grid, from which each row takes a
-    short Taylor step.
+    short Taylor step. Weights that are not known yet are left out, and given to `node_weights` later.
     """
 
-    def __init__(self, kind: Array, x: Array, weights: Array, width: float) -> None:
+    def __init__(self, kind: Array, x: Array, weights: Array | None, width: float) -> None:
         scaled = x * (_FINE / width)
         bins = np.floor(scaled)
         scaled -= bins
@@ -78,11 +78,24 @@ class Sums:
         kinds, places = np.divmod(np.flatnonzero(used), panels)
         self.kinds = np.repeat(kinds, NODES)
         self.nodes = ((places + first)[:, None] + _POINTS).ravel() * width
-        self.weights = np.zeros(len(self.nodes))
+        self.weights = np.zeros(len(self.nodes)) if weights is None else self.node_weights(weights)
+
+    def node_weights(self, weights: Array) -> Array:
+        """The weights at the nodes that give the same sum as these on the rows."""
+        found = np.zeros(len(self.nodes))
         for order in range(4):
-            moments = np.bincount(self._bins, weights, len(kinds) * _FINE).reshape(-1, _FINE)
-            self.weights += (moments @ _DERIVATIVES[order]).ravel() / (width**order * math.factorial(order))
+            moments = np.bincount(self._bins, weights, len(found) // NODES * _FINE).reshape(-1, _FINE)
+            found += (moments @ _DERIVATIVES[order]).ravel() / (self._width**order * math.factorial(order))
             weights = weights * self._step if order < 3 else weights
+        return found
+
+    def values(self, values: Array) -> Array:
+        """At each row, the function with these values at the nodes."""
+        table, found = values.reshape(-1, NODES), np.zeros(len(self._bins))
+        for order in reversed(range(4)):
+            found *= self._step
+            found += (table @ _DERIVATIVES[order].T / (self._width**order * math.factorial(order))).ravel()[self._bins]
+        return found
 
     def derivatives(self, values: Array, orders: int) -> list[Array]:
         """At each row, the first `orders` derivatives of the function with these values at the nodes."""

@@ -10,7 +10,7 @@ import numpy as np
 from ..data.portfolio import Portfolio
 from ..doubts import doubt
 from ..errors import SymclaimsError, UndefinedError
-from ..fitting.api import fit_all, suitable_laws
+from ..fitting.api import fit_all, laws_for
 from ..fitting.inference.overdispersion import CLEAR_LEAD, doubt_if_near_poisson, has_fixed_shape, has_malus
 from ..fitting.results import Fit, record_of
 from ..laws.family import engine_of
@@ -56,7 +56,7 @@ def objection(found: Fit, principle: Principle) -> str | None:
 
 def choose(portfolio: Portfolio, principle: Principle, **options: Any) -> tuple[Fit, str]:
     """Fit the catalogue's laws that suit the data, and return `best_of` them."""
-    laws = suitable_laws(portfolio, options.get("method", "ml"), options.get("factors"))
+    laws = laws_for(portfolio, options)
     quick = [law for law in laws if not isinstance(law, Law) or engine_of(law).rate_is_variable]  # others are bounded
     return best_of(fit_all(portfolio, quick, **options), principle)
 

@@ -164,8 +164,8 @@ class RatedProblem(Problem):
         if peak.limit:
             covariance = _poisson_covariance(peak.limit, shares.jacobian, basis, is_held)
         else:
-            covariance = _covariance(found, shares.jacobian, basis, is_held)
-        rating = self._rating(shares.intercept, slopes)
+            covariance = rated_covariance(found, shares.jacobian, basis, is_held)
+        rating = self.rating(shares.intercept, slopes)
         renamed = {SCALE.name: "the scale"} | {slope_name(j): self.columns[i] for j, i in enumerate(basis.kept)}
         told = replace(
             found,
@@ -190,7 +190,7 @@ class RatedProblem(Problem):
             lead_over_poisson=self._lead_over_poisson(peak.found),
         )
 
-    def _rating(self, intercept: float, slopes: Array) -> Rating:
+    def rating(self, intercept: float, slopes: Array) -> Rating:
         """The coefficients of the design's own columns, from those of the standardised ones."""
         basis = self.basis
         coefficients = basis.drift.copy()
@@ -239,7 +239,7 @@ def _at_poisson_limit(
     return own, Split(values, math.log(rate / mean), level, False)
 
 
-def _covariance(found: Optimum, own: Array, basis: Basis, fixed: list[bool]) -> Array:
+def rated_covariance(found: Optimum, own: Array, basis: Basis, fixed: list[bool]) -> Array:
     """By the delta method, for the law's values, the intercept and every column. `own` maps the search's law values."""
     size, columns = len(own) - 1, len(basis.drift) - 1
     jacobian = np.zeros((size + 1 + columns, len(found.values)))
@@ -259,7 +259,7 @@ def _covariance(found: Optimum, own: Array, basis: Basis, fixed: list[bool]) -> 
 
 def _poisson_covariance(poisson: Optimum, level: Array, basis: Basis, fixed: list[bool]) -> Array:
     """At the Poisson limit, the coefficients' errors are Poisson's, and the law's free values have none."""
-    covariance = block_diag(np.zeros((len(fixed),) * 2), _covariance(poisson, level, basis, [True])[1:, 1:])
+    covariance = block_diag(np.zeros((len(fixed),) * 2), rated_covariance(poisson, level, basis, [True])[1:, 1:])
     free = np.flatnonzero(np.logical_not(fixed))
     covariance[free] = covariance[:, free] = np.nan
     return covariance

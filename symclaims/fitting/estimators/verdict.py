@@ -8,6 +8,7 @@ import numpy as np
 from ...laws.family import Family
 from ...text import listed
 from ..optimise.search import Optimum
+from ..panels.classes import Dispersion
 from ..rating.tariff import Rating
 from ..record import FitData, FitRecord, Status
 
@@ -31,6 +32,8 @@ class Findings:
     has_empty_levels: bool = False  # a level without claims has its rate on the bound 0
     lead_over_poisson: float | None = None
     failure: str | None = None  # why there is no maximum, where the problem knows better than the search
+    dispersion: Dispersion | None = None
+    persistence: float | None = None
 
 
 def verdict(findings: Findings, method: str) -> tuple[Status, str]:
@@ -83,7 +86,9 @@ def concluded(
         message=" ".join([*findings.notes, message]),
         n_parameters=n_parameters,
         loglik=findings.loglik,
-        last_model=law(**{name: found.values[name] for name in law.parameters}),
+        last_model=None if findings.dispersion else law(**{name: found.values[name] for name in law.parameters}),
+        dispersion=findings.dispersion,
+        persistence=findings.persistence,
         covariance=found.covariance,
         fixed=findings.fixed,
         limits=found.limits,

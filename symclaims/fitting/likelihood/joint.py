@@ -22,8 +22,8 @@ from ..rating.estimability import Part, gram
 from .marginal import log_any_claim, log_rows
 
 _GRID = 256  # points in a unit of x, for the rough cells on which the law alone is sought
-_WIDEST_SPAN = 100  # of x: a priori rates that differ by more than e^100 are a stray step of the search
-_INTERPOLATION_ERROR = 1e-6  # in log-likelihood; as much as a finished search may leave to gain
+WIDEST_SPAN = 100  # of x: a priori rates that differ by more than e^100 are a stray step of the search
+INTERPOLATION_ERROR = 1e-6  # in log-likelihood; as much as a finished search may leave to gain
 
 
 class RatedRows:
@@ -93,7 +93,7 @@ class _PartLikelihood:
         data, size = self.data, len(self.law.parameters)
         with np.errstate(all="ignore"):
             x, rows = data.log_times(everything[size:])
-            if not np.ptp(x) < _WIDEST_SPAN:
+            if not np.ptp(x) < WIDEST_SPAN:
                 return None
             sums = Sums(data.kind, x, data.weight, self.width)
             try:
@@ -196,5 +196,5 @@ class JointLikelihood:
         """Whether panels of half the width give the same sum."""
         own = self(everything, 0)
         other = JointLikelihood(self.law, self.data, self.width / 2)(everything, 0)
-        allowed = _INTERPOLATION_ERROR + 100 * self.search({}).noise
+        allowed = INTERPOLATION_ERROR + 100 * self.search({}).noise
         return bool(own and other and abs(own.value - other.value) < allowed)

@@ -197,6 +197,11 @@ class Search:
                 return other
         return found
 
+    def run_near(self, starts: Sequence[Array]) -> Optimum | None:
+        """The best optimum near these starts, with no look at the ends of the ranges."""
+        ascents = self._explore(starts, len(starts))
+        return self._settle(ascents) if ascents else None
+
     def _settle(self, ascents: list[Ascent]) -> Optimum:
         """Finish the highest of these rough climbs, and any other that may overtake it."""
         best = self.finish(ascents[0])

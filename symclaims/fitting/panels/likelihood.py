@@ -1,0 +1,106 @@
+"""The log-likelihood with a law for each class, with persistence, or with both.
+
+It is a function of each class's values of the law, then ρ, then the log of a level, and then the slopes. Without
+dispersion by class there is one class. With it, each class's rates are divided by their mean, so that the classes
+differ in shape alone.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...data.experience.shards import Shards
+from ...errors import AccuracyError
+from ...laws.family import engine_of
+from ...laws.law import Law
+from ...numeric.derivatives import Array, Jet
+from ..likelihood.joint import JointLikelihood, RatedPortfolio
+from ..rating.estimability import Part
+from .persistence import PersistentLikelihood, PersistentRows
+from .years import Years, renumbered
+
+ClassData = RatedPortfolio | PersistentRows
+
+
+def _narrowed(part: Part, kept: Array) -> Part:
+    """These rows with only their own cells, and with a first column of ones for the level."""
+    rows = replace(part.rows, sheet=None, costs=None).subset(kept)
+    cells, cell = renumbered(part.design.cell[kept])
+    matrix = np.column_stack([np.ones(len(cells)), part.matrix[cells]])
+    return Part.with_design(rows, replace(part.design, matrix=matrix, cell=cell, groups={}))
+
+
+def class_data(parts: Sequence[Part], members: Array, years: Years | None) -> ClassData:
+    """The rows marked in `members`, which runs over the parts in turn. A panel has one part."""
+    ends = np.cumsum([len(part.design.cell) for part in parts])
+    used = [
+        own & part.live[part.design.cell] & (part.rows.weight > 0)
+        for part, own in zip(parts, np.split(members, ends[:-1]), strict=True)
+    ]
+    narrowed = [_narrowed(part, kept) for part, kept in zip(parts, used, strict=True) if kept.any()]
+    if years is None:
+        return RatedPortfolio(Shards[Part](narrowed))
+    return PersistentRows(narrowed[0], years.keeping(used[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class PanelLikelihood:
+    """`free` are the positions of the law's values that are searched. `width` is that of the interpolation's panels."""
+
+    law: Law
+    data: list[ClassData]
+    free: list[int]
+    has_mean_one: bool
+    width: float = 1.0
+
+    def _of_class(self, data: ClassData) -> Callable[[Array, int], Jet | None]:
+        if isinstance(data, PersistentRows):
+            return PersistentLikelihood(engine_of(self.law), data, self.free, self.width)
+        return JointLikelihood(self.law, data, self.width)
+
+    def _with_mean_one(self, data: ClassData, values: Array, order: int) -> Jet | None:
+        """One class's terms, with the log of its law's mean taken off the level."""
+        engine, size = engine_of(self.law), len(self.law.parameters)
+        try:
+            if engine.flaw(values[:size].tolist()):
+                return None
+            log_mean = engine.moments(values[:size].tolist())(1, 0, order)[0]
+        except AccuracyError:
+            return None
+        if not np.isfinite(log_mean.value):
+            return None
+        values[size] -= log_mean.value
+        jet = self._of_class(data)(values, order)
+        if jet is None or order == 0:
+            return jet
+        gradient, hessian = jet.gradient, jet.hessian
+        hessian[:size] -= np.outer(log_mean.gradient, hessian[size])
+        hessian[:, :size] -= np.outer(hessian[:, size], log_mean.gradient)
+        hessian[:size, :size] -= gradient[size] * log_mean.hessian
+        gradient[:size] -= gradient[size] * log_mean.gradient
+        return jet
+
+    def __call__(self, everything: Array, order: int = 2) -> Jet | None:
+        size = len(self.law.parameters)
+        at_rho = size * len(self.data)
+        value, total = 0.0, Jet.full((), 0.0, len(everything), order)
+        for i, data in enumerate(self.data):
+            used = np.r_[i * size : (i + 1) * size, at_rho + 1 : len(everything)]
+            if isinstance(data, PersistentRows):
+                used = np.append(used, at_rho)
+            with np.errstate(all="ignore"):
+                if self.has_mean_one:
+                    jet = self._with_mean_one(data, everything[used], order)
+                else:
+                    jet = self._of_class(data)(everything[used], order)
+            if jet is None:
+                return None
+            value += float(jet.value)
+            if order:
+                total.gradient[used] += jet.gradient
+                total.hessian[np.ix_(used, used)] += jet.hessian
+        return total + value
+
+    def finer(self, times: float) -> "PanelLikelihood":
+        return replace(self, width=self.width / times)
