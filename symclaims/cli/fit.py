@@ -97,7 +97,11 @@ def _size_records(severity: Any, reading: Reading, portfolio: Portfolio) -> dict
 
 def record(found: Fit, ends: Any = None) -> dict[str, Any]:
     keys = ("params", "stderr", "coefficients", "loglik", "aic", "bic", "status", "message", "method", "max_gradient")
-    extra = {} if ends is None else {"intervals": {name: [row.lower, row.upper] for name, row in ends.iterrows()}}
+    extra: dict[str, Any] = (
+        {} if ends is None else {"intervals": {name: [row.lower, row.upper] for name, row in ends.iterrows()}}
+    )
+    if record_of(found).widening:
+        extra |= {"dispersion": record_of(found).options["dispersion"], "persistence": found.persistence}
     return {"law": found.law.name} | {key: getattr(found, key) for key in keys if hasattr(found, key)} | extra
 
 
@@ -107,7 +111,7 @@ def show(fits: list[Any], ends: Any = None, level: float = 0.95) -> None:
         if ends is not None:
             output.line(f"\n{100 * level:g}% intervals\n")
             output.frame(ends)
-        if fits[0].status != "failed" and hasattr(fits[0].model, "missing_mass"):
+        if fits[0].status != "failed" and hasattr(record_of(fits[0]).last_model, "missing_mass"):
             output.line(f"Missing mass {fits[0].model.missing_mass():.3g}")
         return
     output.line(f"{record_of(fits[0]).data}\n")
@@ -117,8 +121,12 @@ def show(fits: list[Any], ends: Any = None, level: float = 0.95) -> None:
             output.note(f"{record_of(found).title}: {found.message}")
 
 
+def _shape_estimates(found: Fit) -> dict[str, Any]:
+    return {name: value for name, value in record_of(found).estimates.items() if name not in found.coefficients}
+
+
 def _row(found: Fit) -> list[str]:
     if found.status == "failed":
         return [record_of(found).title, "", "", "", found.status, ""]
     figures = [f"{found.loglik:.3f}", f"{found.aic:.2f}", f"{found.bic:.2f}"]
-    return [record_of(found).title, *figures, found.status, assignments(found.params)]
+    return [record_of(found).title, *figures, found.status, assignments(_shape_estimates(found))]

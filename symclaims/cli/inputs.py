@@ -9,7 +9,8 @@ from .. import laws
 from ..data.portfolio import Portfolio, experience_of
 from ..errors import ParameterError
 from ..fitting.api import METHODS, fit
-from ..fitting.results import Fit, load_fit, model_of, record_of
+from ..fitting.record import PERSISTENCE
+from ..fitting.results import Fit, described, load_fit, record_of
 from ..pricing.choice import choose
 from ..pricing.principles import Principle
 from . import options, output
@@ -19,6 +20,9 @@ from .reading import Reading
 @dataclass
 class Fitting:
     factors: options.Factors = None
+    dispersion: options.Dispersion = None
+    persistence: options.Persistence = False
+    fix_persistence: options.FixedPersistence = None
     fixed: Annotated[
         list[str] | None, typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter; repeat it.")
     ] = None
@@ -28,7 +32,9 @@ class Fitting:
     def keywords(self, laws: int) -> dict[str, Any]:
         if self.fixed and laws != 1:
             raise ParameterError("--fix needs exactly one --law.")
-        return vars(self) | {"fixed": options.assignments(self.fixed, "--fix")}
+        keywords = vars(self) | {"fixed": options.assignments(self.fixed, "--fix")}
+        del keywords["fix_persistence"]
+        return keywords | {"persistence": options.persistence(self.persistence, self.fix_persistence)}
 
 
 @dataclass
@@ -72,13 +78,16 @@ class Modelling:
             found = fit(law, portfolio, **keywords)
         record = record_of(found)
         record.check_succeeded()
-        if found.status == "boundary" or record.fixed.keys() - keywords["fixed"].keys():
+        held = {name for name in record.fixed if name.partition("[")[0] not in (*keywords["fixed"], PERSISTENCE)}
+        if found.status == "boundary" or held:
             output.note(found.message)
         return found, portfolio
 
     def _given(self, fitting: Fitting) -> Any:
         if fitting != Fitting():
-            raise ParameterError("--factors, --fix and --method are for a new fit to DATA. Leave them out.")
+            raise ParameterError(
+                "--factors, --dispersion, --persistence, --fix and --method are for a new fit to DATA. Leave them out."
+            )
         if self.saved and (self.law or self.values):
             raise ParameterError("--fit brings its own law and values. Leave out --law and --param.")
         if self.saved:
@@ -98,11 +107,13 @@ def _remembered(saved: Fit, reading: Reading) -> dict[str, Any]:
 
 
 def note_average_policy(found: Any) -> None:
-    if getattr(found, "coefficients", None):
+    if isinstance(found, Fit) and record_of(found).dispersion:
+        output.note("Each class's table is for a policy whose a priori frequency is that class's average.")
+    elif getattr(found, "coefficients", None):
         output.note("The table is for a policy whose a priori frequency is the portfolio's average.")
 
 
 def heading(found: Any) -> None:
     if isinstance(found, Fit):
         output.line(str(found.portfolio))
-    output.line(repr(model_of(found)) + (f"; log-likelihood {found.loglik:.4f}" if isinstance(found, Fit) else ""))
+    output.line(described(found) + (f"; log-likelihood {found.loglik:.4f}" if isinstance(found, Fit) else ""))

@@ -24,6 +24,15 @@ SizeFactors = Annotated[
 LargeLoss = Annotated[
     float | None, typer.Option(metavar="AMOUNT", help="Cap claims there, and spread the excess over all policies.")
 ]
+Dispersion = Annotated[
+    str | None, typer.Option(metavar="TERM", help="Give each class of this column or term a shape of its own.")
+]
+Persistence = Annotated[
+    bool, typer.Option("--persistence", help="Estimate the chance that a policy keeps its claim rate for a year.")
+]
+FixedPersistence = Annotated[
+    float | None, typer.Option("--fix-persistence", metavar="CHANCE", help="Hold that chance at this value.")
+]
 Level = Annotated[float, typer.Option(help="The level of the intervals.")]
 Totals = Annotated[
     bool | None, typer.Option("--totals/--no-totals", help="Leave out every row that adds up, or keep every row.")
@@ -76,6 +85,11 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:
         except ValueError:
             raise ParameterError(f"{flag} takes NAME=VALUE, such as alpha=1.03, not {text!r}.") from None
     return found
+
+
+def persistence(estimated: bool, held: float | None) -> bool | float:
+    """What `fit` takes for the two options."""
+    return estimated if held is None else held
 
 
 def principle(text: str) -> Principle:

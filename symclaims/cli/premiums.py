@@ -6,7 +6,7 @@ import numpy as np
 import typer
 
 from ..errors import ParameterError, SymclaimsError
-from ..fitting.results import Fit, tariff_model
+from ..fitting.results import Fit, is_plain, record_of, tariff_model
 from ..pricing import analysis, tables
 from ..text import counted
 from . import inputs, options, output
@@ -37,11 +37,19 @@ def premiums(
     t, k = tables.axes(rows, columns)
     output.check_table_file(path, [data, reading.amounts, modelling.saved])
     found, portfolio = modelling.resolve(data, reading, fitting, principle)
-    moments, severity = tables.tariff_moments(found), sizing.resolve(reading, portfolio, found, claim_total is not None)
+    severity = sizing.resolve(reading, portfolio, found, claim_total is not None)
     if severity is None and claim_total is not None:
         raise ParameterError("--claim-total needs claim sizes. Give --amount, --amounts or --severity-param.")
     if intervals and (severity is not None or not isinstance(found, Fit)):
         raise ParameterError("--intervals needs DATA to fit, and is for the relative table, without claim sizes.")
+    if not is_plain(found):
+        if intervals or details:
+            record_of(found).check_plain("--intervals" if intervals else "--details")
+        table = tables.premium_table(found, rows, columns, principle, severity, claim_total)
+        unit = "a new policy pays 100" if severity is None else "in money"
+        _show_by_class_or_year(found, table, f"{principle_name} principle; {unit}", path, as_json)
+        return
+    moments = tables.tariff_moments(found)
     result: dict[str, Any] = {"law": found.law.name, "params": found.params, "years": rows, "claims": columns}
     if severity is None:
         result["premiums"], unit = tables.relative_premiums(moments, t, k, principle), "a new policy pays 100"
@@ -77,6 +85,27 @@ def premiums(
     for name, value in result.get("details", {}).items():
         text = value if isinstance(value, str) else ", ".join(f"{x:.6g}" for x in np.ravel(value))
         output.line(f"{name.replace('_', ' ').capitalize()}: {text}")
+
+
+def _show_by_class_or_year(found: Fit, table: Any, terms: str, path: str | None, as_json: bool) -> None:
+    """The table of a fit with dispersion by class or persistence, whose rows have several labels."""
+    inputs.note_average_policy(found)
+    if path:
+        output.write(table, path)
+    labels = table.index.to_frame(index=False)
+    if as_json:
+        fitted = {"law": found.law.name, "params": found.params, "persistence": found.persistence}
+        output.as_json(fitted | labels.to_dict("list") | {"claims": list(table.columns), "premiums": table.to_numpy()})
+        return
+    inputs.heading(found)
+    when = ", all in one year" if "years_ago" in labels else ""
+    output.line(f"\nPremium by years insured and claims so far{when} ({terms})\n")
+    cells = [
+        [*map(str, label), *(output.figure(cell, ",.2f") for cell in row)]
+        for label, row in zip(table.index, table.to_numpy(), strict=True)
+    ]
+    names = [name.replace("_", " ") for name in labels]
+    output.table([*names, *(counted(claims, "claim") for claims in table.columns)], cells)
 
 
 def _as_frame(result: dict[str, Any], years: Any, claims: Any) -> Any:

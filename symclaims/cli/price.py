@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from ..data.files.writing import write_table
-from ..fitting.results import model_of
+from ..fitting.results import described
 from ..pricing import policies
 from ..pricing.scales.scale import Scale
 from . import inputs, options, output
@@ -50,7 +50,7 @@ def price(
     write_table(table, path)
     total, unit = (table["premium"] * table.get("weight", 1)).sum(), "money" if severity else "claims"
     output.note(
-        f"Wrote {len(table):,} rows to {path}, under {model_of(found)!r}. The premiums come to {total:,.2f}, in {unit}."
+        f"Wrote {len(table):,} rows to {path}, under {described(found)}. The premiums come to {total:,.2f}, in {unit}."
     )
     if "note" in table.attrs:
         output.note(table.attrs["note"])

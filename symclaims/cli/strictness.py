@@ -1,5 +1,6 @@
 """symclaims strictness"""
 
+from ..doubts import collecting
 from ..errors import SymclaimsError, UndefinedError
 from ..fitting.api import fit_all
 from ..pricing import analysis
@@ -19,7 +20,8 @@ def strictness(
     principle, usable = options.principle(principle_name), []
     for found in fit_all(reading.portfolio(data), laws or None, **fitting.keywords(len(laws or []))):
         try:
-            analysis.strictness([found.model], principle)
+            with collecting():  # the whole table raises them
+                analysis.strictness([found], principle)
             usable.append(found)
         except SymclaimsError as error:
             output.note(f"Left out {found.law.name}: {error}")

@@ -6,6 +6,7 @@ from typing import Any
 from ..data.experience.amounts import Amounts
 from ..data.portfolio import Portfolio, experience_of
 from ..records import Record
+from .panels.classes import Dispersion
 from .rating.tariff import Rating
 from .record import FitRecord, SavedAmounts
 
@@ -32,6 +33,8 @@ def packed(record: FitRecord, portfolio: Portfolio | None) -> Record:
     """The fit's own `portfolio` is pickled whole, so that the fits in one pickle still share it."""
     values = {name: getattr(record, name) for name in _AS_THEY_ARE}
     values["rating"] = asdict(record.rating) if record.rating else None
+    values["dispersion"] = record.dispersion.as_record() if record.dispersion else None
+    values["persistence"] = record.persistence
     if isinstance(record.data, Amounts):
         return values | {"amounts": asdict(record.data)}
     if isinstance(record.data, SavedAmounts):
@@ -53,7 +56,14 @@ def unpacked(values: Record) -> FitRecord:
 
         coding = Coding.from_record(values["rating"]["coding"], _CODING_VERSION)
         rating = Rating(**values["rating"] | {"coding": coding})
-    return FitRecord(data=data, rating=rating, **{name: values[name] for name in _AS_THEY_ARE})
+    by_class = values.get("dispersion")
+    return FitRecord(
+        data=data,
+        rating=rating,
+        dispersion=Dispersion.from_record(by_class, values["law"], _CODING_VERSION) if by_class else None,
+        persistence=values.get("persistence"),
+        **{name: values[name] for name in _AS_THEY_ARE},
+    )
 
 
 def from_release(state: dict[str, Any]) -> FitRecord:

@@ -64,6 +64,10 @@ class SavedAmounts:
 FitData: TypeAlias = Experience | Amounts | SavedAmounts
 
 
+def _row_classes(part: Experience, dispersion: Dispersion) -> Array:
+    return part.rows.histories.by_row(dispersion.classes.by_policy(part.rows))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FitRecord:
     """A law, its optional rating factors, the objective (`data` and `method`), and what was found.
@@ -96,9 +100,14 @@ class FitRecord:
         return not isinstance(self.data, Experience)
 
     @property
+    def chance_kept(self) -> float:
+        """The persistence, which is 1 unless it was asked for."""
+        return 1.0 if self.persistence is None else self.persistence
+
+    @property
     def forgets(self) -> bool:
         """Whether a policy's claim rate may change from one year to the next."""
-        return self.persistence is not None and self.persistence < 1
+        return self.chance_kept < 1
 
     @property
     def is_plain(self) -> bool:
@@ -120,10 +129,15 @@ class FitRecord:
 
     def check_plain(self, job: str) -> None:
         """Refuse a `job`, such as "A bootstrap", that knows only the plain model."""
-        if not self.is_plain:
+        if self.forgets:
             raise UndefinedError(
-                f"{job} needs one law for all policies and claim rates that last, and this fit has {self.widening}. "
-                "Use a fit without that."
+                f"{job} needs claim rates that last, and under this fit a policy keeps its rate only with the chance "
+                f"{self.chance_kept:.3g} a year. Use a fit without persistence."
+            )
+        if self.dispersion:
+            raise UndefinedError(
+                f"{job} needs one law for all policies, and this fit has {self.widening}. Use a fit without "
+                "dispersion; or, in Python, one class's model from fit.models."
             )
 
     @property
@@ -205,10 +219,15 @@ class FitRecord:
 
     @property
     def law_parameters(self) -> int:
-        """How many estimates shape the law of the counts. Of the coefficients, only the intercept does."""
+        """How many estimates shape the law of the counts. Of the coefficients, only the intercept does.
+
+        They are those of one class's law, in one year.
+        """
+        count = self.n_parameters - (self.options["persistence"] is True)
         if self.rating is None:
-            return self.n_parameters
-        return self.n_parameters - len(self.rating.coefficients.keys() - self.fixed.keys()) + 1
+            return count
+        shapes = count - len(self.rating.coefficients.keys() - self.fixed.keys())
+        return shapes // (len(self.dispersion.fitted) if self.dispersion else 1) + 1
 
     @property
     def mean_factor(self) -> float:
@@ -240,7 +259,7 @@ class FitRecord:
     @property
     def count_model(self) -> Any:
         """The law of the claim counts, to be applied together with `multipliers`. Only a plain fit has one."""
-        self.check_plain("This")
+        self.check_plain("This figure")
         return self.class_models[0]
 
     @property
@@ -268,8 +287,16 @@ class FitRecord:
     @property
     def model_in_years(self) -> Any:
         """The law of the claim counts, in years, of a policy whose a priori rate is the portfolio's average."""
-        model = self.count_model
-        return in_years(self.model) if self.rating else model
+        self.check_plain("This figure")
+        return self.models_in_years[0]
+
+    @cached_property
+    def models_in_years(self) -> list[Any]:
+        """The same for any one year of an average policy of each class."""
+        models = self.class_models
+        if self.dispersion:
+            return [model.in_time_unit(nu) for model, nu in zip(models, self.dispersion.frequencies, strict=True)]
+        return [in_years(self.model)] if self.rating else models
 
     @property
     def heavy_tail(self) -> HeavyTail | None:
@@ -291,6 +318,16 @@ class FitRecord:
     def a_priori_rates(self) -> tuple[Array, Array]:
         """The multipliers across the fit's portfolio, and the exposure at each value."""
         return self.rating.a_priori_rates(self.experience) if self.rating else (np.ones(1), np.ones(1))
+
+    def class_rates(self) -> list[tuple[Array, Array]]:
+        """The same for each class of a fit with dispersion by class. The exposures are shares of the whole."""
+        assert self.dispersion is not None
+        if self.dispersion.saved_rates and not self.has_data:
+            return [(np.array(rates), np.array(shares)) for rates, shares in self.dispersion.saved_rates]
+        rates, exposures = self.a_priori_rates()
+        parts = self.experience.shards.gather(_row_classes, self.dispersion)
+        classes, shares = np.concatenate(parts), exposures / exposures.sum()
+        return [(rates[classes == i], shares[classes == i]) for i in range(len(self.dispersion.fitted))]
 
     def observation(self, experience: Experience | None = None) -> Observation:
         """The fit's data, or other claim counts, as its model sees them."""

@@ -116,7 +116,7 @@ class Fit:
     @property
     def persistence(self) -> float:
         """The chance that a policy keeps its claim rate from one year to the next; 1.0 unless it was asked for."""
-        return 1.0 if self._record.persistence is None else self._record.persistence
+        return self._record.chance_kept
 
     @property
     def params(self) -> dict[str, float]:
@@ -201,7 +201,8 @@ class Fit:
         Notes
         -----
         A profile interval holds the values at which the log-likelihood, maximised over everything else, is within
-        z²/2 of its maximum. Wald's is symmetric on a log or logit scale that keeps the parameter in its range.
+        z²/2 of its maximum. Wald's is symmetric on a log or logit scale that keeps the parameter in its range. With
+        dispersion by class or persistence, the intercept and a parameter that gives Λ the mean 1 always get Wald's.
 
         Examples
         --------
@@ -387,6 +388,20 @@ def claim_cost_of(severity: Any) -> ClaimCost:
     if not record_of(severity).is_of_sizes:
         raise ParameterError("severity was given a fit of claim counts. Use the result of fit_mean_size.")
     return severity.sizes
+
+
+def is_plain(found: Any) -> bool:
+    """False for a fit with dispersion by class or with claim rates that do not last, and True for anything else."""
+    return not isinstance(found, Fit) or record_of(found).is_plain
+
+
+def described(found: Any) -> str:
+    """A fit's model, or the model itself, in a line."""
+    if is_plain(found):
+        return repr(model_of(found))
+    record = record_of(found)
+    chance = "" if record.persistence is None else f" {record.persistence:.4g}"
+    return f"{record.last_model or record.law.name} with {record.widening}{chance}"
 
 
 def model_of(found: Any) -> Any:

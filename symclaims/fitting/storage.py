@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,8 @@ from ..symbolic.formulas.goncharov import i
 from ..text import decode as decode_text
 from .estimators.maximum import poisson_lead
 from .mean_size.tariff import MeanSize, SizeTariff, tariff_of
-from .rating.tariff import Rating
+from .panels.classes import Dispersion
+from .rating.tariff import Rating, few_rates
 from .record import ClaimCost, FitRecord, SavedAmounts
 
 _FORMAT, _VERSION = "symclaims fit", 2
@@ -77,10 +78,11 @@ def _severity(record: dict[str, Any]) -> ClaimCost:
 
 
 def save(fit: FitRecord, path: str | os.PathLike[str], severity: ClaimCost | None = None) -> None:
+    fit.check_succeeded()
     record = {
         "format": _FORMAT,
         "version": _VERSION,
-        "params": fit.model.params,
+        "params": fit.params,
         "coefficients": fit.coefficients,
         **{key: getattr(fit, key) for key in ("method", "status", "message", "loglik", "n_parameters")},
         "fixed": fit.fixed,
@@ -99,6 +101,11 @@ def save(fit: FitRecord, path: str | os.PathLike[str], severity: ClaimCost | Non
     if fit.rating:
         record["rating"] = {"mean_factor": fit.rating.mean_factor, **asdict(fit.rating.coding)}
         record["a_priori_rates"] = fit.rating.rates_to_save(fit.experience)
+    if fit.dispersion:
+        rates = [few_rates(*own) for own in fit.class_rates()]
+        record["dispersion"] = replace(fit.dispersion, saved_rates=rates).as_record()
+    if fit.persistence is not None:
+        record["persistence"] = fit.persistence
     if fit.max_gradient is not None:
         record["max_gradient"] = fit.max_gradient
     if severity := severity or fit.saved_severity:
@@ -149,7 +156,7 @@ def _rating(record: dict[str, Any]) -> Rating | None:
 
 
 def _covariance(record: dict[str, Any]) -> Array:
-    size = len(record["params"]) + len(record["coefficients"])
+    size = len(record["params"]) + len(record["coefficients"]) + ("persistence" in record)
     covariance = np.array(record["covariance"], float).reshape(size, size)
     if (np.diag(covariance) < 0).any():
         raise ValueError("a variance is negative")
@@ -164,6 +171,13 @@ def _fit(record: dict[str, Any]) -> FitRecord:
         raise ValueError("its number of parameters is no count")
     is_nonparametric = isinstance(law, Nonparametric)
     severity, lead = record.get("severity"), record.get("lead_over_poisson")
+    if "persistence" in record and not 0 <= record["persistence"] <= 1:
+        raise ValueError("its persistence is no chance")
+    dispersion = None
+    if "dispersion" in record:
+        dispersion = Dispersion.from_record(record["dispersion"], law, record["version"])
+        if dispersion.params != record["params"] or not record["coefficients"]:
+            raise ValueError("its estimates do not agree with those of its classes")
     return FitRecord(
         law=law,
         data=_data(record),
@@ -173,7 +187,9 @@ def _fit(record: dict[str, Any]) -> FitRecord:
         message=str(record["message"]),
         loglik=-math.inf if record["loglik"] is None else float(record["loglik"]),
         n_parameters=int(record["n_parameters"]),
-        last_model=law(**record["params"]),
+        last_model=None if dispersion else law(**record["params"]),
+        dispersion=dispersion,
+        persistence=float(record["persistence"]) if "persistence" in record else None,
         covariance=np.empty((0, 0)) if is_nonparametric else _covariance(record),
         rating=None if is_nonparametric else _rating(record),
         fixed=_finite(record["fixed"]),

@@ -38,17 +38,17 @@ def objection(found: Fit, principle: Principle) -> str | None:
     """Why this fit makes no sound tariff, or None."""
     if found.status == "failed":
         return "its fit failed"
-    if not isinstance(found.model, MixedCounts):
+    if not isinstance(record_of(found).class_models[0], MixedCounts):
         return "it has no posterior"
     if record_of(found).limits:
         return "it has no finite optimum"
-    moments = moments_of(found)
     try:
-        if np.isinf(moments.log(2, 0)):
-            return "its claim rate has an infinite variance"
-        if record_of(found).law_parameters > 1 and levels_off(moments):
-            return "its claim rate is bounded, so its premiums level off"
-        new_policy_premium(principle, moments)
+        for moments in map(moments_of, record_of(found).models_in_years):
+            if np.isinf(moments.log(2, 0)):
+                return "its claim rate has an infinite variance"
+            if record_of(found).law_parameters > 1 and levels_off(moments):
+                return "its claim rate is bounded, so its premiums level off"
+            new_policy_premium(principle, moments)
     except SymclaimsError:
         return "its premium does not exist under this principle"
     return None

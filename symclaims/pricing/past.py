@@ -1,6 +1,6 @@
 """What each policy's history holds for next year's price."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,14 @@ from ..data.experience.experience import Experience
 from ..data.experience.rows import Rows
 from ..doubts import doubt
 from ..errors import DataError
+from ..fitting.panels.timeline import Timeline
+from ..fitting.panels.years import dated
 from ..fitting.results import Fit, record_of
 from ..numeric.derivatives import Array
 
 _NEARLY_FREE = 1e-6  # times the mean a priori rate; only a level without claims comes below it
 _RELATIVE = (0.5, 2.0)  # the means of a model that can be meant to multiply a tariff
+_BY_POLICY = ("claims", "exposure", "times", "sized", "paid", "classes")
 
 
 def row_multipliers(found: Any, experience: Experience) -> Array:
@@ -63,6 +66,17 @@ def rated_rows(experience: Experience, found: Any, period: Any) -> tuple[Array, 
     return latest, multipliers
 
 
+def _latest_in(experience: Experience, period: Any) -> float:
+    return float(dated(experience.rows, period).max())
+
+
+def latest_time(found: Any, experience: Experience, period: Any) -> float | None:
+    """When the portfolio's last period began, if the fit's persistence makes that matter."""
+    if not isinstance(found, Fit) or not record_of(found).forgets:
+        return None
+    return max(experience.shards.gather(_latest_in, period))
+
+
 def identifiers(rows: Rows) -> dict[str, Array]:
     """The columns that name each policy: a panel's id, else any columns of ids."""
     from ..data.reading.panel import is_id_name  # it imports pandas
@@ -81,7 +95,8 @@ def identifiers(rows: Rows) -> dict[str, Array]:
 class Past:
     """By policy: its `claims` in `exposure` years, which are `times` in the model's own time.
 
-    `sized` of its claims have a positive amount, and they came to `paid`.
+    `sized` of its claims have a positive amount, and they came to `paid`. `classes` are the positions of their laws
+    among a fit's, and the `timeline` has the years one by one, where persistence needs them.
     """
 
     claims: Array
@@ -89,17 +104,23 @@ class Past:
     times: Array
     sized: Array
     paid: Array
+    classes: Array
+    timeline: Timeline | None = None
 
     @staticmethod
     def of(rows: Rows, multipliers: Array) -> "Past":
         past = rows.histories
         sized, paid = (np.zeros(len(past.claims)),) * 2 if rows.costs is None else rows.costs.positive_by_policy(past)
-        return Past(past.claims, past.total(rows.exposure), past.total(rows.exposure * multipliers), sized, paid)
+        times = past.total(rows.exposure * multipliers)
+        return Past(past.claims, past.total(rows.exposure), times, sized, paid, np.zeros(len(times), int))
 
     @staticmethod
     def joined(parts: list["Past"]) -> "Past":
-        return Past(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Past)))
+        timelines = [part.timeline for part in parts if part.timeline]
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _BY_POLICY}
+        return Past(**columns, timeline=Timeline.joined(timelines) if timelines else None)
 
     def taking(self, policies: Array) -> "Past":
         """These policies' pasts. The position -1 stands for a new policy, which has none."""
-        return Past(*(np.append(getattr(self, field.name), 0.0)[policies] for field in fields(Past)))
+        columns = {name: np.append(getattr(self, name), 0)[policies] for name in _BY_POLICY}
+        return Past(**columns, timeline=self.timeline.taking(policies) if self.timeline else None)

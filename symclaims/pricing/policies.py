@@ -10,16 +10,16 @@ from ..errors import DataError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
 from ..fitting.mean_size.estimation import fit_mean_size
 from ..fitting.record import ClaimCost
-from ..fitting.results import Fit, claim_cost_of, model_of, record_of
+from ..fitting.results import Fit, claim_cost_of, record_of
 from ..laws.models import arguments
 from .balance import balance_of
-from .past import Past, identifiers, rated_rows
+from .past import identifiers, latest_time, rated_rows
 from .principles import Principle
 from .quotes import Terms, price_list
 from .renewals import quote_renewals
 from .scales.levels import levels_after
 from .scales.scale import ScaleLike, as_scale, rules_of
-from .tables import NET, ModelLike, SeverityLike, checked_principle, mixed_model
+from .tables import NET, ModelLike, SeverityLike, checked_principle, class_models_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,8 +93,8 @@ def price(
     Warns
     -----
     SymclaimsWarning
-        For a price that the data hardly support, such as one far outside a factor's fitted range, and for
-        premiums that do not come to the cost.
+        For a price that the data hardly support, such as one far outside a factor's fitted range, for
+        premiums that do not come to the cost, and for those that persistence makes fall with a further claim.
 
     Examples
     --------
@@ -112,13 +112,14 @@ def price(
     doubt_if_near_poisson(fit)
     terms = Terms(
         found=Fit(record_of(fit).detached()) if isinstance(fit, Fit) and experience.shards.remote else fit,
-        model=mixed_model(model_of(fit)),
+        models=class_models_of(fit),
         principle=checked_principle(principle),
         sizes=sizes,
         level=level,
         period=period,
         trend=_checked_trend(trend),
         scale=None if scale is None else rules_of(as_scale(scale)),
+        latest=latest_time(fit, experience, period),
     )
     if renewals is not None:
         return quote_renewals(experience, renewals, terms)
@@ -141,8 +142,10 @@ def _checked_trend(trend: Any) -> float:
 def _doubts_in(experience: Experience, terms: Terms) -> list[str]:
     with collecting() as doubts:
         multipliers = rated_rows(experience, terms.found, terms.period)[1]
+        past = terms.past_of(experience.rows, multipliers)
+        terms.doubt_falling(past)
         if terms.sizes is not None:
-            terms.claim_sizes(experience, Past.of(experience.rows, multipliers))
+            terms.claim_sizes(experience, past)
         if terms.scale is not None:
             levels_after(terms.scale, experience.rows, terms.period)
     return doubts
@@ -158,7 +161,8 @@ def _priced_quietly(experience: Experience, terms: Terms) -> "pd.DataFrame":
 def _priced(experience: Experience, terms: Terms) -> "pd.DataFrame":
     rows = experience.rows
     latest, multipliers = rated_rows(experience, terms.found, terms.period)
-    past = Past.of(rows, multipliers)
+    past = terms.past_of(rows, multipliers)
+    terms.doubt_falling(past)
     sizes = None if terms.sizes is None else terms.claim_sizes(experience, past)
     levels = None if terms.scale is None else levels_after(terms.scale, rows, terms.period)
     columns = {"weight": rows.weight[latest]} if "weight" in rows.columns or (rows.weight != 1).any() else {}
@@ -166,7 +170,7 @@ def _priced(experience: Experience, terms: Terms) -> "pd.DataFrame":
     ids = identifiers(rows) or ({} if rows.sheet is None else {"row": rows.sheet.frame.index.to_numpy()})
     table = price_list(ids, past, columns)
     if terms.sizes is not None and sizes is not None:
-        rates = terms.mean * columns["factor"]
+        rates = terms.past_rates(past) if past.timeline else terms.mean * columns["factor"]
         if balance := balance_of(experience, terms.sizes, rates, multipliers, sizes, columns["premium"]):
             table.attrs = {"balance": balance.ratio, "note": str(balance)}
     return table

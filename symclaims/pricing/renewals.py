@@ -1,14 +1,16 @@
 """Quotes for next year's rows, each at its own rating factors and with its policy's history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..data.experience.experience import Experience
+from ..data.experience.rows import Rows
 from ..data.table.options import ReadOptions
 from ..doubts import collecting, doubt
 from ..errors import DataError
+from ..fitting.results import is_plain, record_of
 from ..numeric.derivatives import Array
 from .balance import balance_of
 from .past import Past, doubt_free_rows, identifiers, row_multipliers
@@ -38,7 +40,7 @@ def _history_in(experience: Experience, terms: Terms) -> _History:
             "history with policy=)."
         )
     with collecting() as doubts:
-        past = Past.of(rows, row_multipliers(terms.found, experience))
+        past = terms.past_of(rows, row_multipliers(terms.found, experience))
         levels = np.empty(0, int) if terms.scale is None else levels_after(terms.scale, rows, terms.period)
     return _History(*next(iter(ids.items())), past, levels, doubts)
 
@@ -49,8 +51,21 @@ def _balance_note(history: Experience, past: Past, terms: Terms) -> list[str]:
         return []
     with collecting():  # they were raised when the history was rated
         multipliers, sizes = row_multipliers(terms.found, history), terms.claim_sizes(history, past)
-    balance = balance_of(history, terms.sizes, terms.mean * terms.factors(past), multipliers, sizes)
+    balance = balance_of(history, terms.sizes, terms.past_rates(past), multipliers, sizes)
     return [f"The same terms were tried on the history. {balance}"] if balance else []
+
+
+def _as_renewed(past: Past, is_new: Array, rows: Rows, period: Any, terms: Terms) -> Past:
+    """New business has the class of its own row. Rows that are dated after next year lie further from their past."""
+    from ..data.reading.panel import periods  # it imports pandas
+
+    if is_new.any():
+        past.classes[is_new] = record_of(terms.found).classes(rows.subset(is_new))
+    column = period if terms.period is None else terms.period
+    if past.timeline is None or rows.sheet is None or column not in rows.sheet.frame.columns:
+        return past
+    when = periods(rows, column)
+    return past if when is None else replace(past, timeline=past.timeline.not_before(when))
 
 
 def quote_renewals(history: Experience, source: Any, terms: Terms) -> "pd.DataFrame":
@@ -67,6 +82,9 @@ def quote_renewals(history: Experience, source: Any, terms: Terms) -> "pd.DataFr
 
     everyone, ahead = Past.joined([part.past for part in parts]), Experience(renewals.rows)
     past, multipliers = everyone.taking(policies), row_multipliers(terms.found, ahead)
+    if not is_plain(terms.found):
+        past = _as_renewed(past, policies < 0, renewals.rows, history.columns.get("period"), terms)
+        terms.doubt_falling(past)
     doubt_free_rows(terms.found, renewals.rows, np.arange(len(policies)), multipliers)
     sizes = None if terms.sizes is None else terms.claim_sizes(ahead, past)
     levels = None

@@ -10,7 +10,7 @@ from ..distributions.claim_rates import atoms
 from ..errors import ParameterError, UndefinedError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
 from ..fitting.mean_size.tariff import MeanSize
-from ..fitting.results import Fit, claim_cost_of, tariff_model
+from ..fitting.results import Fit, claim_cost_of, is_plain, model_of, record_of, tariff_model
 from ..laws.models import arguments
 from ..laws.models.counts import Parametric
 from ..laws.models.mixed_poisson import MixedCounts
@@ -20,6 +20,7 @@ from ..laws.models.tilted import tilted_moments_of
 from ..moments.tilted import Moments
 from ..numeric.derivatives import Array
 from ..text import listed
+from .panels.tables import panel_table
 from .principles import Net, Principle, new_policy_premium, premiums
 
 if TYPE_CHECKING:
@@ -49,6 +50,11 @@ def mixed_model(model: Any) -> MixedCounts:
         f"Expected a model, such as laws.gamma(alpha=1, beta=7) or a fit's model, not {model!r:.60}. Give the law "
         "values, or fit it."
     )
+
+
+def class_models_of(found: Any) -> list[MixedCounts]:
+    """The law of Λ in each class of a fit, to go with its rating factors; or the model itself."""
+    return [mixed_model(model_of(found))] if is_plain(found) else record_of(found).class_models
 
 
 def tariff_moments(model: Any) -> Moments:
@@ -111,10 +117,8 @@ def mean_size(severity: Any) -> float:
     return mean
 
 
-def money_premiums(
-    moments: Moments, years: Array, claims: Array, principle: Principle, severity: Any, total: Any
-) -> Array:
-    """The premium for the number of claims, times the mean size of the next one."""
+def _next_sizes(claims: Array, severity: Any, total: Any) -> Array:
+    """The mean size of the next claim, after each of these numbers of claims."""
     sizes = np.full(len(claims), mean_size(severity))
     if total is not None:
         totals = arguments.numbers(total, "claim_total")
@@ -128,7 +132,14 @@ def money_premiums(
             raise ParameterError("claim_total cannot move a flat claim size. Give a severity from fit_severity.")
         totals = np.broadcast_to(totals, claims.shape)
         sizes[claims > 0] = mixture.next_claim_mean(claims[claims > 0], totals[claims > 0])
-    new = new_policy_premium(principle, moments)
+    return sizes
+
+
+def money_premiums(
+    moments: Moments, years: Array, claims: Array, principle: Principle, severity: Any, total: Any
+) -> Array:
+    """The premium for the number of claims, times the mean size of the next one."""
+    sizes, new = _next_sizes(claims, severity, total), new_policy_premium(principle, moments)
     return relative_premiums(moments, years, claims, principle) / 100 * new * sizes
 
 
@@ -162,12 +173,14 @@ def premium_table(
     -------
     pandas.DataFrame
         Premiums, with 100 for a new policy unless they are in money. In a row for 0 years, only the cell for 0 claims
-        has a value.
+        has a value. With dispersion by class, the index starts with the `class`, whose policy has that class's mean
+        frequency. With persistence it ends with `years_ago`, the year in which all the claims fell: 1 is the latest.
 
     Warns
     -----
     SymclaimsWarning
-        If the fit hardly beats the Poisson law, so that the data hardly support a bonus or a malus.
+        If the fit hardly beats the Poisson law, so that the data hardly support a bonus or a malus; and where,
+        under persistence, more claims cost less.
 
     Examples
     --------
@@ -178,11 +191,16 @@ def premium_table(
     3       75.0  150.0
     """
     t, k = axes(years, claims)
-    moments, principle = tariff_moments(model), checked_principle(principle)
+    principle = checked_principle(principle)
+    if claim_total is not None and severity is None:
+        raise ParameterError("claim_total needs a severity. Give one, such as fit_severity('gamma', amounts).")
+    if isinstance(model, Fit) and not is_plain(model):
+        doubt_if_near_poisson(model)
+        sizes = None if severity is None else _next_sizes(k, severity, claim_total)
+        return panel_table(record_of(model), t, k, principle, sizes)
+    moments = tariff_moments(model)
     if severity is not None:
         return labelled(money_premiums(moments, t, k, principle, severity, claim_total), t, k)
-    if claim_total is not None:
-        raise ParameterError("claim_total needs a severity. Give one, such as fit_severity('gamma', amounts).")
     table = labelled(relative_premiums(moments, t, k, principle), t, k)
     if note := plateau_note(model):
         table.attrs["note"] = note

@@ -1,7 +1,8 @@
 """Expected class counts, and Pearson's χ² test."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from ...numeric.chebyshev import compressed
 from ...numeric.derivatives import Array
 from ...records import Record, reduced, restorer
 from ..likelihood.observations import counts_for
+from ..panels.counts import expected_totals
+from ..panels.years import years_of
 from ..record import FitRecord, SavedAmounts
 from ..results import Fit, model_of, record_of
 from . import size_classes
@@ -33,14 +36,20 @@ _MOST_CLASSES = 2000  # larger counts share the last class, so that one stray po
 _LEAST_EXPECTED = 1.0  # Cochran's rule: below this, one stray policy decides the statistic
 
 
-def _model_and_cells(fit: Any, portfolio: Any) -> tuple[Any, Cells]:
+def _expectation_and_cells(fit: Any, portfolio: Any) -> tuple[Callable[[int], Array], Cells]:
+    """What gives the policies expected with 0 to top - 1 claims and with `top` or more; and those observed."""
     if isinstance(fit, Fit):
-        model = model_of(fit)
+        record = record_of(fit)
+        models = record.class_models
         given = None if portfolio is None else experience_of(as_portfolio(portfolio, fit.portfolio))
-        return model, record_of(fit).observation(given).cells
+        cells = record.observation(given).cells
+        if record.is_plain:
+            return partial(_expected, models[0], cells), cells
+        return partial(_expected_by_class, record, given or record.experience), cells
     if not isinstance(fit, ClaimCounts) or portfolio is None:
         raise ParameterError("Expected a fit, or a model and a portfolio.")
-    return model_of(fit), counts_for(getattr(fit, "law", None), experience_of(as_portfolio(portfolio))).cells
+    cells = counts_for(getattr(fit, "law", None), experience_of(as_portfolio(portfolio))).cells
+    return partial(_expected, model_of(fit), cells), cells
 
 
 def _was_fitted_to(fit: Any, portfolio: Any) -> bool:
@@ -63,11 +72,25 @@ def _expected(model: Any, cells: Cells, top: int) -> Array:
     return np.append(exact, rest if rest > 1e-9 * cells.policies else model.sf(top - 1, times) @ weights)
 
 
-def _classes(model: Any, cells: Cells, top: int | None = None) -> tuple[Array, Array]:
+def _expected_by_class(record: FitRecord, experience: Experience, top: int) -> Array:
+    """The same for a fit with dispersion by class or persistence."""
+    rows = experience.rows
+    classes, times = rows.histories.by_row(record.classes(rows)), rows.exposure * record.multipliers(experience)
+    years, rated, found = years_of(rows) if record.forgets else None, replace(rows, exposure=times), np.zeros(top + 1)
+    for i in np.unique(classes[rows.weight > 0]):
+        model, own = record.class_models[i], rated.subset(classes == i)
+        if years is None:
+            found += _expected(model, Experience(own).cells, top)
+        else:
+            found += expected_totals(model, record.chance_kept, own, years.keeping(classes == i), top)
+    return found
+
+
+def _classes(expect: Callable[[int], Array], cells: Cells, top: int | None = None) -> tuple[Array, Array]:
     if cells.is_open.any():
         top = int(cells.claims[cells.is_open].min())
     top = min(int(cells.claims.max()) + 1, _MOST_CLASSES) if top is None else top
-    return np.bincount(np.minimum(cells.claims, top).astype(int), cells.weight, top + 1), _expected(model, cells, top)
+    return np.bincount(np.minimum(cells.claims, top).astype(int), cells.weight, top + 1), expect(top)
 
 
 def class_labels(starts: Array) -> list[str]:
@@ -102,8 +125,8 @@ def expected_counts(fit: Fit | ClaimCounts, portfolio: "PortfolioLike | None" = 
     >>> sc.expected_counts(sc.fit("poisson", "zaire_1974")).loc["0"].round().tolist()
     [3719.0, 3669.0]
     """
-    model, cells = _model_and_cells(fit, portfolio)
-    observed, expected = (column[int(cells.zero_truncated) :] for column in _classes(model, cells))
+    expect, cells = _expectation_and_cells(fit, portfolio)
+    observed, expected = (column[int(cells.zero_truncated) :] for column in _classes(expect, cells))
     return _frame(np.arange(len(observed)) + cells.zero_truncated, observed, expected)
 
 
@@ -269,21 +292,21 @@ def chi_square_test(
 
 def _count_test(fit: Any, portfolio: Any, min_expected: float, pool_from: int | None, classes: Any) -> ChiSquareTest:
     portfolio = None if portfolio is None else as_portfolio(portfolio)
-    model, cells = _model_and_cells(fit, portfolio)
+    expect, cells = _expectation_and_cells(fit, portfolio)
     first = int(cells.zero_truncated)
     if pool_from is not None and classes is not None:
         raise ParameterError("Give pool_from or classes, not both.")
     if pool_from is not None:
         classes = range(first, min(arguments.count(pool_from, "pool_from"), _MOST_CLASSES + 1) + 1)
     if classes is None:
-        observed, expected = _classes(model, cells)
+        observed, expected = _classes(expect, cells)
         starts = _pooled(expected, first, arguments.positive(min_expected, "min_expected"))
     else:
         starts = arguments.counts(list(classes) if np.iterable(classes) else [classes], "classes").astype(int)
         top = int(cells.claims[cells.is_open].min(initial=_MOST_CLASSES))
         if len(starts) < 2 or starts[0] != first or (np.diff(starts) <= 0).any() or starts[-1] > top:
             raise ParameterError(f"The classes' lower ends must rise from {first}, to {top} at most; give two or more.")
-        observed, expected = _classes(model, cells, int(starts[-1]))
+        observed, expected = _classes(expect, cells, int(starts[-1]))
     observed, expected = np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
     estimated = record_of(fit).law_parameters if _was_fitted_to(fit, portfolio) else 0
     return _result(_frame(starts, observed, expected), estimated, classes is not None)

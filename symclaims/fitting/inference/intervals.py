@@ -135,6 +135,7 @@ def region_of(record: FitRecord) -> Region:
 
     The level of the claim rate stays free, whether or not the law's own parameters can carry it.
     """
+    record.check_plain("An interval for a premium")
     values, law, held = record.model.params, record.law, record.fixed_in_law
     if not (record.has_likelihood or record.rating):
         raise UndefinedError(

@@ -23,6 +23,7 @@ from ..estimators.sizes import SizeProblem
 from ..likelihood.marginal import Likelihood
 from ..likelihood.observations import Counts, Observation, OwnSizes
 from ..optimise.search import SETTLED, Optimum
+from ..panels.nested import panel_reference
 from ..rating.intercept import SCALE, carrier_of
 from ..rating.spans import columns_beyond
 from ..record import FitRecord
@@ -197,9 +198,10 @@ def _check_data(null: FitRecord, alternative: FitRecord) -> None:
     if not _same_data(*cells):
         raise ParameterError("The two fits are to different data. Fit both laws to one portfolio.")
     if null.coefficients and alternative.coefficients and null.data is not alternative.data:
+        model = null.class_models[0]
+        values = np.array(list(model.params.values()))
         own, other = (
-            Likelihood(null.law, null.observation(fit.experience).cells)(np.array(list(null.params.values())), 0)
-            for fit in (null, alternative)
+            Likelihood(model.law, null.observation(fit.experience).cells)(values, 0) for fit in (null, alternative)
         )
         if not (own and other and np.isclose(own.value, other.value, rtol=1e-9, atol=1e-6)):
             raise ParameterError("The two fits' data differ in their rating columns. Fit both laws to one portfolio.")
@@ -243,15 +245,18 @@ def likelihood_ratio_test(
     Notes
     -----
     The reference is χ² where the smaller law lies inside the larger one's range, and an equal mixture of two χ² laws
-    on a boundary. Where neither holds it is a parametric bootstrap of 199 data sets.
+    on a boundary. Where neither holds it is a parametric bootstrap of 199 data sets. A fit with dispersion by class or
+    persistence is tested against one of the same law; a persistence of 1 lies on the boundary.
 
     Examples
     --------
     >>> sc.likelihood_ratio_test(sc.fit("poisson", "zaire_1974"), sc.fit("gamma", "zaire_1974")).reference
     'chi-square mixture'
     """
-    if not all(isinstance(fit, Fit) and fit.method == "ml" and fit.model for fit in (null, alternative)):
-        raise ParameterError("The test needs two maximum-likelihood fits, as fit(law, portfolio) returns them.")
+    for fit in (null, alternative):
+        if not isinstance(fit, Fit) or fit.method != "ml":
+            raise ParameterError("The test needs two maximum-likelihood fits, as fit(law, portfolio) returns them.")
+        record_of(fit).check_succeeded()
     return _tested(record_of(null), record_of(alternative), bootstrap, seed, executor)
 
 
@@ -261,7 +266,11 @@ def _tested(
     _check_data(null, alternative)
     df, statistic = alternative.n_parameters - null.n_parameters, 2 * (alternative.loglik - null.loglik)
     statistic = 0.0 if abs(statistic) < SETTLED else statistic
-    if bootstrap is not None:
+    if null.widening or alternative.widening:
+        if bootstrap is not None:
+            raise UndefinedError("There is no bootstrap with dispersion by class or persistence. Leave it out.")
+        reference, reason = panel_reference(null, alternative, df, statistic < -_SHORTFALL)
+    elif bootstrap is not None:
         reference, reason = "bootstrap", "It was asked for."
     elif df < 1 and not isinstance(alternative.law, Nonparametric):
         raise ParameterError(

@@ -23,11 +23,13 @@ def lead_over_poisson(fit: Fit) -> float | None:
 
 def has_malus(fit: Fit) -> bool:
     """Whether a claim changes the premium under this fit."""
-    if not isinstance(record_of(fit).count_model, MixedCounts):
-        return False
-    year = record_of(fit).mean_factor
-    logs = tilted_moments_of(fit.model).attempt(np.arange(3.0), year).value
-    return bool(np.isfinite(logs).all() and np.diff(logs, 2)[0] > _NO_MALUS)
+    record = record_of(fit)
+    for model in record.class_models:
+        if isinstance(model, MixedCounts):
+            logs = tilted_moments_of(model).attempt(np.arange(3.0), record.mean_factor).value
+            if np.isfinite(logs).all() and record.chance_kept * np.diff(logs, 2)[0] > _NO_MALUS:
+                return True
+    return False
 
 
 def doubt_if_near_poisson(fit: object) -> None:

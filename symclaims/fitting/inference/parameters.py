@@ -9,7 +9,9 @@ from ...errors import ParameterError, UndefinedError
 from ...laws.family import engine_of
 from ...laws.nonparametric import Nonparametric
 from ...numeric.unconstrained import Coordinates
-from ..record import FitRecord
+from ..panels.classes import in_class
+from ..panels.profile import panel_intervals
+from ..record import PERSISTENCE, FitRecord
 from .intervals import region_of
 from .profile import drop_for, own_range, profiles
 from .rated_profile import rated_intervals
@@ -41,8 +43,13 @@ def _wald_interval(value: float, error: float, lower: float, upper: float, level
 def wald_intervals(record: FitRecord, level: float, names: list[str]) -> Ends:
     space = Coordinates(engine_of(record.law).ranges, record.fixed_in_law)
     values, errors, ends = record.estimates, record.stderr, {}
+    ranges = {name: own_range(space, name) for name in space.free}
+    if record.dispersion:
+        ranges = {in_class(name, label): ranges[name] for name in ranges for label in record.dispersion.classes.names}
+    if record.persistence is not None:
+        ranges[PERSISTENCE] = 0.0, 1.0
     for name in names:
-        lower, upper = own_range(space, name) if name in space.free else (-np.inf, np.inf)
+        lower, upper = ranges.get(name, (-np.inf, np.inf))
         ends[name] = _wald_interval(values[name], errors[name], lower, upper, level)
     return ends
 
@@ -52,6 +59,8 @@ def _profile(record: FitRecord, level: float, names: list[str]) -> Ends:
         raise UndefinedError(
             "Profile intervals need a maximum-likelihood fit and its data. Fit one, or use the method 'wald'."
         )
+    if record.widening:
+        return wald_intervals(record, level, names) | panel_intervals(record, level, names)
     if record.rating:
         return rated_intervals(record, level, names)
     region = region_of(record)
@@ -63,7 +72,7 @@ def interval_table(record: FitRecord, level: float, method: str | None, names: l
     import pandas as pd
 
     if method is None:
-        method = "wald" if record.rating else "profile"
+        method = "wald" if record.rating or record.widening else "profile"
     if method not in ("profile", "wald"):
         raise ParameterError(f"There is no method {method!r} for intervals. The methods: profile, wald.")
     drop_for(level)  # a wrong level is an error even where everything was held

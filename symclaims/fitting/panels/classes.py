@@ -1,7 +1,7 @@
 """Dispersion by class: which class a policy is in, which classes share a shape, and the law of each."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +11,10 @@ from ...data.experience.cells import distinct_rows
 from ...data.experience.rows import Rows
 from ...doubts import doubt
 from ...errors import DataError
+from ...laws.family import Family
 from ...laws.models.mixed_poisson import Model
 from ...numeric.derivatives import Array
+from ...records import Record
 from ...text import listed
 
 if TYPE_CHECKING:
@@ -180,6 +182,26 @@ class Dispersion:
     def params(self) -> dict[str, float]:
         pairs = zip(self.classes.names, self.fitted, strict=True)
         return {in_class(name, label): value for label, model in pairs for name, value in model.params.items()}
+
+    def as_record(self) -> Record:
+        """Plain values, for a saved fit or a pickle."""
+        own = {"frequencies": self.frequencies, "saved_rates": self.saved_rates}
+        return asdict(self.classes) | {"params": [model.params for model in self.fitted]} | own
+
+    @staticmethod
+    def from_record(record: Record, law: Family, version: int) -> "Dispersion":
+        from ...data.factors.coding import Coding  # it imports pandas
+
+        names, groups = [str(name) for name in record["names"]], dict(record["groups"])
+        frequencies, rates = [float(value) for value in record["frequencies"]], record["saved_rates"]
+        if not {*groups.values(), record["fallback"]} <= set(range(len(names))):
+            raise ValueError("a class of its dispersion has no law")
+        if {len(record["params"]), len(frequencies), len(rates or names)} != {len(names)}:
+            raise ValueError("its dispersion does not list every class")
+        if not all(0 < value < np.inf for value in [*frequencies, *(x for own in rates or [] for x in np.ravel(own))]):
+            raise ValueError("a class's a priori rates are not positive numbers")
+        classes = Classes(Coding.from_record(record["coding"], version), groups, names, int(record["fallback"]))
+        return Dispersion(classes, [law(**values) for values in record["params"]], frequencies, rates)
 
 
 def in_class(parameter: str, label: str) -> str:

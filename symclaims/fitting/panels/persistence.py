@@ -128,12 +128,18 @@ class PersistentLikelihood:
         for row, position in enumerate(free):
             scores[row] = sums.values(terms.gradient[:, position])
             crosses[row] = sums.derivatives(terms.gradient[:, position], 1)[0] / times
-        by_cell = sparse.csr_array((row_times, (data.years.of_row, data.cell)), (len(data.years.policy), len(data.matrix)))
+        by_cell = sparse.csr_array(
+            (row_times, (data.years.of_row, data.cell)), (len(data.years.policy), len(data.matrix))
+        )
 
         columns = data.matrix.shape[1]
         parameters, betas = np.array([*free, size + columns]), np.arange(size, size + columns)
         gradient, hessian = np.zeros(size + columns + 1), np.zeros((size + columns + 1,) * 2)
-        year_slopes, weights, matrix = np.empty(by_cell.shape[0]), np.empty(len(times)), np.ascontiguousarray(data.matrix)
+        year_slopes, weights, matrix = (
+            np.empty(by_cell.shape[0]),
+            np.empty(len(times)),
+            np.ascontiguousarray(data.matrix),
+        )
         for block, share in zip(data.blocks, shares, strict=True):
             chances, own_scores, count = block.spells.posterior(share), block.own(scores), len(block.years)
             own_scores[-1], bends = block.spells.chance_derivatives(rho)

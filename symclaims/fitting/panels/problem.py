@@ -93,6 +93,25 @@ def widened_fit(
     law: Family, experience: Experience, factors: str | None, given: Mapping[str, float] | None, widening: Widening
 ) -> FitRecord:
     """The fit with dispersion by class or persistence. It fails where the plain fit does."""
+    plain, rated = _plain_fit(law, experience, factors, given, widening)
+    if plain.status == "failed":
+        return plain
+    report(f"Fitting {law.name} with {'persistence' if widening.years else 'dispersion by class'}")
+    return maximum_likelihood(PanelProblem(plain, rated, widening), experience)
+
+
+def problem_of(record: FitRecord) -> "PanelProblem":
+    """The problem that a fit with dispersion by class or persistence has solved."""
+    widening = Widening.of(record.experience, "ml", **record.options)
+    assert widening is not None
+    factors = record.rating.coding.formula if record.rating else None
+    return PanelProblem(*_plain_fit(record.law, record.experience, factors, record.fixed_in_law, widening), widening)
+
+
+def _plain_fit(
+    law: Family, experience: Experience, factors: str | None, given: Mapping[str, float] | None, widening: Widening
+) -> tuple[FitRecord, RatedProblem]:
+    """The fit to start from, and the problem that holds the design. Classes share an intercept."""
     if not isinstance(law, Law):
         raise UndefinedError(
             f"{law.name} takes no dispersion by class or persistence, since it is not a declared mixing law. Use one "
@@ -104,10 +123,7 @@ def widened_fit(
         raise DataError(f"A parameter or a rating column is called {PERSISTENCE}, as the estimate is. Rename it.")
     has_rating = factors is not None or widening.classes is not None
     plain = maximum_likelihood(rated if has_rating else Problem(law, Counts(experience.cells), fixed), experience)
-    if plain.status == "failed":
-        return plain
-    report(f"Fitting {law.name} with {'persistence' if widening.years else 'dispersion by class'}")
-    return maximum_likelihood(PanelProblem(plain, rated, widening), experience)
+    return plain, rated
 
 
 def _anchors(law: Law, values: dict[str, float], held: dict[str, float]) -> list[str]:
@@ -167,13 +183,19 @@ class PanelProblem(Problem):
         return self.widening.years is not None and self.widening.rho is None
 
     @property
+    def rescaled(self) -> tuple[str, ...]:
+        """The law's parameters that the result reports at other values than the search has, to give Λ the mean 1."""
+        scaling = scaling_of(engine_of(self.law), self.held) if self.plain.rating else None
+        return scaling.moving if scaling else ()
+
+    @property
     def n_parameters(self) -> int:
         return self.plain.n_parameters + len(self.free) * (len(self.labels) - 1) + self.estimates_rho
 
     def _in_each_class(self, values: dict[str, float]) -> dict[str, float]:
         return {_named(name, label): value for label in self.labels for name, value in values.items()}
 
-    def _search(self) -> Search:
+    def search(self) -> Search:
         ranges = [parameter for label in self.labels for parameter in _ranges(self.law, label)]
         ranges.append(Parameter(sp.Symbol(PERSISTENCE), sp.S.Zero, sp.S.One, False, False))
         coefficients = [_LEVEL, *map(slope_name, range(len(self.rated.basis.kept)))]
@@ -207,7 +229,7 @@ class PanelProblem(Problem):
     def maximum(self, law: Family, held: dict[str, float], start: Array | None = None) -> Optimum | None:
         origins = list(self._starts())
         for _ in range(_REFINEMENTS):
-            search = self._search()
+            search = self.search()
             if (found := search.run_near(origins)) is None:
                 return None
             other = self.likelihood.finer(2)(found.vector, 0)

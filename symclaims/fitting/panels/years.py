@@ -59,10 +59,16 @@ class Years:
         """The positions of the years of some policies that have equally many: a column for each policy."""
         counts = np.bincount(self.policy)
         firsts = counts.cumsum() - counts
-        for count in np.unique(counts[counts > 0]):
-            chosen, step = firsts[counts == count], max(1, 2 * _BLOCK // (count * (count + 1)))
-            for start in range(0, len(chosen), step):
-                yield chosen[start : start + step] + np.arange(count)[:, None]
+        for count, policies in blocks_of(counts):
+            yield firsts[policies] + np.arange(count)[:, None]
+
+
+def blocks_of(counts: Array) -> Iterator[tuple[int, Array]]:
+    """A number of years, and some of the policies that have so many. Those with none are left out."""
+    for count in np.unique(counts[counts > 0]).tolist():
+        policies, step = np.flatnonzero(counts == count), max(1, 2 * _BLOCK // (count * (count + 1)))
+        for start in range(0, len(policies), step):
+            yield count, policies[start : start + step]
 
 
 def renumbered(codes: Array) -> tuple[Array, Array]:

@@ -61,19 +61,24 @@ class Rating:
         return np.array([self.mean_factor]), np.ones(1)
 
     def rates_to_save(self, experience: Experience) -> list[list[float]] | None:
-        """The a priori rates and their shares. Many rates become two a bin, with the bin's mean and variance."""
+        """The a priori rates and their shares."""
         if not experience.holds_policies:
             return self.saved_rates
         rates, exposures = self.a_priori_rates(experience)
-        rates, group = np.unique(rates[exposures > 0], return_inverse=True)
-        shares = np.bincount(group, exposures[exposures > 0]) / exposures.sum()
-        if len(rates) <= _MOST_RATES:
-            return [rates.tolist(), shares.tolist()]
-        group = np.unique(np.rint(np.log(rates) * _BINS), return_inverse=True)[1]
-        totals = np.bincount(group, shares)
-        means = np.bincount(group, shares * rates) / totals
-        spreads = np.sqrt(np.bincount(group, shares * (rates - means[group]) ** 2) / totals)
-        return [np.append(means - spreads, means + spreads).tolist(), np.tile(totals / 2, 2).tolist()]
+        return few_rates(rates, exposures / exposures.sum())
+
+
+def few_rates(rates: Array, exposures: Array) -> list[list[float]]:
+    """Distinct rates and their exposures. Many rates become two a bin, with the bin's mean and variance."""
+    rates, group = np.unique(rates[exposures > 0], return_inverse=True)
+    shares = np.bincount(group, exposures[exposures > 0])
+    if len(rates) <= _MOST_RATES:
+        return [rates.tolist(), shares.tolist()]
+    group = np.unique(np.rint(np.log(rates) * _BINS), return_inverse=True)[1]
+    totals = np.bincount(group, shares)
+    means = np.bincount(group, shares * rates) / totals
+    spreads = np.sqrt(np.bincount(group, shares * (rates - means[group]) ** 2) / totals)
+    return [np.append(means - spreads, means + spreads).tolist(), np.tile(totals / 2, 2).tolist()]
 
 
 class RatedModel(Model):

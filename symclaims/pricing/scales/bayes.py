@@ -18,13 +18,17 @@ _WORTH_A_DOUBT = 1e-4  # a share left out that would show in a table of four dig
 
 
 def relative_variance(population: Population) -> float:
-    if np.isinf(variance := float(population.moments.rate_variance(0, 0))):
+    if np.isinf(variance := sum(share * float(part.moments.rate_variance(0, 0)) for share, part in population.classes)):
         raise UndefinedError("The claim rate has an infinite variance, so no mean squared error. Use a lighter law.")
     return variance / population.mean**2
 
 
 def bayes_error(population: Population, years: Array, weights: Array) -> float:
     """The mean posterior variance of Θ over these ages: the least error of any premium that uses the whole history."""
+    return sum(share * _error_in_class(part, years, weights) for share, part in population.classes)
+
+
+def _error_in_class(population: Population, years: Array, weights: Array) -> float:
     unsettled = []
 
     def after(time: float) -> float:

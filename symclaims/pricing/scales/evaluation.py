@@ -254,4 +254,4 @@ class Evaluation:
 
 @restorer("evaluation", 1)
 def _restored(record: Record) -> Evaluation:
-    return Evaluation(Rules.from_record(record["rules"]), Population(**record["population"]))
+    return Evaluation(Rules.from_record(record["rules"]), Population.from_record(record["population"]))

@@ -12,7 +12,7 @@ from ...distributions.claim_rates import expectation
 from ...errors import ParameterError, UndefinedError
 from ...fitting.estimators.maximum import constant_rate
 from ...fitting.inference.overdispersion import doubt_if_near_poisson
-from ...fitting.results import Fit, model_of, record_of
+from ...fitting.results import Fit, is_plain, model_of, record_of
 from ...laws.models import arguments
 from ...laws.models.mixed_poisson import MixedCounts
 from ...moments.evaluators.base import RateFunction
@@ -59,6 +59,8 @@ class Population:
     @classmethod
     def of(cls, given: RateLike, a_priori: Any = None, weights: Any = None) -> "Population":
         """The policies of a fit, a model or a Poisson rate; or policies with these a priori frequencies."""
+        if isinstance(given, Fit) and not is_plain(given):
+            return _by_class(given, a_priori, weights)
         uniform = cls(_model(given, a_priori is not None), np.ones(1), np.ones(1))
         doubt_if_near_poisson(given)
         if a_priori is not None:
@@ -79,6 +81,17 @@ class Population:
 
     def record(self) -> Record:
         return {"model": self.model, "nu": self.nu, "shares": self.shares}
+
+    @staticmethod
+    def from_record(record: Record) -> "Population":
+        if "classes" in record:
+            return Classes.of_parts([(share, Population(**own)) for share, own in record["classes"]])
+        return Population(**record)
+
+    @property
+    def classes(self) -> "list[tuple[float, Population]]":
+        """The parts that each have one law, with their shares of the policies."""
+        return [(1.0, self)]
 
     @cached_property
     def moments(self) -> Moments:
@@ -110,3 +123,41 @@ class Population:
             lambda nu: expectation(self.moments, lambda rates: f(nu * rates), int(relative), 1 / nu), power
         )
         return np.maximum(found, 0.0) / (self.mean if relative else 1)  # interpolation alone can give less than 0
+
+
+@dataclass(frozen=True, eq=False)
+class Classes(Population):
+    """Classes that each have a law of their own, with the mean 1. `nu` and `shares` are those of them all."""
+
+    parts: list[tuple[float, Population]]
+
+    @staticmethod
+    def of_parts(parts: list[tuple[float, Population]]) -> "Classes":
+        nu, shares = zip(*((part.nu, share * part.shares) for share, part in parts), strict=True)
+        return Classes(parts[0][1].model, np.concatenate(nu), np.concatenate(shares), parts)
+
+    @property
+    def classes(self) -> list[tuple[float, Population]]:
+        return self.parts
+
+    def record(self) -> Record:
+        return {"classes": [(share, part.record()) for share, part in self.parts]}
+
+    def average(self, f: RateFunction, relative: bool = False, power: int = 0) -> Array:
+        weights = [share * (part.shares @ part.nu**power) for share, part in self.parts]
+        return np.average([part.average(f, relative, power) for _, part in self.parts], axis=0, weights=weights)
+
+
+def _by_class(fit: Fit, a_priori: Any, weights: Any) -> Population:
+    """The policies of a fit with dispersion by class. Frequencies that are given hold in every class."""
+    record, parts = record_of(fit), []
+    if record.forgets:
+        record.check_plain("A scale's evaluation")
+    doubt_if_near_poisson(fit)
+    if a_priori is None and weights is not None:
+        raise ParameterError("weights go with a_priori frequencies. Give those too.")
+    for model, (nu, shares) in zip(record.class_models, record.class_rates(), strict=True):
+        if shares.any():
+            own = (nu, shares) if a_priori is None else _given_frequencies(a_priori, weights)
+            parts.append((float(shares.sum()), Population(model, np.ones(1), np.ones(1))._spread(*own)))
+    return Classes.of_parts(parts)
