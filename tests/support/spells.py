@@ -1,4 +1,4 @@
-"""Small panels with dispersion by class and persistence, and their gamma model by listing every pattern of new rates."""
+"""Small panels with classes and persistence, and their gamma model from a list of every pattern of new rates."""
 
 from functools import cache
 from itertools import product
