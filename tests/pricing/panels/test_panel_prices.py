@@ -121,6 +121,7 @@ def test_money_balances_on_the_fitted_data():
     assert "it is 1.000" in sc.price(fit, level=None, trend=1.1).attrs["note"]
 
 
+@pytest.mark.filterwarnings("ignore:This model was fitted with rating")
 def test_a_scale_takes_the_classes_and_refuses_persistence(tmp_path):
     fit, scale = sc.fit("gamma", panel(), dispersion="kind"), sc.Scale.load("malaysia")
     is_first = frame()["policy"].str[1:].astype(int) % 2 == 0
