@@ -98,8 +98,8 @@ def _show_table(title: str, table: Any) -> None:
 
 
 def _show(checks: Any) -> None:
-    for table in checks.by:
-        _show_table(f"Actual against expected by {table.index.name}", table)
+    for caption, table in checks.comparisons():
+        _show_table(caption, table)
     if checks.by:
         output.line(f"\n{checks.misses()}")
     if checks.terms is not None:

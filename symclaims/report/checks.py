@@ -39,11 +39,12 @@ def _figures(found: Review) -> list[Figure]:
 
 def checks_section(chosen: Fit, severity: Any = None) -> Section:
     """The checks that apply to this fit. It costs one more fit for each term of the formula."""
-    found = review(chosen, severity=severity if experience_of(chosen.portfolio).has_amounts else None)
+    has_money = severity is not None and experience_of(chosen.portfolio).has_amounts
+    found = review(chosen, severity=severity if has_money else False)
     section = Section("The checks", figures=_figures(found))
     if found.by:
         section.words.append(f"Expected claims are a priori: they do not use a policy's history. {found.misses()}")
-        section.tables += [_table(f"Actual against expected by {table.index.name}", table) for table in found.by]
+        section.tables += [_table(caption, table) for caption, table in found.comparisons()]
     if found.terms is not None:
         section.words.append(
             "Each term of the formula is dropped in turn, unless an interaction contains it. A term earns its place if "

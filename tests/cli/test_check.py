@@ -16,8 +16,8 @@ def test_the_command_gives_what_the_functions_give(run, tmp_path):
     written = pd.read_csv(tmp_path / "t.csv")
     assert list(written["ratio"]) == pytest.approx([*table["ratio"], *sc.lift_table(fit)["ratio"]])
     assert (tmp_path / "p.svg").read_text().count('id="axes_') == 3
-    section = checks_section(fit)
-    assert [table.frame.index.name for table in section.tables] == ["age", "year", "area", "term", "band"]
+    section = checks_section(fit, 1900)
+    assert [table.frame.index.name for table in section.tables] == "age age year year area area term band".split()
     assert "area city and area rural" in section.words[0]
 
 

@@ -21,6 +21,7 @@ from .levels import ColumnType, Levels
 MISSING = "(missing)"
 _USUAL_BANDS = 10
 _FEW_VALUES = 20  # up to so many numbers or dates are shown one by one, as years and classes should be
+_FEW_PERIODS = 60  # the same for a panel's own periods, which may be months
 _EDGE_SHIFT = 0.002  # the share of the weight that rounding a band's edge may move to its neighbour
 
 
@@ -39,8 +40,13 @@ def balanced_edges(values: Array, weights: Array, bands: int) -> Array:
         moved = np.searchsorted(distinct, rounded, "right")
         is_apart = (moved >= places).all() and (np.diff(moved, append=len(distinct)) > 0).all()
         if is_apart and (shares[moved] - shares[places.astype(int)] <= _EDGE_SHIFT).all():
-            return rounded
+            return rounded + 0.0  # which turns -0.0 into 0.0
     return edges
+
+
+def band_names(edges: Array) -> list[str]:
+    """As `cut` names them."""
+    return banded(edges, edges).labels[:-1] if len(edges) else ["all"]
 
 
 def _is_missing(sheet: Sheet, column: Any) -> Array:
@@ -84,14 +90,14 @@ class _Factor:
             raise DataError(f"{self.expression.text} does not give one finite number a row. Group by its column.")
         return present, found
 
-    def learn(self, sheet: Sheet, weights: Array, bands: int | None, keeps_all: bool) -> None:
+    def learn(self, sheet: Sheet, weights: Array, bands: int | None, is_period: bool) -> None:
         present, found = self._values(sheet)
-        most = np.inf if keeps_all else bands or _FEW_VALUES
+        most = bands or (_FEW_PERIODS if is_period else _FEW_VALUES)
         if not isinstance(found, Levels):
             distinct = np.unique(found)
             if len(distinct) > most:
                 self.edges = balanced_edges(found, weights[present], bands or _USUAL_BANDS)
-                self.names = banded(found, self.edges).labels[:-1]
+                self.names = band_names(self.edges)
                 return
             whole = (distinct % 1 == 0).all()
             self.merged = {label(value): int(value) if whole else value for value in distinct.tolist()}
@@ -100,7 +106,9 @@ class _Factor:
             for run in np.split(np.array(found.labels, object), edges.astype(int) + 1):
                 self.merged |= dict.fromkeys(run, run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}")
         else:
-            self.merged = {text: text for text in found.labels if text}
+            texts = [text for text in found.labels if text]
+            are_codes = found.type == "levels" and not found.is_declared and all(map(numerals.is_number, texts))
+            self.merged = {text: text for text in (sorted(texts, key=numerals.number_in) if are_codes else texts)}
         self.names = list(dict.fromkeys(self.merged.values()))
 
     def codes(self, sheet: Sheet) -> Array:
@@ -150,14 +158,13 @@ class Grouping:
 
     @staticmethod
     def learnt(experience: Experience, by: Any, bands: int | None) -> "Grouping":
-        """Bands have about equal exposures. Unless `bands` is given, a panel's whole periods are never merged."""
+        """Bands have about equal exposures."""
         empty = experience.shards.gather(lambda part: _sheet_of(part).keeping(slice(0)))[0]
         factors = [_Factor(expression) for expression in _expressions(empty, by)]
         for factor in factors:
             frames, weights = zip(*experience.shards.gather(_distinct_values, factor.expression.columns), strict=True)
             is_period = factor.expression.text == experience.columns.get("period")
-            keeps_all = bands is None and is_period and "start" not in experience.columns
-            factor.learn(replace(empty, frame=stacked(list(frames))), np.concatenate(weights), bands, keeps_all)
+            factor.learn(replace(empty, frame=stacked(list(frames))), np.concatenate(weights), bands, is_period)
         return Grouping(factors)
 
     def of_rows(self, part: Experience) -> tuple[Array, list[tuple[int, ...]]]:

@@ -196,7 +196,7 @@ def actual_vs_expected(
     record, experience = counts_record(fit), checked_experience(fit, portfolio)
     level, bands = arguments.confidence(level), None if bands is None else arguments.positive_count(bands, "bands")
     check_exact_counts(experience)
-    grouping, sizes = Grouping.learnt(experience, by, bands), _sizes(severity, fit, experience)
+    grouping, sizes = Grouping.learnt(experience, by, bands), compared_sizes(severity, fit, experience)
     light = Fit(record.detached()) if experience.shards.remote else fit
     task = _Task(light, grouping, sizes, _spreads(light, experience))
     parts, doubts = zip(*experience.shards.gather(task.sums), strict=True)
@@ -215,7 +215,8 @@ def actual_vs_expected(
     return table
 
 
-def _sizes(severity: Any, fit: Fit, experience: Experience) -> ClaimCost | None:
+def compared_sizes(severity: Any, fit: Fit, experience: Experience) -> ClaimCost | None:
+    """The sizes that `price` would use, if the portfolio has amounts to compare them with."""
     if experience.has_amounts:
         return chosen_sizes(severity, fit, Portfolio(experience))
     if severity is not None and severity is not False:

@@ -57,8 +57,7 @@ def lift_table(
     """
     import pandas as pd
 
-    from ...data.factors.expressions import banded
-    from ...data.factors.grouping import balanced_edges
+    from ...data.factors.grouping import balanced_edges, band_names
 
     record, experience = counts_record(fit), checked_experience(fit, portfolio)
     level, bands, rows = arguments.confidence(level), arguments.positive_count(bands, "bands"), experience.rows
@@ -84,5 +83,5 @@ def lift_table(
     ratios = Totals(sums["actual"], sums["predicted"], sums["shared"]).ratios(level)
     columns = {name: sums[name] for name in ("exposure", "actual", "expected")}
     columns |= {name: factor * values for name, values in zip(("ratio", "lower", "upper"), ratios, strict=True)}
-    names = banded(factors, edges).labels[:-1] if len(edges) else ["all"]
+    names = band_names(edges)
     return pd.DataFrame(columns | {"predicted": sums["predicted"], "factor": factor}, pd.Index(names, name="band"))

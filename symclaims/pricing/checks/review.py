@@ -22,7 +22,7 @@ from ...laws.models.arguments import Seed
 from ...numeric.derivatives import Array
 from ...progress import report
 from ...text import counted, listed
-from .expected import actual_vs_expected
+from .expected import actual_vs_expected, compared_sizes
 from .lift import lift_table
 
 _MOST_COLUMNS = 12  # that are tabulated unasked
@@ -53,19 +53,33 @@ class Review:
             self.notes.append(f"The checks leave out {what}. {error}")
             return None
 
-    def misses(self) -> str:
-        """Which groups' intervals for the number of claims leave out 1."""
+    def comparisons(self) -> list[tuple[str, pd.DataFrame]]:
+        """The tables in `by` with their captions, and with claims and cost apart, so that each fits on a page."""
+        found = []
+        for table in self.by:
+            cost, caption = table.filter(like="cost"), "Actual against expected {} by {}"
+            found.append((caption.format("claims", table.index.name), table.drop(columns=cost.columns)))
+            if len(cost.columns):
+                found.append((caption.format("cost", table.index.name), cost))
+        return found
+
+    def _missed(self, prefix: str) -> str:
         missed = [
             f"{table.index.name} {name}"
             for table in self.by
-            for name in table.index[(table["lower"] > 1) | (table["upper"] < 1)]
+            for name in table.index[(table[f"{prefix}lower"] > 1) | (table[f"{prefix}upper"] < 1)]
         ]
-        groups = sum(map(len, self.by))
         if len(missed) > _MOST_NAMED:
             missed[_MOST_NAMED:] = [f"{len(missed) - _MOST_NAMED} more"]
+        return listed(missed or ["no group"])
+
+    def misses(self) -> str:
+        """Which groups' intervals leave out 1."""
+        groups = sum(map(len, self.by))
+        cost = f" That of the cost does so for {self._missed('cost_')}." if "cost_ratio" in self.by[0] else ""
         return (
-            f"The {100 * self.level:g}% interval of actual over expected claims leaves out 1 for "
-            f"{listed(missed or ['no group'])}. Among {counted(groups, 'group')}, chance alone would give up to about "
+            f"The {100 * self.level:g}% interval of actual over expected claims leaves out 1 for {self._missed('')}."
+            f"{cost} Among {counted(groups, 'group')}, chance alone would give up to about "
             f"{(1 - self.level) * groups:.1f}."
         )
 
@@ -130,7 +144,8 @@ def review(
     """Without `by`, the portfolio's own columns are tabulated. Only a column that was named can raise an error."""
     record, experience = counts_record(fit), checked_experience(fit, portfolio)
     found, expressions = Review(level), record.rating.coding.expressions() if record.rating else []
-    options: dict[str, Any] = {"severity": severity, "bands": bands, "level": level}
+    sizes = compared_sizes(severity, fit, experience) or False
+    options: dict[str, Any] = {"severity": sizes, "bands": bands, "level": level}
     found.by = [actual_vs_expected(fit, column, portfolio, **options) for column in by]
     if not by and not experience.shards.remote:
         columns = _usual_columns(experience, [name for expression in expressions for name in expression.columns])

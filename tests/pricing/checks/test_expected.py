@@ -55,6 +55,7 @@ def test_every_kind_of_column_keeps_every_row():
         assert_allclose(exposures / exposures.sum(), [0.1] * 10, atol=0.004)
     assert list(size.index) == ["small", "medium", "large"] and list(year.index) == list(range(2021, 2026))
     assert cut.loc["(30, 60]", "actual"] == FRAME.claims[FRAME.age.between(31, 60)].sum()
+    assert list(sc.actual_vs_expected(FIT, "age", bands=1).index) == ["all"]
     assert crossed.loc["town:large", "actual"] == frame.query("area == 'town' and size == 'large'").claims.sum()
 
 
