@@ -20,7 +20,12 @@ from tests.support.shared import ROOT
 @cache
 def examples():
     with collecting():  # the mixture that is fitted to Wangui's claims misses their mean
-        return interface.examples()
+        sizes = sc.ClaimSize(sc.laws.gamma(2, 0.001))
+    return interface.examples() | {
+        "mean size": sc.fit_mean_size({"claims": [1, 2], "paid": [100, 500]}),
+        "claim size": sizes,
+        "total": sc.total_cost(sc.laws.poisson(0.1), sizes),
+    }
 
 
 @cache

@@ -40,10 +40,10 @@ def _observed(reading: Reading, portfolio: Portfolio | None) -> Observed | None:
 
 
 def _best_law(amounts: Any, name: str | None) -> SizeLaw:
-    """The law of that name, or else the best by AIC. Its mean is left for the caller to judge."""
+    """The law of that name, or else the best one with a likely mean. That mean is left for the caller to judge."""
     ranking = rank_sizes(amounts, [name] if name else SIZE_LAWS, [])
-    record_of(best := ranking.best).check_succeeded()
-    chosen = "" if name else f", the best of {len(ranking.laws)} laws by AIC"
+    record_of(best := ranking.best_for_totals()).check_succeeded()
+    chosen = "" if name else f", the best of {len(ranking.laws)} laws by AIC with a likely mean"
     output.note(f"Claim sizes: {best.model!r}{chosen}, fitted to {ranking.amounts}. {best.message}")
     return best.sizes
 
@@ -53,7 +53,7 @@ class CostSizes:
     """What the total needs beside `SizeChoice`: the level of the sizes, and Wangui's (2015) model."""
 
     match_mean: Annotated[
-        bool, typer.Option("--match-mean", help="Scale the size law to the observed mean size, which the prices use.")
+        bool, typer.Option("--match-mean", help="Scale a named size law to the observed mean, as the prices have it.")
     ] = False
     mean_size: Annotated[
         float | None,
@@ -101,12 +101,15 @@ class CostSizes:
         if observed and observed.nil_share and isinstance(sizes.law, ClaimSize) and not is_given:
             sizes = replace(sizes, costly=1 - observed.nil_share)
             output.note(f"As in the data, {observed.nil_share:.1%} of claims are taken to be nil.")
+        is_automatic = choice == SizeChoice() and self == CostSizes() and isinstance(sizes.law, ClaimSize)
+        is_saved = isinstance(found, Fit) and record_of(found).saved_severity is sizes.law
+        match_mean = self.match_mean or is_automatic and not is_saved and sizes.mean() < np.inf
         if observed is None:
             if self.match_mean:
                 raise ParameterError("--match-mean needs claim amounts. Give --amount or --amounts, or --mean-size.")
         elif isinstance(sizes.law, SizeLaw):
-            _compare(sizes.mean(), observed.mean, is_settled=is_given or self.match_mean or bool(self.mean_size))
-        wanted = observed.mean if observed and self.match_mean else self.mean_size
+            _compare(sizes.mean(), observed.mean, is_settled=is_given or match_mean or bool(self.mean_size))
+        wanted = observed.mean if observed and match_mean else self.mean_size
         if wanted is not None and isinstance(sizes.law, SizeLaw):
             sizes = with_mean(sizes, wanted, 1 - sizes.costly)
             output.note(f"The sizes are multiplied by {sizes.factor:.6g}, so that their mean is {wanted:,.2f}.")

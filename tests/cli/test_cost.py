@@ -8,6 +8,7 @@ from scipy import stats
 
 import symclaims as sc
 from tests.pricing.totals import series
+from tests.support import shared
 
 GIVEN = "cost --law gamma --param alpha=2 --param beta=8"
 SIZES = "--size-law gamma --size-param alpha=2 --size-param beta=0.001"
@@ -67,3 +68,10 @@ def test_the_plots_show_the_law():
     assert [mean.get_xdata()[0], quantile.get_xdata()[0]] == pytest.approx([3000, 5000])
     bars = sc.plots.total_cost(total, kind="histogram", ax=Figure().add_subplot()).patches[0].get_data().values
     assert bars[bars > 0][:5] == pytest.approx(stats.poisson.pmf(np.arange(1, 6), 3))
+
+
+@pytest.mark.slow
+def test_the_default_total_agrees_with_the_prices_where_the_best_law_has_no_mean(run):
+    line = f"{shared.path('dataCar.csv.gz')} --amount claimcst0 --law gamma"
+    run(f"price {line} --no-intervals -o prices.csv")
+    assert run(f"cost {line} --json")["mean"] == pytest.approx(pd.read_csv("prices.csv")["premium"].sum())

@@ -30,6 +30,7 @@ MIXING_LAWS = "gamma lognormal inverse_gaussian".split()
 
 _SAME_LOGLIK = 1e-3
 _REJECTED = 0.01  # a p-value below which even the best law is said not to fit
+_NEAR_MEAN = 1.5  # a law whose mean is so many times off the observed one has the wrong tail for a total
 _FIXED_PRICE = 0.05  # a share of the claims at one amount that no density can put into a class of the test
 
 
@@ -66,6 +67,15 @@ class SizeRanking:
             if all(abs(fit.loglik - better.loglik) > _SAME_LOGLIK for better in fits):
                 fits.append(fit)
         return fits[:count]
+
+    def best_for_totals(self) -> Fit:
+        """The best law whose mean is near the observed one; failing that, the one whose mean is nearest.
+
+        The AIC judges the many small claims, and can prefer a tail that would make a total absurd.
+        """
+        gaps = {law.fit: abs(math.log(law.mean / self.amounts.mean)) for law in self.laws if law.mean < math.inf}
+        nearest = min(gaps, key=gaps.__getitem__, default=self.best)
+        return next((fit for fit, gap in gaps.items() if gap < math.log(_NEAR_MEAN)), nearest)
 
     def rows(self) -> list[dict[str, Any]]:
         """Plain figures for each law; NaN where there is none."""

@@ -27,7 +27,6 @@ from .common import by_claims, estimates
 
 _SIZE_LAWS = ("gamma", "lognormal", "weibull", "lomax", "log_logistic", "inverse_gaussian")  # the quick ones
 _FEWEST_CLAIMS = 30  # below that, no law of sizes says anything about a total's tail
-_NEAR_MEAN = 1.5  # a law whose mean is so many times off the observed one has the wrong tail for a total
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 
 
@@ -91,14 +90,6 @@ def _ranked_laws(ranking: SizeRanking, remarks: list[str]) -> Section:
     return Section("Claim sizes", words, tables=tables, figures=figures)
 
 
-def _law_for_total(ranking: SizeRanking) -> Fit | None:
-    """The best law whose mean is near the observed one; failing that, the one whose mean is nearest."""
-    gaps = {law.fit: abs(np.log(law.mean / ranking.amounts.mean)) for law in ranking.laws if law.mean < np.inf}
-    return next(
-        (fit for fit, gap in gaps.items() if gap < np.log(_NEAR_MEAN)), min(gaps, key=gaps.__getitem__, default=None)
-    )
-
-
 def _priced_mean(prices: pd.DataFrame) -> float:
     """The mean size over next year's expected claims."""
     claims = prices["a_priori"] * prices["factor"] * prices.get("weight", 1)
@@ -123,8 +114,8 @@ def _fitted_sizes(portfolio: Portfolio, prices: pd.DataFrame | None) -> tuple[Se
     """The section on the laws of sizes; the sizes for the total, if any; and where they come from, in words."""
     with collecting() as remarks:  # they bear on no premium, so they stay in this section
         ranking = rank_sizes(portfolio, _SIZE_LAWS)
-    section, law = _ranked_laws(ranking, remarks), _law_for_total(ranking)
-    if law is None or prices is None:
+    section, law = _ranked_laws(ranking, remarks), ranking.best_for_totals()
+    if prices is None:
         return section, None, ""
     totals, mean = experience_of(portfolio).cost_totals, _priced_mean(prices)
     origin = f"Sizes have the shape of the fitted {law.law.name} law, scaled to the premiums' mean size {amount(mean)}."
