@@ -174,7 +174,9 @@ class Abbreviations:
             savings = {
                 part: (times[part] - 1 + (part in self._known)) * size
                 for part in times
-                if times[part] > 1 and (size := width(latex(part))) > (2 if _is_root(part) else 5)
+                if times[part] > 1
+                and (size := width(latex(part))) > (2 if _is_root(part) else 5)
+                and sp.count_ops(part) > 1
             }
             if max(savings.values(), default=0) >= 10:
                 return max(savings, key=lambda part: (savings[part], latex(part)))

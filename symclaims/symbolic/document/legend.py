@@ -27,6 +27,8 @@ def _entry(node: sp.Basic, letters: Letters) -> tuple[Part, ...]:
         return Sign("d1_", r"\partial_1"), " differentiates a function in its first argument or its order, and so on"
     if isinstance(node, sp.RisingFactorial):
         return node, " is a rising factorial"
+    if name == "stirling":
+        return node, " is a Stirling number of the second kind"
     if name not in SPECIAL or not SPECIAL[name].words:
         return ()
     sign, words = letters.special(name), SPECIAL[name].words

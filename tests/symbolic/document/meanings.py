@@ -22,7 +22,7 @@ COUNTS = np.arange(300)
 def _falls_to_zero(logs):
     """From the logs of three terms at even steps, whether such terms have a sum; None if they do not show it."""
     first, second = np.diff(logs)
-    if logs[-1] == -np.inf or second < -0.35:
+    if logs[-1] == -np.inf or second < min(-0.35, first + 0.1):  # a fall that is slowing down may yet stop
         return True
     return False if second > max(-0.03, first - 0.1) else None  # a rise that is slowing down may yet turn
 
@@ -31,7 +31,10 @@ def moment_is_finite(model, order):
     """E[Λ^order] is the integral of M(order + 1, s), and for the order -1 it is the mean claim size."""
     s = model_scale(model) * (np.array([1e3, 1e5, 1e7]) if order < 0 else np.array([1e-5, 1e-7, 1e-9]))
     with np.errstate(invalid="ignore"):
-        return _falls_to_zero(model.log_tilted_moment(order + 1, s) + np.log(s))
+        logs = model.log_tilted_moment(order + 1, s) + np.log(s)
+        if order < 0 and logs[-1] > -30:  # a slow tail, behind which a slower one may hide
+            logs = model.log_tilted_moment(0, 1e6 * s) + np.log(1e6 * s)
+        return _falls_to_zero(logs)
 
 
 def area(log_function, scale=1.0, reach=22):

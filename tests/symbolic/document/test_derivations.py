@@ -54,6 +54,8 @@ def test_closed_form_estimators_are_found():
         ("shifted_gamma", "chat > 2*vhat^2/kbar"),
         ("gig", "This is the Sichel law"),
         ("neyman_a", "This law is defective"),
+        ("neyman_a", "is a Stirling number of the second kind"),
+        ("neyman_a", "After k >= 2 claims"),
         ("hofmann", "If a > 1, this law is defective"),
         ("zero_inflated", "This is the zero-inflated negative binomial law"),
     ],

@@ -78,7 +78,7 @@ def _closed_mean(law: Subject) -> tuple[sp.Expr, ...]:
 def _closed_variance(law: Subject) -> tuple[sp.Expr, ...]:
     mean = _closed_mean(law)
     is_short = mean and is_elementary(mean[0]) and sp.count_ops(mean[0]) <= SHORT / 2
-    return explicit(law.own(law.formulas.posterior_variance), 45) if is_short else ()
+    return explicit(law.own(law.formulas.posterior_variance), SHORT) if is_short else ()
 
 
 def _after_one_period(law: Subject) -> list[Step]:
@@ -159,8 +159,8 @@ def _zero_utility(law: Subject, definition: sp.Expr) -> tuple[sp.Expr, ...]:
         sign = -1 if all(term.could_extract_minus_sign() for term in sp.Add.make_args(power)) else 1
         ratio = (base.xreplace({s: t - _TILT}) / base.xreplace({s: t})) ** sign
         by_power[sign * power] = by_power.get(sign * power, 1) * ratio
-    total = sp.Add(*(power * sp.log(ratio) for power, ratio in by_power.items()))
-    return law.checked(total / _AVERSION, definition, SHORT)
+    total = sp.Add(*(power * sp.log(ratio) / _AVERSION for power, ratio in by_power.items()))
+    return law.checked(total, definition, SHORT + 5)
 
 
 def _loaded(law: Subject) -> list[Step]:

@@ -104,6 +104,7 @@ def size_steps(law: Subject) -> list[Step]:
     if not law.is_constant:
         closed = law.closed(lambda: formulas.next_claim_mean, MODERATE)
         following = equation(notation("E[X | k, x]"), M(k - 1, x) / M(k, x), *closed)
-        history = "After ", sp.Ge(k, 1), " claims that came to ", x, " in all"
+        # M(0, x) counts the policies with the rate 0, which a first claim rules out.
+        history = "After ", sp.Ge(k, 1 if mass == 0 else 2), " claims that came to ", x, " in all"
         steps.append(step(*history, ", the mean size of the same policy's next claim is", following))
     return steps
