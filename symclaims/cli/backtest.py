@@ -16,6 +16,9 @@ def backtest(
     data: options.Data,
     laws: options.Laws = None,
     factors: options.Factors = None,
+    dispersion: options.Dispersion = None,
+    persistence: options.Persistence = False,
+    fix_persistence: options.FixedPersistence = None,
     rolling: Annotated[
         int, typer.Option(min=1, metavar="N", help="Predict each of the last N periods from those before it.")
     ] = 1,
@@ -30,6 +33,8 @@ def backtest(
         reading.portfolio(data),
         laws or None,
         factors,
+        dispersion=dispersion,
+        persistence=options.persistence(persistence, fix_persistence),
         rolling=rolling,
         size_factors=size_factors,
         large_loss=large_loss,

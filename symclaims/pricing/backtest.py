@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,6 +49,15 @@ class _Entry:
             return
         if found.status != "converged":
             self.status = found.status
+
+
+def _dated_by(experience: Experience, period: Column) -> Experience:
+    """The panel with this column as its period, since the fits need it too."""
+    rows = experience.rows
+    if period is None or period is False or rows.sheet is None:
+        return experience
+    columns = rows.columns | {"period": rows.sheet.find(period)}
+    return Experience(replace(rows, columns=columns, in_file_order=False), experience.name)
 
 
 def _periods_judged(experience: Experience, period: Column, count: int) -> list[tuple[Array, Array]]:
@@ -121,6 +130,8 @@ def backtest(
     factors: str | None = None,
     *,
     period: Column = None,
+    dispersion: str | None = None,
+    persistence: bool | float = False,
     rolling: int = 1,
     size_factors: str | None = None,
     large_loss: float | None = None,
@@ -137,6 +148,8 @@ def backtest(
         A rating formula, such as "area + age".
     period
         The column that orders the rows, in place of the portfolio's own.
+    dispersion, persistence
+        As for `fit`. They apply to each law, and not to the a priori tariff.
     rolling
         How many of the last periods to predict, each by a new fit to those before it. Their rows are pooled.
     size_factors, large_loss
@@ -164,7 +177,7 @@ def backtest(
     0     gamma      0.67           0.04              0.01
     1  a priori      0.71           0.00              0.00
     """
-    experience = experience_of(as_portfolio(portfolio))
+    experience = _dated_by(experience_of(as_portfolio(portfolio)), period)
     judged = _periods_judged(experience, period, arguments.positive_count(rolling, "rolling"))
     folds = [_fold(experience, *masks) for masks in judged]
     moneys = _money(experience, folds, [earlier for earlier, _ in judged], size_factors, large_loss)
@@ -176,7 +189,8 @@ def backtest(
         tariff.add(fold.scores(fit(constant_rate(), earlier, factors=factors), money, len(weights)))
         for law, entry in zip(families, entries, strict=True):
             if entry.status != "failed":
-                entry.attempt(fit_all(earlier, [law], factors=factors)[0], fold, money, len(weights))
+                (found,) = fit_all(earlier, [law], factors=factors, dispersion=dispersion, persistence=persistence)
+                entry.attempt(found, fold, money, len(weights))
     return _table(tariff, entries, folds, moneys, weights)
 
 

@@ -27,5 +27,5 @@ def test_a_count_table_has_only_residuals(run):
 
 
 def test_the_backtest_shows_errors_and_money(run):
-    printed = run(f"backtest {PANEL} --rolling 2 --large-loss 20000").out
+    printed = run(f"backtest {PANEL} --rolling 2 --large-loss 20000 --dispersion area --fix-persistence 0.9").out
     assert "Better than a priori by (standard error)" in printed and "observed cost" in printed

@@ -47,7 +47,7 @@ def _spelt(term: Term) -> str:
 
 def _refitted(record: FitRecord, experience: Experience, formula: str) -> FitRecord:
     with collecting():  # the whole formula has raised every doubt about these columns
-        return fitted(record.law, experience, "ml", formula, record.fixed_in_law, "n")
+        return fitted(record.law, experience, "ml", formula, record.fixed_in_law, "n", **record.options)
 
 
 def _free_coefficients(record: FitRecord) -> int:

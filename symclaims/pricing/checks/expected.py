@@ -14,7 +14,8 @@ from ...doubts import collecting, doubt
 from ...errors import DataError, UndefinedError
 from ...fitting.checks.terms import checked_experience, counts_record
 from ...fitting.mean_size.tariff import MeanSize, tariff_of
-from ...fitting.record import ClaimCost
+from ...fitting.panels.years import years_of
+from ...fitting.record import ClaimCost, FitRecord
 from ...fitting.results import Fit, record_of
 from ...laws.models import arguments
 from ...numeric.derivatives import Array
@@ -39,7 +40,7 @@ def check_exact_counts(experience: Experience) -> None:
 
 def a_priori_claims(fit: Fit, experience: Experience) -> Array:
     """What the fit expects of each row without its history."""
-    mean = float(mixed_model(record_of(fit).count_model).mean())
+    mean = float(mixed_model(record_of(fit).class_models[0]).mean())
     if not 0 < mean < np.inf:
         raise UndefinedError(f"The claim rate's mean is {mean:g}, so no number of claims is expected. Use another law.")
     return mean * row_multipliers(fit, experience) * experience.rows.exposure
@@ -65,17 +66,30 @@ def _squared_sizes(experience: Experience, sizes: Array) -> Array:
     return costs.by_row((costs.totals - others * mean) ** 2 + others * mean**2, len(sizes))
 
 
-def _shared_squares(rows: Rows, groups: Array, means: Array) -> Array:
-    """For each row, its mean times the sum of those in its group that share its claim rate."""
+def _covariances(record: FitRecord, rows: Rows, groups: Array, deviations: Array) -> Array:
+    """By group, the variance of the sum of its rows' means, which have these standard `deviations`.
+
+    Only the rows of one policy are correlated: fully, or under persistence by ρ to the years between them.
+    """
     if rows.policy is None:
-        return means**2
-    together = distinct_rows([rows.policy, groups])[0]
-    return means * np.bincount(together, means)[together]
+        return np.bincount(groups, rows.weight * deviations**2)
+    years = years_of(rows) if record.forgets else None
+    start = np.zeros(len(groups)) if years is None else years.start[years.of_row]
+    cells, first = distinct_rows([rows.policy, groups, start])
+    order = np.lexsort((start[first], groups[first], rows.policy[first]))
+    sums, first = np.bincount(cells, deviations).astype(float)[order], first[order]
+    policy, group, start, linked = rows.policy[first], groups[first], start[first], sums.copy()
+    for lag in range(1, len(first)):
+        later = lag + np.flatnonzero((policy[lag:] == policy[:-lag]) & (group[lag:] == group[:-lag]))
+        if not len(later):
+            break
+        linked[later] += 2 * record.chance_kept ** np.rint(start[later] - start[later - lag]) * sums[later - lag]
+    return np.bincount(group, rows.weight[first] * sums * linked)
 
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    """What each part of a portfolio is asked. `spreads` are the squared coefficients of variation of the claim rate."""
+    """What each part of a portfolio is asked. By class, `spreads` are the claim rate's variances over its mean²."""
 
     fit: Fit
     grouping: "Grouping"
@@ -86,20 +100,21 @@ class _Task:
         """Sums by group, and the doubts, which a worker could not raise."""
         import pandas as pd
 
-        rows = part.rows
+        rows, record = part.rows, record_of(self.fit)
         with collecting() as doubts:
             groups, keys = self.grouping.of_rows(part)
             means = a_priori_claims(self.fit, part)
             sizes = None if self.sizes is None else row_sizes(self.sizes, part)
-        spreads = self.spreads[0]
+            deviations = means * np.sqrt(self.spreads)[rows.histories.by_row(record.classes(rows))]
+            shared = {"shared": _covariances(record, rows, groups, deviations)}
+            if sizes is not None:
+                shared["shared_cost"] = _covariances(record, rows, groups, deviations * sizes)
         by_row = {"exposure": rows.exposure, "actual": rows.claims, "expected": means}
-        by_row["shared"] = spreads * _shared_squares(rows, groups, means)
         if sizes is not None:
             paid, squares = part.costs.by_row(abs(part.costs.totals), len(means)), _squared_sizes(part, sizes)
             by_row |= {
                 "actual_cost": row_costs(part, sizes),
                 "expected_cost": means * sizes,
-                "shared_cost": spreads * _shared_squares(rows, groups, means * sizes),
                 "expected_squares": means * sizes**2,
                 "paid": paid,
                 "squares": squares,
@@ -107,7 +122,7 @@ class _Task:
                 "relative_squares": squares / sizes**2,
             }
         columns = {name: np.bincount(groups, rows.weight * values) for name, values in by_row.items()}
-        return pd.DataFrame(columns, pd.MultiIndex.from_tuples(keys)), doubts
+        return pd.DataFrame(columns | shared, pd.MultiIndex.from_tuples(keys)), doubts
 
 
 def _excess_squares(part: Experience, fit: Fit) -> tuple[float, float]:
@@ -119,7 +134,7 @@ def _excess_squares(part: Experience, fit: Fit) -> tuple[float, float]:
 
 def _spreads(fit: Fit, experience: Experience) -> Array:
     """The claim rate's squared coefficient of variation. Where the law's is infinite, the data's stands in."""
-    laws = [moments_of(record_of(fit).count_model)]
+    laws = [moments_of(model) for model in record_of(fit).class_models]
     spreads = np.array([float(law.rate_variance(0, 0) / law.rate_mean(0, 0) ** 2) for law in laws])
     if not np.isfinite(spreads).all():
         excess, squares = experience.shards.sum(_excess_squares, fit)
