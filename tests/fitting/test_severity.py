@@ -81,3 +81,11 @@ def test_what_is_said():
     ) and "exponential limit" in even.message
     with pytest.raises(sc.SymclaimsError, match="Amount 1 is 0"):
         sc.fit_severity("gamma", [5, 0, 7])
+
+
+def test_a_first_claim_rules_out_the_rate_zero():
+    j = np.arange(1, 60)
+    weights = stats.poisson.pmf(j, 0.9) * 0.3 * j * np.exp(-0.6 * j)
+    found = sc.Severity(sc.laws.neyman_a(0.9, 0.3)).next_claim_mean(1, 2.0)
+    assert found == pytest.approx(np.average(1 / (0.3 * j), weights=weights))
+    assert sc.Severity(sc.laws.gamma(0.5, 2)).next_claim_mean(1, 3.0) == pytest.approx(10)

@@ -151,6 +151,8 @@ class Severity(SizeLaw, BuiltOnMoments):
         k, s = self._history(claims, total)
         result = np.full(k.shape, self.mean() if (k == 0).any() else np.nan)
         result[k > 0] = 1 / self._moments.rate_mean(k[k > 0] - 1, s[k > 0])
+        if (k == 1).any() and self.mean() == np.inf:  # M(0, x) counts the rate 0, which one finite claim rules out
+            result[k == 1] -= self._model.posterior(0, 0).cdf(0) / np.exp(self._moments.log(1, s[k == 1]))
         return result[()]
 
     def __reduce__(self) -> tuple[Any, ...]:

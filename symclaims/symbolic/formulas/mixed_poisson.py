@@ -418,7 +418,10 @@ class Formulas:
 
     @_formula
     def next_claim_mean(self) -> sp.Expr:
-        """M(k - 1, x) / M(k, x): the mean size of the next claim, after k >= 1 claims that came to x."""
+        """M(k - 1, x) / M(k, x): the mean size of the next claim, after k >= 1 claims that came to x.
+
+        For k = 1, subtract any `zero_rate_mass` from the numerator.
+        """
         return self._algebra.derive(M(k - 1, x) / M(k, x), k >= 1)
 
     @derived
