@@ -108,12 +108,3 @@ def stream():
                 f"at a peak of {peak:.0f} MB",
                 flush=True,
             )
-
-
-def backtest():
-    panel = sc.read(shared.path("fremotor2freq9907b.csv.gz"), policy="IDpol")
-    print(
-        sc.backtest(panel, factors="Usage + VehType + VehPower + I(Year - 2003)")
-        .drop(columns="message")
-        .to_string(index=False)
-    )
