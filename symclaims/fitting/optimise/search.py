@@ -83,6 +83,7 @@ class Search:
         self.noise = 1e-9 + 4e-15 * size
         self.best = -math.inf  # the highest value met so far
         self.rough = 1e-4  # the gain that may be left when starts are compared
+        self.fine = self.noise  # and when the search is finished
 
     def _evaluate(self, values: Array) -> Jet | None:
         """Extra precision is spent only on points that come near the best so far."""
@@ -121,7 +122,7 @@ class Search:
         return None if jet is None else Ascent(point, jet)
 
     def finish(self, ascent: Ascent) -> Ascent:
-        return climb(self.surface, ascent, self.noise, self.noise, 100)
+        return climb(self.surface, ascent, self.fine, self.noise, 100)
 
     def _explore(self, starts: Iterable[Array], enough: int) -> list[Ascent]:
         """Rough climbs from `enough` starts, and from more until one settles on a clear peak; the highest first."""

@@ -1,7 +1,7 @@
 """Dispersion by class: which class a policy is in, which classes share a shape, and the law of each."""
 
 import copy
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from ...text import listed
 
 if TYPE_CHECKING:
     from ...data.factors.coding import Coding
+    from ...data.factors.design import Design
 
 _FEWEST_CLAIMS = 20  # with fewer, one policy decides a class's shape
 _WIDEST_ERROR = 0.75  # of a variance of Λ near 1: with a wider one, a class cannot tell that from no dispersion
@@ -27,11 +28,8 @@ _MEAN_ONE = 1e-9  # a mean this near to 1 is 1 but for rounding
 _POOL = "others"
 
 
-def _labelled(coding: "Coding", rows: Rows) -> tuple[list[str], Array]:
+def _labelled(coding: "Coding", design: "Design") -> tuple[list[str], Array]:
     """The classes that occur, and each row's position among them."""
-    from ...data.factors.design import build  # it imports pandas
-
-    design = build(coding, rows)
     factors = [design.groups[text] for text, _ in coding.terms[0]]
     ranks = [np.asarray(positions) for positions, _ in factors]
     codes, firsts = distinct_rows(ranks)
@@ -40,8 +38,8 @@ def _labelled(coding: "Coding", rows: Rows) -> tuple[list[str], Array]:
     return labels, np.argsort(order)[codes][design.cell]
 
 
-def _coding_of(term: Any, rows: Rows) -> "Coding":
-    """The coding of one term, in which numbers are levels too."""
+def _coding_of(term: Any, rows: Rows) -> tuple["Coding", "Design"]:
+    """The coding of one term, in which numbers are levels too, and its design on these rows."""
     from ...data.factors import design  # it imports pandas
 
     rule = "dispersion must be one column or term, such as 'area', 'cut(age, [30, 60])' or 'area:fuel'"
@@ -52,12 +50,14 @@ def _coding_of(term: Any, rows: Rows) -> "Coding":
     if len(coding.terms) != 1 or coding.offsets:
         raise DataError(f"{rule}, not {term!r:.60}. Cross two columns with ':'.")
     trial = copy.deepcopy(coding)
-    design.build(trial, rows)
-    factors = [
+    built = design.build(trial, rows)
+    if all(text in trial.levels for text, _ in coding.terms[0]):
+        return trial, built
+    coding.terms[0] = [
         (text, is_name) if text in trial.levels else (f"C(Q({text!r}))" if is_name else f"C({text})", False)
         for text, is_name in coding.terms[0]
     ]
-    return replace(coding, terms=[factors])
+    return coding, design.build(coding, rows)
 
 
 def _first_rows(rows: Rows, classes: Array, period: Any) -> Array:
@@ -103,11 +103,12 @@ class Classes:
     fallback: int
 
     @staticmethod
-    def of(term: Any, rows: Rows) -> "Classes":
-        """Each class with a shape of its own."""
-        coding = _coding_of(term, rows)
-        labels = _labelled(coding, rows)[0]
-        return Classes(coding, {label: i for i, label in enumerate(labels)}, labels, 0)
+    def of(term: Any, rows: Rows) -> tuple["Classes", Array]:
+        """Each class with a shape of its own, and `by_policy` for these rows."""
+        coding, design = _coding_of(term, rows)
+        labels, codes = _labelled(coding, design)
+        classes = Classes(coding, {label: i for i, label in enumerate(labels)}, labels, 0)
+        return classes, codes[_first_rows(rows, codes, None)]
 
     @property
     def term(self) -> str:
@@ -115,7 +116,9 @@ class Classes:
 
     def by_policy(self, rows: Rows, period: Any = None) -> Array:
         """Each policy's position in `names`: that of its first row's class."""
-        labels, codes = _labelled(copy.deepcopy(self.coding), rows)
+        from ...data.factors.design import build  # it imports pandas
+
+        labels, codes = _labelled(self.coding, build(copy.deepcopy(self.coding), rows))
         if unseen := [label for label in labels if label not in self.groups]:
             doubt(
                 f"The fit has not seen the class {unseen[0]} of {self.term}, so it gets the dispersion of "

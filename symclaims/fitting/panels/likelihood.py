@@ -20,6 +20,8 @@ from ..rating.estimability import Part
 from .persistence import PersistentLikelihood, PersistentRows
 from .years import Years, renumbered
 
+_WIDTH = 2.5  # wider than a plain fit's, since each class evaluates the law anew; the fit checks that it is enough
+
 ClassData = RatedPortfolio | PersistentRows
 
 
@@ -52,7 +54,7 @@ class PanelLikelihood:
     data: list[ClassData]
     free: list[int]
     has_mean_one: bool
-    width: float = 1.0
+    width: float = _WIDTH
 
     def _of_class(self, data: ClassData) -> Callable[[Array, int], Jet | None]:
         if isinstance(data, PersistentRows):

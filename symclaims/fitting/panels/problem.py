@@ -1,7 +1,7 @@
 """Fitting dispersion by class and persistence. The search starts from the plain fit, which both contain."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Real
@@ -37,8 +37,14 @@ from .likelihood import PanelLikelihood, class_data
 from .years import Years, years_of
 
 _LEVEL = "(level)"
-_FIRST_PERSISTENCE = 0.9  # the real panels tried have from 0.6 to 0.99
+_FIRST_PERSISTENCE = 0.95  # the real panels tried have from 0.6 to 0.99
+_SHORT_STEP = 0.3  # a share of each of the law's values, within which the likelihood is taken to be quadratic
+_PLAIN_STEPS = 3  # of Newton's, before the search proper
 _REFINEMENTS = 3  # of the interpolation
+_MANY_POLICIES = (
+    10_000  # with more, the search's last step is dear, and changes no printed digit
+)
+_LAST_GAIN = 1e-7  # what the search may then leave to gain
 _WILD = 8.0  # a class whose variance of Λ is this many times above or below the portfolio's stands far apart
 _ROUGH_ERROR = 0.2  # of a variance of Λ near 1: with a wider one, chance alone can put a class so far apart
 
@@ -48,6 +54,7 @@ class Widening:
     """What a fit adds to the plain model. With `years` there is persistence, which is estimated if `rho` is None."""
 
     classes: Classes | None
+    members: Array  # each policy's class
     years: Years | None
     rho: float | None
 
@@ -79,8 +86,8 @@ class Widening:
             )
         if dispersion is not None and rows.sheet is None:
             raise DataError("Dispersion by class needs a portfolio with columns. Use read, without stream.")
-        classes = None if dispersion is None else Classes.of(dispersion, rows)
-        return Widening(classes, years, None if is_switch else float(persistence))
+        classes, members = (None, np.empty(0, int)) if dispersion is None else Classes.of(dispersion, rows)
+        return Widening(classes, members, years, None if is_switch else float(persistence))
 
     def suits(self, law: Family) -> bool:
         """Whether a comparison should try this law. One whose parameters only set its scale has no shape to vary."""
@@ -144,7 +151,7 @@ class PanelProblem(Problem):
     law: Law
 
     def __init__(self, plain: FitRecord, rated: RatedProblem, widening: Widening) -> None:
-        super().__init__(rated.law, plain.observation(), rated.fixed)
+        super().__init__(rated.law, rated.observation, rated.fixed)
         self.plain, self.rated, self.widening = plain, rated, widening
         self.unfitted_rating = rated.unfitted_rating if plain.rating else None
         self.spare = {}  # the plain fit has settled where they are held
@@ -153,12 +160,12 @@ class PanelProblem(Problem):
         self.free = [name for name in self.law.parameters if name not in (*self.held, *self.anchors)]
         self._check_shape()
         rows = plain.experience.rows
-        self.times = rows.exposure * plain.multipliers(plain.experience)
         self.classes, self.members, self.pooling = None, np.zeros(len(rows.histories.claims), int), list[str]()
         if widening.classes:
-            self.expected = rows.histories.total(self.times) * (rows.weight @ rows.claims) / (rows.weight @ self.times)
-            own = widening.classes.by_policy(rows)
-            self.classes, self.members, self.pooling = widening.classes.pooled(rows, own, self.expected)
+            times = rows.exposure * plain.multipliers(plain.experience)
+            self.mean_rate = float(rows.weight @ rows.claims / (rows.weight @ times))  # in the plain fit's own time
+            self.expected = self.mean_rate * rows.histories.total(times)
+            self.classes, self.members, self.pooling = widening.classes.pooled(rows, widening.members, self.expected)
         self.labels: list[str | None] = [*self.classes.names] if self.classes else [None]
         by_row = rows.histories.by_row(self.members)
         data = [class_data(rated.basis.parts.parts, by_row == i, widening.years) for i in range(len(self.labels))]
@@ -205,21 +212,47 @@ class PanelProblem(Problem):
             held[PERSISTENCE] = 1.0 if self.widening.rho is None else self.widening.rho
         if not self.plain.rating:
             held[_LEVEL] = 0.0
-        return Search(self.likelihood, ranges, held, 10 * self.rated.data.size)
+        search = Search(self.likelihood, ranges, held, 10 * self.rated.data.size)
+        if self.rated.data.size > _MANY_POLICIES:
+            search.fine = max(search.noise, _LAST_GAIN)
+        return search
 
-    def _starts(self) -> Iterator[Array]:
+    def _starts(self) -> list[Array]:
         """The plain fit. If that lies on a boundary, where the likelihood may be flat, the law's usual starts too."""
         plain, basis, engine = self.plain, self.rated.basis, engine_of(self.law)
         coefficients = np.array(list(plain.coefficients.values()) or [0.0]) - basis.drift
         slopes = coefficients[1:][basis.kept]
         held = {name: value for name, value in plain.params.items() if name not in self.free}
         own = np.array(list(plain.params.values()))
-        others = islice(starts(self.law, Coordinates(engine.ranges, held), self.observation), 2)
-        for values in [own] if self._is_inside else [own, *others]:
-            level = coefficients[0] + slopes @ basis.centre
-            if self.classes:
-                level += math.log(self.observation.rough_moments()[0])
-            yield np.r_[np.tile(values, len(self.labels)), _FIRST_PERSISTENCE, level, slopes * basis.scale]
+        level = coefficients[0] + slopes @ basis.centre
+        if self.classes:
+            level += math.log(self.mean_rate)
+        rest = np.r_[self.search().space.fixed.get(PERSISTENCE, _FIRST_PERSISTENCE), level, slopes * basis.scale]
+        if not self._is_inside:
+            others = islice(starts(self.law, Coordinates(engine.ranges, held), plain.observation()), 2)
+            return [np.append(np.tile(values, len(self.labels)), rest) for values in (own, *others)]
+        return [self._approached(np.append(np.tile(own, len(self.labels)), rest))]
+
+    def _approached(self, start: Array) -> Array:
+        """After Newton steps in the values themselves, for as long as they are short and have much to gain.
+
+        Near 1 the likelihood is nearly quadratic in ρ, and far from that in the logit which the search moves.
+        """
+        space, at_rho = self.search().space, len(self.law.parameters) * len(self.labels)
+        free, step = np.array([name in space.free for name in space.names]), np.zeros(len(start))
+        for _ in range(_PLAIN_STEPS if self.estimates_rho else 0):
+            jet = self.likelihood(start)
+            if jet is None or not np.isfinite(curvature := -jet.hessian[np.ix_(free, free)]).all():
+                break
+            if np.linalg.eigvalsh(curvature)[0] <= 0:
+                break
+            step[free] = np.linalg.solve(curvature, jet.gradient[free])
+            if (abs(step) > _SHORT_STEP * abs(start))[: at_rho + 1].any() or start[at_rho] + step[at_rho] >= 1:
+                break
+            start = start + step
+            if step[free] @ jet.gradient[free] < 1:
+                break
+        return start
 
     @property
     def _is_inside(self) -> bool:
@@ -227,7 +260,7 @@ class PanelProblem(Problem):
         return not any(math.isnan(self.plain.stderr[name]) for name in self.law.parameters)
 
     def maximum(self, law: Family, held: dict[str, float], start: Array | None = None) -> Optimum | None:
-        origins = list(self._starts())
+        origins = self._starts()
         for _ in range(_REFINEMENTS):
             search = self.search()
             if (found := search.run_near(origins)) is None:

@@ -13,6 +13,10 @@ from ..evaluators.centred_density import CentredDensity
 from ..evaluators.tilted_integrals import TiltedIntegrals, tilt
 from .distribution import Distribution
 
+_TAIL = 1e-9  # a level nearer than this to 0 or 1 may lie outside the rule's panels
+_LAST_GAP = 1e-8  # as a share of the tail: one more step of Newton's then leaves only rounding
+_NEWTON_STEPS = 30
+
 
 @dataclass(frozen=True)
 class Integrated(Distribution):
@@ -87,6 +91,32 @@ class Integrated(Distribution):
             below = self._below(np.append(self._crossing(nodes, rates, direction, x)[0], lowest))
             total += direction * (below[:-1] - below[-1])
         return np.where(x > 0, total, 0.0)
+
+    def _offsets_at(self, q: Array) -> Array | None:
+        """The variable of integration's quantiles, by Newton's method within a panel; None if it does not settle."""
+        rule = self.found.rule
+        whole = np.append(0.0, np.exp(rule.log_integrals[0] - self._log_total).cumsum())
+        panel = np.searchsorted(whole, q) - 1
+        lower, upper = rule.left[panel], rule.right[panel]
+        at = lower + (upper - lower) * (q - whole[panel]) / (whole[panel + 1] - whole[panel])
+        for _ in range(_NEWTON_STEPS):
+            gaps = self._below(at) - q
+            lower, upper = np.where(gaps < 0, at, lower), np.where(gaps < 0, upper, at)
+            ahead = at - gaps / np.exp(self._log_f(at) - self._log_total)
+            is_near = abs(gaps) < _LAST_GAP * np.minimum(q, 1 - q) + 1e-14 * q
+            if is_near.all():
+                return ahead if np.isfinite(ahead).all() else None
+            at = np.where(is_near, at, np.where((lower < ahead) & (ahead < upper), ahead, (lower + upper) / 2))
+        return None
+
+    def ppf(self, q: Array, typical: float) -> Array:
+        """Where the rate rises with the variable of integration, it has that variable's quantiles."""
+        rises = [direction for _, _, direction in self._stretches] == [1]
+        if rises and len(q) and np.minimum(q, 1 - q).min() > _TAIL and (offsets := self._offsets_at(q)) is not None:
+            rates = np.exp(self.found.density(offsets)[1])
+            if (rates > 0).all():
+                return rates
+        return super().ppf(q, typical)
 
     @cached_property
     def ends(self) -> tuple[float, float]:

@@ -11,8 +11,9 @@ from scipy import stats
 import symclaims as sc
 from symclaims.data.portfolio import experience_of
 from symclaims.pricing.panels.prediction import predicted
-from tests.support import declared, shared, spells
-from tests.support.spells import both, estimates_of, frame, panel
+from tests.fitting.panels import spells
+from tests.fitting.panels.spells import both, estimates_of, frame, panel
+from tests.support import declared, shared
 
 
 def test_the_fit_is_the_peak_of_the_listed_likelihood_and_has_its_curvature():

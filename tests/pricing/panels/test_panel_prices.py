@@ -10,8 +10,8 @@ from scipy import stats
 import symclaims as sc
 from symclaims.data.portfolio import experience_of
 from symclaims.pricing.panels.prediction import predicted
-from tests.support import spells
-from tests.support.spells import both, estimates_of, frame, panel
+from tests.fitting.panels import spells
+from tests.fitting.panels.spells import both, estimates_of, frame, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore:Premiums do not always rise")
 
@@ -126,10 +126,10 @@ def test_a_scale_takes_the_classes_and_refuses_persistence(tmp_path):
     fit, scale = sc.fit("gamma", panel(), dispersion="kind"), sc.Scale.load("malaysia")
     is_first = frame()["policy"].str[1:].astype(int) % 2 == 0
     share = np.average(is_first, weights=frame()["exposure"])
-    apart = [scale.evaluate(model).stationary for model in fit.models.values()]
+    apart = [scale.evaluate(model).stationary() for model in fit.models.values()]
     fit.save(tmp_path / "fit.json")
     for found in (pickle.loads(pickle.dumps(scale.evaluate(fit))), scale.evaluate(sc.load_fit(tmp_path / "fit.json"))):
-        assert found.stationary == pytest.approx(share * apart[0] + (1 - share) * apart[1])
+        assert found.stationary() == pytest.approx(share * apart[0] + (1 - share) * apart[1])
     with pytest.raises(sc.SymclaimsError, match="without persistence"):
         scale.evaluate(both())
 
