@@ -41,9 +41,7 @@ _FIRST_PERSISTENCE = 0.95  # the real panels tried have from 0.6 to 0.99
 _SHORT_STEP = 0.3  # a share of each of the law's values, within which the likelihood is taken to be quadratic
 _PLAIN_STEPS = 3  # of Newton's, before the search proper
 _REFINEMENTS = 3  # of the interpolation
-_MANY_POLICIES = (
-    10_000  # with more, the search's last step is dear, and changes no printed digit
-)
+_MANY_POLICIES = 10_000  # with more, the search's last step is dear, and changes no printed digit
 _LAST_GAIN = 1e-7  # what the search may then leave to gain
 _WILD = 8.0  # a class whose variance of Λ is this many times above or below the portfolio's stands far apart
 _ROUGH_ERROR = 0.2  # of a variance of Λ near 1: with a wider one, chance alone can put a class so far apart
