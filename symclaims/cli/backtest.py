@@ -43,10 +43,19 @@ def backtest(
         if message:
             output.note(f"{law}: {message}")
     if as_json:
-        output.as_json(output.records(table))
+        output.as_json([row | _own_periods(table, row["law"]) for row in output.records(table)])
     else:
         _show(table)
     output.write(table, path)
+
+
+def _own_periods(table: Any, law: str) -> dict[str, Any]:
+    rows = [row for row in table.attrs.get("by_period", ()) if row["law"] == law]
+    return {"by_period": rows} if rows else {}
+
+
+def _with_errors(row: Any, names: list[str], kind: str) -> list[str]:
+    return [f"{row[f'{name}_{kind}']:.5f} ({row[f'{name}_{kind}_se']:.5f})" for name in names]
 
 
 def _show(table: Any) -> None:
@@ -62,10 +71,22 @@ def _show(table: Any) -> None:
     names = [name for name in _SCORES if name in table]
     for kind, other, title in (("gain", "a priori", "Better"), ("gap", table.index[0], "Worse")):
         rows = [
-            [law, *(f"{row[f'{name}_{kind}']:.5f} ({row[f'{name}_{kind}_se']:.5f})" for name in names)]
-            for law, row in scored.iterrows()
-            if law not in (other, "a priori")
+            [law, *_with_errors(row, names, kind)] for law, row in scored.iterrows() if law not in (other, "a priori")
         ]
         if rows and (kind == "gain" or other != "a priori"):
             output.line(f"\n{title} than {other} by (standard error)")
             output.table(["law", *(_SCORES[name] for name in names)], rows, left=[0])
+    rows = [
+        [
+            row["period"],
+            row["law"],
+            f"{row['predicted']:,.1f}",
+            f"{row['observed']:,.0f}",
+            *_with_errors(row, names, "gain"),
+        ]
+        for row in table.attrs.get("by_period", ())
+        if row["law"] != "a priori" and row["status"] != "failed"
+    ]
+    if rows:
+        output.line("\nIn each period, better than a priori by (standard error)")
+        output.table(["period", "law", "predicted", "observed", *(_SCORES[name] for name in names)], rows, left=[0, 1])

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,24 +32,27 @@ _DIFFERENCES = ["gain", "gain_se", "gap", "gap_se"]
 
 @dataclass
 class _Entry:
-    """A law's scores by policy, summed over the periods so far. One that failed in any period has none."""
+    """A law's scores by policy, for each period so far. One that failed in any period has none."""
 
     law: str
     status: str = "converged"
     message: str = ""
-    sums: dict[str, Array] = field(default_factory=dict)
-
-    def add(self, scores: dict[str, Array]) -> None:
-        self.sums = {name: values + self.sums.get(name, 0.0) for name, values in scores.items()}
+    scores: list[dict[str, Array]] = field(default_factory=list)
 
     def attempt(self, found: Fit, fold: Fold, money: Money | None, policies: int) -> None:
         try:
-            self.add(fold.scores(found, money, policies))
+            self.scores.append(fold.scores(found, money, policies))
         except SymclaimsError as error:
-            self.status, self.message, self.sums = "failed", str(error), {}
+            self.status, self.message, self.scores = "failed", str(error), []
             return
         if found.status != "converged":
             self.status = found.status
+
+    @cached_property
+    def sums(self) -> dict[str, Array]:
+        """Over all the periods, once they are scored."""
+        names = self.scores[0] if self.scores else ()
+        return {name: np.sum([scores[name] for scores in self.scores], axis=0) for name in names}
 
 
 def _dated_by(experience: Experience, period: Column) -> Experience:
@@ -163,7 +167,7 @@ def backtest(
         and `observed` are their claims. `log_score_gain` is how much better a row is than the a priori tariff, and
         `log_score_gap` how much worse than the first row; `log_score_gain_se` and `log_score_gap_se` are their standard
         errors. The deviance has the same four. With amounts there are also `predicted_cost`, `observed_cost`, and
-        `cost_deviance` with its four.
+        `cost_deviance` with its four. With `rolling` above 1, `attrs["by_period"]` lists such rows for each `period`.
 
     Notes
     -----
@@ -186,12 +190,33 @@ def backtest(
     tariff, entries = _Entry("a priori"), [_Entry(law.name) for law in families]
     for place, fold in enumerate(folds):
         earlier, money = fold.earlier(), moneys[place] if moneys else None
-        tariff.add(fold.scores(fit(constant_rate(), earlier, factors=factors), money, len(weights)))
+        tariff.scores.append(fold.scores(fit(constant_rate(), earlier, factors=factors), money, len(weights)))
         for law, entry in zip(families, entries, strict=True):
             if entry.status != "failed":
                 (found,) = fit_all(earlier, [law], factors=factors, dispersion=dispersion, persistence=persistence)
                 entry.attempt(found, fold, money, len(weights))
-    return _table(tariff, entries, folds, moneys, weights)
+    table = _table(tariff, entries, folds, moneys, weights)
+    if len(folds) == 1:
+        return table
+    for place in reversed(range(len(folds))):
+        one = slice(place, place + 1)
+        own_tariff, *own = (replace(entry, scores=entry.scores[one]) for entry in (tariff, *entries))
+        rows = _table(own_tariff, own, folds[one], moneys and moneys[one], weights).to_dict("records")
+        table.attrs.setdefault("by_period", []).extend({"period": _period_name(folds[place]), **row} for row in rows)
+    return table
+
+
+def _period_name(fold: Fold) -> str:
+    """The predicted period as the file spells it; of several dates, the last."""
+    from ..data.reading.panel import periods  # these two import pandas
+    from ..data.table.sheet import label
+
+    rows = fold.experience.rows
+    when = periods(rows)
+    assert rows.sheet is not None and when is not None
+    if "period" not in rows.columns:
+        return f"{when.max():g}"
+    return label(rows.sheet.frame[rows.columns["period"]].iloc[when.argmax()])
 
 
 def _table(

@@ -46,6 +46,8 @@ def test_rolling_differences_have_errors_by_policy():
         assert [tariff[f"{name}_gap"], tariff[f"{name}_gap_se"]] == pytest.approx(expected, rel=1e-5)
     totals = rows[["claims", "cost", "predicted_cost"]].sum()
     assert list(gamma[["observed", "observed_cost", "predicted_cost"]]) == pytest.approx(list(totals))
+    by_period = pd.DataFrame(table.attrs["by_period"]).query("law == 'gamma'").set_index("period")["deviance_gain"]
+    assert by_period.to_dict() == pytest.approx(rows.groupby(rows.year.astype(str)).deviance.mean().to_dict(), rel=1e-5)
     with pytest.raises(sc.SymclaimsError, match="Only 4 of"):
         sc.backtest(panel(), ["gamma"], rolling=5)
 
