@@ -11,6 +11,7 @@ from .special_kernels import special_kernel
 from .table import BesselKernel, CutKernel, GammaKernel, GaussianKernel, Kernel, KummerKernel, TricomiKernel
 
 _X = sp.Dummy("x", positive=True)
+_MOST_MERGES = 12  # SymPy can take a sign or a number out of a sum, and put it back, for ever
 _HYPERBOLIC = (sp.cosh, sp.sinh, sp.sech, sp.tanh)
 
 
@@ -38,6 +39,7 @@ def shape_of(term: sp.Expr, x: sp.Symbol, upper: sp.Expr = sp.oo) -> Shape | Non
     """A product taken apart, for a positive x below `upper`; None if a factor fits no slot."""
     shape = Shape(sp.S.One, sp.S.Zero, {}, {}, {})
     pending = [(factor, sp.S.One) for factor in sp.Mul.make_args(term)]
+    merges = 0
     while pending:
         factor, outer = pending.pop()
         base, power = factor.as_base_exp()
@@ -69,7 +71,8 @@ def shape_of(term: sp.Expr, x: sp.Symbol, upper: sp.Expr = sp.oo) -> Shape | Non
             else:
                 shape.rising[root] = shape.rising.get(root, 0) + power * outer
             shape.constant *= slope ** (power * outer)
-        elif base.is_Add and (merged := sp.factor_terms(sp.together(base))) != base and not merged.is_Add:
+        elif merges < _MOST_MERGES and base.is_Add and not (merged := sp.factor_terms(sp.together(base))).is_Add:
+            merges += 1
             pending.append((merged, power * outer))
         else:
             return None

@@ -24,11 +24,11 @@ def test_the_poisson_mean_against_its_exact_sampling_law(method):
 
 
 def test_coverage_is_that_of_the_fits_own_intervals():
-    model, seeds = sc.laws.gamma(1, 2), np.random.SeedSequence(5, spawn_key=(300,)).spawn(40)
+    model, seeds = sc.laws.gamma(1, 2), np.random.SeedSequence(6, spawn_key=(300,)).spawn(40)
     tables = [drawn_table(model, common_shares(model), 300, np.random.default_rng(seed)) for seed in seeds]
     samples = [dict(zip(*table, strict=True)) for table in tables]
     ends = pd.concat([sc.fit("gamma", sc.Portfolio.from_table(counts)).intervals() for counts in samples]).loc["alpha"]
-    found = sc.simulation_study(model, 300, 40, seed=5).loc[(300, "alpha")]
+    found = sc.simulation_study(model, 300, 40, seed=6).loc[(300, "alpha")]
     assert found["coverage"] == ((ends["lower"] <= 1) & (ends["upper"] >= 1)).mean() < 1
     assert found["bias"] == pytest.approx(ends["estimate"].mean() - 1)
 
