@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import symclaims as sc
-from tests.support import spells
+from tests.fitting.panels import spells
 
 FRAME = spells.frame()
 
