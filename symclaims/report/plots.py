@@ -1,7 +1,7 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from ..doubts import collecting
 from ..errors import ParameterError
 from ..fitting.inference.goodness import chi_square_test, expected_counts
 from ..fitting.inference.overdispersion import has_fixed_shape
-from ..fitting.results import Fit, record_of, tariff_model
+from ..fitting.results import Fit, is_plain, record_of, tariff_model
 from ..laws.models.counts import ClaimCounts
 from ..pricing.analysis import premium_intervals
 from ..pricing.principles import Principle
@@ -154,6 +154,27 @@ def densities(
     return ax
 
 
+def _paths_by_class(table: "pd.DataFrame", ax: "Axes") -> "Axes":
+    """The lines of a table whose rows are by class, by how long ago the claims fell, or by both."""
+    levels, title = table.index.to_frame(), None
+    if "years_ago" in levels:
+        table, title = table[levels["years_ago"] == levels["years"]].droplevel("years_ago"), "All in the first year"
+    classes = dict(list(table.groupby("class", sort=False))) if "class" in levels else {"": table}
+    ax.axhline(100, color=DARK, linewidth=0.8, linestyle="--")
+    for place, (name, own) in enumerate(classes.items()):
+        years = own.index.get_level_values("years")
+        style: dict[str, Any] = {"marker": "osD^vPX*"[place % 8], "markersize": 4, "linewidth": 1}
+        for i, count in reversed(list(enumerate(own.columns))):
+            ax.plot(years, own[count], color=COLOURS[i % 6], **style)
+            if not place:
+                ax.plot([], [], color=COLOURS[i % 6], label=counted(count, "claim"))
+        if name:
+            ax.plot([], [], color=DARK, label=literal(str(name)), **style | {"linewidth": 0})
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False, title=title, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
 def premium_paths(
     model: ModelLike,
     years: Iterable[float] = range(1, 8),
@@ -163,6 +184,9 @@ def premium_paths(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the premium over time, with a line for each number of claims.
+
+    With dispersion by class each class has its own lines. With persistence the claims all fall in the first year, so
+    that a line shows how they are forgotten. Neither has intervals.
 
     Parameters
     ----------
@@ -189,6 +213,10 @@ def premium_paths(
     """
     table = premium_table(model, years, claims, principle)
     ax = labelled_axes(ax, "Years insured", "Premium (a new policy pays 100)")
+    if not is_plain(model):
+        if intervals:
+            record_of(cast(Fit, model)).check_plain("An interval for a premium")
+        return _paths_by_class(table, ax)
     if intervals is None and isinstance(model, Fit) and record_of(model).has_likelihood:
         with collecting():  # the table has raised its own doubts, and the legend tells of a fixed shape
             intervals = premium_intervals(model, table.index, table.columns, principle)

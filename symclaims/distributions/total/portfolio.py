@@ -5,7 +5,7 @@ its past and future exposure, so a crowd of such policies is replaced by a few w
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -244,3 +244,37 @@ def portfolio_counts(moments: Moments, policies: Policies) -> tuple[Table, tuple
         parts.append(_from_log_series(series))
     total = reduce(_convolved, parts, np.array([1.0, 0.0]))
     return Table(total / total.sum(), lost), (mean, variance)
+
+
+def mixed_counts(moments: Moments, parts: Policies, owner: Array, copies: Array) -> tuple[Table, tuple[float, float]]:
+    """The same where each policy's rate has a mixture of posteriors.
+
+    Part i belongs to the policy `owner[i]`, and its weight is its chance. A policy stands for so many `copies`.
+    """
+    if (copies % 1).any():
+        raise DataError("A fraction of a policy has no law of claims here. Round the weights to whole numbers.")
+    means, variances = expected_claims(moments, parts)
+    mean = np.bincount(owner, parts.weight * means)
+    variance = np.bincount(owner, parts.weight * (variances + (means - mean[owner]) ** 2))
+    found, lengths = list(tables(moments, replace(parts, weight=parts.weight * copies[owner]))), np.zeros(len(copies))
+    for rows, pmf, _ in found:
+        lengths[owner[rows]] = pmf.shape[1]  # the longest come last
+    sums = []
+    for length in np.unique(lengths).astype(int):
+        policies = np.flatnonzero(lengths == length)
+        mixed = np.zeros((len(policies), length))
+        for rows, pmf, _ in found:
+            if (own := lengths[owner[rows]] == length).any():
+                places = np.searchsorted(policies, owner[rows[own]])
+                np.add.at(mixed[:, : pmf.shape[1]], places, parts.weight[rows[own], None] * pmf[own])
+        sums.append(_sum_of(mixed, copies[policies]))
+    total = reduce(_convolved, sums)
+    lost = sum(left_out for _, _, left_out in found)
+    return Table(total / total.sum(), lost), (float(copies @ mean), float(copies @ variance))
+
+
+def independent_counts(parts: list[tuple[Table, tuple[float, float]]]) -> tuple[Table, tuple[float, float]]:
+    """The sum of independent counts, each with its mean and its variance."""
+    total = reduce(_convolved, (table.pmf for table, _ in parts), np.array([1.0, 0.0]))
+    mean, variance = (sum(figures[j] for _, figures in parts) for j in (0, 1))
+    return Table(total / total.sum(), sum(table.lost for table, _ in parts)), (mean, variance)

@@ -15,7 +15,7 @@ from ...distributions.total.payments import Cover, Tabulated, fixed_payment, pay
 from ...distributions.total.portfolio import Policies, joined, portfolio_counts
 from ...doubts import collecting, doubt
 from ...errors import AccuracyError, ParameterError, UndefinedError
-from ...fitting.results import Fit, model_of, record_of, tariff_model
+from ...fitting.results import Fit, is_plain, model_of, record_of, tariff_model
 from ...laws.boundary import BoundaryModel
 from ...laws.models import arguments
 from ...laws.models.claim_size import ClaimSize
@@ -26,6 +26,7 @@ from ...laws.models.size_law import SizeLaw
 from ...progress import report
 from ..past import rated_rows
 from ..tables import moments_of
+from .panels import check_horizon, panel_counts
 from .result import TotalCost, years
 from .sizes import Sizes, sizes_of
 
@@ -150,6 +151,9 @@ def _never_pays(sizes: Sizes, cover: Cover) -> bool:
 
 
 def _of_policy(found: Any, sizes: Sizes, cover: Cover, t: float) -> TotalLaw:
+    if not is_plain(found) and not record_of(found).dispersion:  # in one year, a new policy has the plain law
+        check_horizon(record_of(found), t)
+        found = record_of(found).models_in_years[0]
     model = found.predictive() if isinstance(found, Posterior) else tariff_model(found)
     counts: Counts
     if isinstance(model, BoundaryModel):
@@ -189,6 +193,12 @@ def _of_portfolio(found: Any, portfolio: Portfolio, sizes: Sizes, cover: Cover, 
         raise ParameterError(
             "A posterior is one policy's, and a portfolio brings each policy's own history. Give the fit or the model."
         )
+    if not is_plain(found):
+        if sizes.shared_rate() is not None:
+            record_of(found).check_plain("A total in which a policy's claim sizes share a rate")
+        if not t or _never_pays(sizes, cover):
+            return nothing()
+        return independent_total(*panel_counts(found, experience_of(portfolio), t), *_payment(sizes, cover))
     moments, shards = moments_of(model_of(found)), experience_of(portfolio).shards
     light = Fit(record_of(found).detached()) if isinstance(found, Fit) and shards.remote else found
     parts, doubts = zip(*shards.gather(_policies_in, light, isinstance(sizes.law, Severity)), strict=True)

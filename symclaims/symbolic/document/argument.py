@@ -13,6 +13,7 @@ from .sections.counts import count_steps, moment_steps
 from .sections.estimation import estimation_steps
 from .sections.experience import posterior_steps, premium_steps
 from .sections.money import size_steps, total_steps
+from .sections.panels import panel_steps
 from .sections.subject import M, Subject, notation, parameter_steps
 
 
@@ -40,6 +41,7 @@ def write_derivation(
         "The posterior structure function": [] if subject.is_constant else posterior_steps(subject),
         "Premiums": premium_steps(subject),
         "Estimation": estimation_steps(subject) if parameters else [],
+        "Dispersion by class and persistence": [] if subject.is_constant else panel_steps(subject),
         "The total cost": total_steps(subject),
         "The matching claim-size law": size_steps(subject),
     }

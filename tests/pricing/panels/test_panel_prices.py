@@ -1,6 +1,7 @@
 """Prices, tables and scales under dispersion by class and persistence, against listed patterns of new rates."""
 
 import pickle
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -138,3 +139,28 @@ def test_a_scale_takes_the_classes_and_refuses_persistence(tmp_path):
 def test_what_knows_only_the_plain_model_refuses(function):
     with pytest.raises(sc.SymclaimsError, match="without persistence"):
         function([both()] if function is sc.strictness else both())
+
+
+@pytest.mark.parametrize("persistence", [False, True])
+def test_the_portfolios_total_is_the_convolution_of_its_policies_mixed_counts(persistence):
+    fit = both() if persistence else sc.fit("gamma", panel(), factors="x", dispersion="kind")
+    rows = frame()[frame()["policy"].str.len() == 2]
+    ids, weights, shapes, rates = spells.rate_in(2024, rows, estimates_of(fit))
+    nu, k = sc.price(fit, panel(rows), level=None).set_index("policy")["a_priori"][ids].to_numpy(), np.arange(400)
+    pmf = reduce(np.convolve, (weights * stats.nbinom.pmf(k[:, None, None], shapes, rates / (rates + nu))).sum(1).T)[k]
+    total = sc.total_cost(fit, sc.ClaimSize(sc.laws.exponential(1.0)), portfolio=panel(rows))
+    assert (total.mean(), total.var()) == pytest.approx((k @ pmf, (k + k**2) @ pmf - (k @ pmf) ** 2))
+    assert total.sf(25.0) == pytest.approx(pmf[1:] @ stats.gamma.sf(25, k[1:]), rel=1e-5)
+
+
+def test_the_commands_take_both(run):
+    frame().to_csv("panel.csv", index=False)
+    data = "panel.csv --policy policy --law gamma --factors x --dispersion kind"
+    (found,) = run(f"fit {data} --persistence --save fit.json --json")["fits"]
+    assert (found["persistence"], found["loglik"]) == pytest.approx((both().persistence, both().loglik))
+    table = run("premiums --fit fit.json --years 2 --max-claims 1 --json")
+    assert (table["class"], table["years_ago"]) == (list("aabb"), [1, 2, 1, 2])
+    assert table["premiums"] == pytest.approx(sc.premium_table(both(), [2], [0, 1]).to_numpy())
+    test = run(f"test {data} --fix-persistence 1 --null gamma --json")["likelihood_ratio"]
+    assert (test["df"], test["reference"]) == (1, "chi-square")
+    assert "without persistence" in run("predict --fit fit.json --past-years 2", 2).err

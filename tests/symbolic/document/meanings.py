@@ -145,6 +145,31 @@ class Meanings:
             "credibility": credibility,
         }
 
+    def _persistence(self):
+        """Two years with K claims in the time T each. The left sides come from the laws of counts, by Bayes' rule."""
+        model, q = self.model, 0.6
+
+        def moment(years, more=0):
+            return model.tilted_moment(years * K + more, years * T)
+
+        def kept():
+            return q * self.pmf[K] * model.posterior(K, T).predictive().pmf(K, T)
+
+        def next_rate():
+            drawn, means = (1 - q) * self.pmf[K] ** 2, [model.posterior(n * K, n * T).mean() for n in (2, 1)]
+            return (1 - q) * self.factorial(1) + q * np.average(means, weights=[kept(), drawn])
+
+        def by_formula():
+            weights, ratios = [q * moment(2), (1 - q) * moment(1) ** 2], [moment(n, 1) / moment(n) for n in (2, 1)]
+            return (1 - q) * self.factorial(1) + q * np.average(ratios, weights=weights)
+
+        return {
+            "G_(j,n)": lambda: kept() * (math.factorial(K) / T**K) ** 2,
+            "G_(j-1) (1 - q)^min(j-1, 1) q^(n-j) M(k_(j:n), t_(j:n))": lambda: q * moment(2),
+            "E[Lambda_(n+1) | k_1, ..., k_n]": next_rate,
+            "(1 - q) M(1, 0) + q sum_j (G_(j,n)/G_n) M(k_(j:n) + 1, t_(j:n))/M(k_(j:n), t_(j:n))": by_formula,
+        }
+
     def notation(self):
         model, pmf, future = self.model, lambda: self.pmf, lambda: self.future
         size_transform = np.mean(np.exp(-S * np.array(SIZES)))
@@ -172,6 +197,7 @@ class Meanings:
             "E[X]": lambda: self.factorial(-1),
             "E[X | k, x]": lambda: area(lambda y: model.log_tilted_moment(K, X + y) - model.log_tilted_moment(K, X)),
         }
+        found |= self._persistence()
         for total in ("S(t)", "Y(t)", "C(t)"):
             found[f"E[exp(-s {total})]"] = lambda: pmf() @ size_transform**COUNTS
             for order, name in enumerate((f"E[{total}]", f"Var({total})", f"E[({total} - E[{total}])^3]"), 1):
