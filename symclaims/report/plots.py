@@ -169,7 +169,7 @@ def _paths_by_class(table: "pd.DataFrame", ax: "Axes") -> "Axes":
             if not place:
                 ax.plot([], [], color=COLOURS[i % 6], label=counted(count, "claim"))
         if name:
-            ax.plot([], [], color=DARK, label=literal(str(name)), **style | {"linewidth": 0})
+            ax.plot([], [], color=DARK, label=literal(str(name)), linestyle="none", **style)
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False, title=title, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
