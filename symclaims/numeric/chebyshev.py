@@ -28,6 +28,7 @@ _DERIVATIVES = [  # from the values at a panel's nodes to the derivatives at the
     chebyshev.chebval((2 * np.arange(_FINE) + 1) / _FINE - 1, chebyshev.chebder(_rule(NODES)[1], order, 2)).T
     for order in range(4)
 ]
+_SLOPES_AT_NODES = chebyshev.chebval(_rule(NODES)[0], chebyshev.chebder(_rule(NODES)[1], 1, 2)).T
 
 
 def compressed(k: Array, s: Array, weights: Array, nodes: int = NODES) -> tuple[Array, Array, Array]:
@@ -96,6 +97,11 @@ class Sums:
             found *= self._step
             found += (table @ _DERIVATIVES[order].T / (self._width**order * math.factorial(order))).ravel()[self._bins]
         return found
+
+    def slopes_at_nodes(self, values: Array) -> Array:
+        """At the nodes themselves, the derivative in x of the function with these values there."""
+        table = values.reshape(-1, NODES)
+        return ((table - table[:, :1]) @ _SLOPES_AT_NODES.T / self._width).ravel()
 
     def derivatives(self, values: Array, orders: int) -> list[Array]:
         """At each row, the first `orders` derivatives of the function with these values at the nodes."""

@@ -4,6 +4,8 @@ A policy's term depends on the coefficients only through x = log Σ exposure * e
 smooth in x. So the law is evaluated at a few hundred points, whatever the number of rows.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import sympy as sp
 from scipy import sparse
@@ -14,6 +16,7 @@ from ...data.experience.histories import Histories
 from ...data.experience.shards import Shards
 from ...errors import AccuracyError
 from ...laws.family import Family, engine_of
+from ...laws.law import Law
 from ...numeric.chebyshev import Sums
 from ...numeric.derivatives import Array, Jet
 from ...symbolic.declarations.parameters import Parameter
@@ -76,18 +79,47 @@ class RatedRows:
         return Cells(self.kind_claims[kinds].astype(float), times, weights[weights > 0], is_open, self.truncated)
 
 
+def with_mean_one(law: Family, values: Array, sums: Sums, terms_at: Callable[[Array], Jet], order: int) -> Jet | None:
+    """The terms at the nodes for the law's claim rate over its mean; None if it has none.
+
+    `terms_at(times)` gives log probabilities of counts, for which dividing the rate is the same as dividing the time.
+    The chain rule is applied at the nodes, where it is exact enough for a flat likelihood to come out flat.
+    """
+    assert isinstance(law, Law)
+    log_mean = engine_of(law).moments(values.tolist())(1, 0, order)[0]
+    if not np.isfinite(log_mean.value):
+        return None
+    terms = terms_at(np.exp(sums.nodes - log_mean.value))
+    if order == 0:
+        return terms
+    shift, slopes = log_mean.gradient, sums.slopes_at_nodes(terms.value)
+    crosses = np.column_stack([sums.slopes_at_nodes(column) for column in terms.gradient.T])[:, :, None] * shift
+    hessian = terms.hessian - crosses - crosses.swapaxes(1, 2) - slopes[:, None, None] * log_mean.hessian
+    hessian += sums.slopes_at_nodes(slopes)[:, None, None] * np.outer(shift, shift)
+    return Jet(terms.value, terms.gradient - np.outer(slopes, shift), hessian)
+
+
 class _PartLikelihood:
     """The terms of one part's rows, with their derivatives in the law's values and the coefficients."""
 
-    def __init__(self, law: Family, data: RatedRows, width: float) -> None:
-        self.law, self.data, self.width = law, data, width
+    def __init__(self, law: Family, data: RatedRows, width: float, has_mean_one: bool) -> None:
+        self.law, self.data, self.width, self.has_mean_one = law, data, width, has_mean_one
 
     def _terms(self, values: Array, sums: Sums, order: int) -> Jet | None:
         if (law := engine_of(self.law).probabilities(values.tolist())) is None:
             return None
-        claims, times = self.data.kind_claims[sums.kinds].astype(float), np.exp(sums.nodes)
-        terms = log_rows(law, claims, times, np.flatnonzero(self.data.kind_open[sums.kinds]), order)
-        return terms - log_any_claim(law, times, order) if self.data.truncated else terms
+        claims, open_rows = (
+            self.data.kind_claims[sums.kinds].astype(float),
+            np.flatnonzero(self.data.kind_open[sums.kinds]),
+        )
+
+        def terms_at(times: Array) -> Jet:
+            terms = log_rows(law, claims, times, open_rows, order)
+            return terms - log_any_claim(law, times, order) if self.data.truncated else terms
+
+        if self.has_mean_one:
+            return with_mean_one(self.law, values, sums, terms_at, order)
+        return terms_at(np.exp(sums.nodes))
 
     def __call__(self, everything: Array, order: int = 2) -> Jet | None:
         data, size = self.data, len(self.law.parameters)
@@ -172,16 +204,24 @@ def slope_name(j: int) -> str:
 
 
 class JointLikelihood:
-    """A function of the law's values followed by the coefficients. `width` is that of the interpolation's panels."""
+    """A function of the law's values followed by the coefficients. `width` is that of the interpolation's panels.
 
-    def __init__(self, law: Family, data: RatedPortfolio, width: float = 1.0) -> None:
+    With `has_mean_one`, the claim rate is divided by its mean.
+    """
+
+    def __init__(self, law: Family, data: RatedPortfolio, width: float = 1.0, has_mean_one: bool = False) -> None:
         self.law = law
         self.data = data
         self.width = width
+        self.has_mean_one = has_mean_one
 
     def __call__(self, everything: Array, order: int = 2) -> Jet | None:
-        law, width = self.law, self.width  # a worker is sent these, and not all the data
-        found = self.data.parts.gather(lambda rows: _PartLikelihood(law, rows, width)(everything, order))
+        law, width, has_mean_one = (
+            self.law,
+            self.width,
+            self.has_mean_one,
+        )  # a worker is sent these, and not all the data
+        found = self.data.parts.gather(lambda rows: _PartLikelihood(law, rows, width, has_mean_one)(everything, order))
         jets = [jet for jet in found if jet is not None]
         return sum(jets[1:], jets[0]) if len(jets) == len(found) else None
 
@@ -190,11 +230,11 @@ class JointLikelihood:
         return Search(self, [*engine_of(self.law).ranges, *slopes], fixed, self.data.size)
 
     def finer(self) -> "JointLikelihood":
-        return JointLikelihood(self.law, self.data, self.width / 6)
+        return JointLikelihood(self.law, self.data, self.width / 6, self.has_mean_one)
 
     def is_accurate(self, everything: Array) -> bool:
         """Whether panels of half the width give the same sum."""
         own = self(everything, 0)
-        other = JointLikelihood(self.law, self.data, self.width / 2)(everything, 0)
+        other = JointLikelihood(self.law, self.data, self.width / 2, self.has_mean_one)(everything, 0)
         allowed = INTERPOLATION_ERROR + 100 * self.search({}).noise
         return bool(own and other and abs(own.value - other.value) < allowed)

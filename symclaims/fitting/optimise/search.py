@@ -198,9 +198,9 @@ class Search:
                 return other
         return found
 
-    def run_near(self, starts: Sequence[Array]) -> Optimum | None:
-        """The best optimum near these starts, with no look at the ends of the ranges."""
-        ascents = self._explore(starts, len(starts))
+    def run_near(self, start: Array) -> Optimum | None:
+        """The optimum near this start, with no look at the ends of the ranges."""
+        ascents = self._explore([start], 1)
         return self._settle(ascents) if ascents else None
 
     def _settle(self, ascents: list[Ascent]) -> Optimum:

@@ -5,14 +5,12 @@ dispersion by class there is one class. With it, each class's rates are divided 
 differ in shape alone.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...data.experience.shards import Shards
-from ...errors import AccuracyError
-from ...laws.family import engine_of
 from ...laws.law import Law
 from ...numeric.derivatives import Array, Jet
 from ..likelihood.joint import JointLikelihood, RatedPortfolio
@@ -56,33 +54,6 @@ class PanelLikelihood:
     has_mean_one: bool
     width: float = _WIDTH
 
-    def _of_class(self, data: ClassData) -> Callable[[Array, int], Jet | None]:
-        if isinstance(data, PersistentRows):
-            return PersistentLikelihood(engine_of(self.law), data, self.free, self.width)
-        return JointLikelihood(self.law, data, self.width)
-
-    def _with_mean_one(self, data: ClassData, values: Array, order: int) -> Jet | None:
-        """One class's terms, with the log of its law's mean taken off the level."""
-        engine, size = engine_of(self.law), len(self.law.parameters)
-        try:
-            if engine.flaw(values[:size].tolist()):
-                return None
-            log_mean = engine.moments(values[:size].tolist())(1, 0, order)[0]
-        except AccuracyError:
-            return None
-        if not np.isfinite(log_mean.value):
-            return None
-        values[size] -= log_mean.value
-        jet = self._of_class(data)(values, order)
-        if jet is None or order == 0:
-            return jet
-        gradient, hessian = jet.gradient, jet.hessian
-        hessian[:size] -= np.outer(log_mean.gradient, hessian[size])
-        hessian[:, :size] -= np.outer(hessian[:, size], log_mean.gradient)
-        hessian[:size, :size] -= gradient[size] * log_mean.hessian
-        gradient[:size] -= gradient[size] * log_mean.gradient
-        return jet
-
     def __call__(self, everything: Array, order: int = 2) -> Jet | None:
         size = len(self.law.parameters)
         at_rho = size * len(self.data)
@@ -91,11 +62,10 @@ class PanelLikelihood:
             used = np.r_[i * size : (i + 1) * size, at_rho + 1 : len(everything)]
             if isinstance(data, PersistentRows):
                 used = np.append(used, at_rho)
-            with np.errstate(all="ignore"):
-                if self.has_mean_one:
-                    jet = self._with_mean_one(data, everything[used], order)
-                else:
-                    jet = self._of_class(data)(everything[used], order)
+                own = PersistentLikelihood(self.law, data, self.free, self.width, self.has_mean_one)
+                jet = own(everything[used], order)
+            else:
+                jet = JointLikelihood(self.law, data, self.width, self.has_mean_one)(everything[used], order)
             if jet is None:
                 return None
             value += float(jet.value)

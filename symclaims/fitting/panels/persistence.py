@@ -6,17 +6,18 @@ first taken in each year's a priori time, and only then in the coefficients. The
 points, whatever the number of spells.
 """
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
 from ...errors import AccuracyError
-from ...laws.engines.mixing import MixingEngine
+from ...laws.family import engine_of
+from ...laws.law import Law
 from ...numeric.chebyshev import Sums
 from ...numeric.derivatives import Array, Jet
-from ..likelihood.joint import WIDEST_SPAN
+from ..likelihood.joint import WIDEST_SPAN, with_mean_one
 from ..rating.estimability import Part, gram
 from .spells import Spells
 from .years import Years, renumbered
@@ -81,22 +82,29 @@ class PersistentRows:
         return np.concatenate([block.spells.sums(by_year[block.years]).ravel() for block in self.blocks])
 
 
+@dataclass(frozen=True, eq=False)
 class PersistentLikelihood:
     """A function of the law's values, the coefficients and then ρ. Only the law's `free` values get derivatives."""
 
-    def __init__(self, law: MixingEngine, data: PersistentRows, free: Sequence[int], width: float) -> None:
-        self.law, self.data, self.free, self.width = law, data, list(free), width
+    law: Law
+    data: PersistentRows
+    free: list[int]
+    width: float
+    has_mean_one: bool
 
     def _terms(self, values: Array, sums: Sums, order: int) -> Jet | None:
         """log M at the nodes."""
-        try:
-            if self.law.flaw(values.tolist()):
-                return None
-            claims = self.data.kind_claims[sums.kinds].astype(float)
-            terms = self.law.moments(values.tolist())(claims, np.exp(sums.nodes), order)
-        except AccuracyError:
+        if engine_of(self.law).flaw(values.tolist()):
             return None
-        return terms if np.isfinite(terms.value).all() else None
+        moments, claims = engine_of(self.law).moments(values.tolist()), self.data.kind_claims[sums.kinds].astype(float)
+
+        def with_power(times: Array) -> Jet:
+            return moments(claims, times, order) + claims * np.log(times)
+
+        if not self.has_mean_one:
+            return moments(claims, np.exp(sums.nodes), order)
+        terms = with_mean_one(self.law, values, sums, with_power, order)
+        return terms and terms + -claims * sums.nodes
 
     def __call__(self, everything: Array, order: int = 2) -> Jet | None:
         data, size = self.data, len(self.law.parameters)
@@ -107,7 +115,11 @@ class PersistentLikelihood:
             if not np.ptp(x := np.log(times)) < WIDEST_SPAN:
                 return None
             sums = Sums(data.kind, x, None, self.width)
-            if (terms := self._terms(everything[:size], sums, order)) is None:
+            try:
+                terms = self._terms(everything[:size], sums, order)
+            except AccuracyError:
+                return None
+            if terms is None or not np.isfinite(terms.value).all():
                 return None
             logs, value, shares = sums.values(terms.value), data.constant + data.linear @ beta, []
             for block in data.blocks:

@@ -28,7 +28,7 @@ from ..estimators.regression import RatedProblem, rated_covariance, rated_proble
 from ..estimators.verdict import Findings
 from ..likelihood.joint import INTERPOLATION_ERROR, slope_name
 from ..likelihood.observations import Counts
-from ..optimise.search import Optimum, Search
+from ..optimise.search import SETTLED, Optimum, Search
 from ..optimise.starts import starts
 from ..rating.intercept import Split, carrier_of, split
 from ..record import PERSISTENCE, FitRecord
@@ -39,6 +39,7 @@ from .years import Years, years_of
 _LEVEL = "(level)"
 _FIRST_PERSISTENCE = 0.95  # the real panels tried have from 0.6 to 0.99
 _SHORT_STEP = 0.3  # a share of each of the law's values, within which the likelihood is taken to be quadratic
+_OTHER_STARTS = 2
 _PLAIN_STEPS = 3  # of Newton's, before the search proper
 _REFINEMENTS = 3  # of the interpolation
 _MANY_POLICIES = 10_000  # with more, the search's last step is dear, and changes no printed digit
@@ -200,12 +201,15 @@ class PanelProblem(Problem):
     def _in_each_class(self, values: dict[str, float]) -> dict[str, float]:
         return {_named(name, label): value for label in self.labels for name, value in values.items()}
 
-    def search(self) -> Search:
+    def search(self, start: Array) -> Search:
+        """The search in which the law's values that are not free stay as they are in `start`."""
         ranges = [parameter for label in self.labels for parameter in _ranges(self.law, label)]
         ranges.append(Parameter(sp.Symbol(PERSISTENCE), sp.S.Zero, sp.S.One, False, False))
         coefficients = [_LEVEL, *map(slope_name, range(len(self.rated.basis.kept)))]
         ranges += [Parameter(sp.Symbol(name, real=True)) for name in coefficients]
-        held = self._in_each_class({k: v for k, v in self.plain.params.items() if k not in self.free})
+        held = self._in_each_class(
+            {name: float(start[i]) for i, name in enumerate(self.law.parameters) if name not in self.free}
+        )
         if not self.estimates_rho:
             held[PERSISTENCE] = 1.0 if self.widening.rho is None else self.widening.rho
         if not self.plain.rating:
@@ -215,30 +219,31 @@ class PanelProblem(Problem):
             search.fine = max(search.noise, _LAST_GAIN)
         return search
 
-    def _starts(self) -> list[Array]:
-        """The plain fit. If that lies on a boundary, where the likelihood may be flat, the law's usual starts too."""
-        plain, basis, engine = self.plain, self.rated.basis, engine_of(self.law)
-        coefficients = np.array(list(plain.coefficients.values()) or [0.0]) - basis.drift
+    def _first_values(self) -> list[Array]:
+        """The plain fit's. If they lie on a boundary, where the likelihood may be flat, the law's usual starts too."""
+        own = np.array(list(self.plain.params.values()))
+        if self._is_inside:
+            return [own]
+        space = Coordinates(engine_of(self.law).ranges, self.held)
+        return [own, *islice(starts(self.law, space, self.plain.observation()), _OTHER_STARTS)]
+
+    def _start(self, values: Array) -> Array:
+        """These values in every class, with the plain fit's coefficients."""
+        basis = self.rated.basis
+        coefficients = np.array(list(self.plain.coefficients.values()) or [0.0]) - basis.drift
         slopes = coefficients[1:][basis.kept]
-        held = {name: value for name, value in plain.params.items() if name not in self.free}
-        own = np.array(list(plain.params.values()))
-        level = coefficients[0] + slopes @ basis.centre
-        if self.classes:
-            level += math.log(self.mean_rate)
-        rest = np.r_[self.search().space.fixed.get(PERSISTENCE, _FIRST_PERSISTENCE), level, slopes * basis.scale]
-        if not self._is_inside:
-            others = islice(starts(self.law, Coordinates(engine.ranges, held), plain.observation()), 2)
-            return [np.append(np.tile(values, len(self.labels)), rest) for values in (own, *others)]
-        return [self._approached(np.append(np.tile(own, len(self.labels)), rest))]
+        level = coefficients[0] + slopes @ basis.centre + (math.log(self.mean_rate) if self.classes else 0.0)
+        rho = _FIRST_PERSISTENCE if self.widening.rho is None else self.widening.rho
+        return np.r_[np.tile(values, len(self.labels)), rho, level, slopes * basis.scale]
 
     def _approached(self, start: Array) -> Array:
         """After Newton steps in the values themselves, for as long as they are short and have much to gain.
 
         Near 1 the likelihood is nearly quadratic in ρ, and far from that in the logit which the search moves.
         """
-        space, at_rho = self.search().space, len(self.law.parameters) * len(self.labels)
+        space, at_rho = self.search(start).space, len(self.law.parameters) * len(self.labels)
         free, step = np.array([name in space.free for name in space.names]), np.zeros(len(start))
-        for _ in range(_PLAIN_STEPS if self.estimates_rho else 0):
+        for _ in range(_PLAIN_STEPS if self.estimates_rho and self._is_inside else 0):
             jet = self.likelihood(start)
             if jet is None or not np.isfinite(curvature := -jet.hessian[np.ix_(free, free)]).all():
                 break
@@ -257,17 +262,21 @@ class PanelProblem(Problem):
         """Whether the plain fit has a standard error for each of the law's values."""
         return not any(math.isnan(self.plain.stderr[name]) for name in self.law.parameters)
 
-    def maximum(self, law: Family, held: dict[str, float], start: Array | None = None) -> Optimum | None:
-        origins = self._starts()
+    def _optimum_from(self, start: Array) -> Optimum | None:
+        """The search is repeated where the interpolation proves too coarse."""
         for _ in range(_REFINEMENTS):
-            search = self.search()
-            if (found := search.run_near(origins)) is None:
+            search = self.search(start)
+            if (found := search.run_near(start)) is None:
                 return None
             other = self.likelihood.finer(2)(found.vector, 0)
             if other and abs(other.value - found.value) < INTERPOLATION_ERROR + 100 * search.noise:
                 return found
-            self.likelihood, origins = self.likelihood.finer(6), [found.vector]
+            self.likelihood, start = self.likelihood.finer(6), found.vector
         return found and replace(found, settled=False)
+
+    def maximum(self, law: Family, held: dict[str, float], start: Array | None = None) -> Optimum | None:
+        ends = filter(None, (self._optimum_from(self._approached(self._start(own))) for own in self._first_values()))
+        return max(ends, key=lambda found: found.value + SETTLED * found.settled, default=None)
 
     def is_at_limit(self, found: Optimum) -> bool:
         return False  # each class may have a limit of its own, which the search reports

@@ -19,7 +19,7 @@ def panel_intervals(record: FitRecord, level: float, names: list[str]) -> dict[s
         found = problem.maximum(problem.law, {})
     if found is None:
         raise AccuracyError("The likelihood cannot be evaluated at these estimates. Use method 'wald'.")
-    search, basis = problem.search(), problem.rated.basis
+    search, basis = problem.search(found.vector), problem.rated.basis
     search.best = found.value
     searched = {
         name: (name, 1.0)

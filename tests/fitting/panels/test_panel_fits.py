@@ -198,3 +198,15 @@ def test_other_laws_gain_on_their_plain_fit_and_price(name):
     assert every_row.log_probability.sum() == pytest.approx(fit.loglik, abs=1e-5)
     prices = sc.price(fit, panel(frame().head(12)))
     assert (prices["lower"] <= prices["upper"]).all() and prices["factor"].between(0.1, 5).all()
+
+
+@pytest.mark.parametrize("even", ["b", "ab"])
+def test_a_class_without_overdispersion_is_at_the_poisson_limit_and_spares_the_others(even):
+    rows = frame().assign(kind=frame()["policy"].map(lambda name: "ab"[int(name[1:]) % 2]))
+    steady = np.random.default_rng(0).binomial(2, 0.4 * rows["exposure"])
+    rows["claims"] = np.where(rows["kind"].isin(list(even)), steady, rows["claims"])
+    fit = sc.fit("gamma", panel(rows), factors="kind", dispersion="kind")
+    apart = [sc.fit("gamma", panel(own)) for _, own in rows.groupby("kind")]
+    assert fit.status == "boundary" and all(f"alpha[{kind}] -> infinity" in fit.message for kind in even)
+    assert fit.loglik == pytest.approx(apart[0].loglik + apart[1].loglik, abs=1e-5)
+    assert fit.stderr["alpha[a]"] == pytest.approx(apart[0].stderr["alpha"], rel=1e-4, nan_ok=True)
