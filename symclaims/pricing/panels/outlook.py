@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ...distributions.claim_rates import atoms
 from ...doubts import doubt
@@ -19,7 +19,8 @@ from ...numeric.derivatives import Array
 from ...progress import report
 from ..principles import Credibility, Esscher, Net, Principle, Variance, ZeroUtility, premiums
 
-_SCORES = np.linspace(-5.0, 5.0, 41)  # the normal scores at which each posterior's quantiles are tabulated
+_STEP = 0.25  # between the normal scores at which each posterior's quantiles are tabulated
+_BEYOND = 2e-3  # the share of an interval's tail that may lie beyond those scores
 _QUANTILE_ERROR = 1e-5  # relative; what interpolation in the time may add to those quantiles
 _NEGLIGIBLE = 1e-8  # a spell's chance that moves no quantile
 _LEAST_RATE = 1e-40  # times the mean: it stands for a rate of 0, whose log cannot be interpolated
@@ -97,9 +98,11 @@ class Outlook:
             below = self._tabulated(lambda law: law.cdf(cuts), claims, times)
             mixed = np.array([np.bincount(owner, chances * column) for column in below.T])
             return np.array([rates[(mixed[:-1] < level).sum(0)] for level in levels])
+        steps = np.ceil(-ndtri(_BEYOND * min(*levels, 1 - max(levels))) / _STEP)
+        scores = _STEP * np.arange(-steps, steps + 1)
         least = _LEAST_RATE * float(self.model.mean())
-        table = self._tabulated(lambda law: np.log(np.maximum(law.ppf(ndtr(_SCORES)), least)), claims, times)
-        found = np.exp([_mixed_quantiles(table, owner, chances, level) for level in levels])
+        table = self._tabulated(lambda law: np.log(np.maximum(law.ppf(ndtr(scores)), least)), claims, times)
+        found = np.exp([_mixed_quantiles(table, scores, owner, chances, level) for level in levels])
         return np.where(found < 10 * least, 0.0, found)
 
     def _tabulated(self, figures: Callable[..., Array], claims: Array, times: Array) -> Array:
@@ -133,8 +136,8 @@ def doubt_falling(finding: str, rho: float) -> None:
     )
 
 
-def _mixed_quantiles(table: Array, owner: Array, chances: Array, level: float) -> Array:
-    """By bisection, the log quantile of each owner's mixture. Each part has its log quantiles at `_SCORES`."""
+def _mixed_quantiles(table: Array, scores: Array, owner: Array, chances: Array, level: float) -> Array:
+    """By bisection, the log quantile of each owner's mixture. Each part has its log quantiles at `scores`."""
     count, width = table.shape
     table = np.maximum.accumulate(table, axis=1)
     firsts = np.flatnonzero(np.diff(owner, prepend=-1))
@@ -149,6 +152,6 @@ def _mixed_quantiles(table: Array, owner: Array, chances: Array, level: float) -
         rise = flat[at + 1] - flat[at] + 1e-300
         share = np.clip(x - flat[at], 0, rise) / rise
         share += share * (1 - share) * np.clip((bends[at] + bends[at + 1]) / 4, -rise, rise) / rise
-        is_low = np.bincount(owner, chances * ndtr(_SCORES[at - starts] + share * (_SCORES[1] - _SCORES[0]))) < level
+        is_low = np.bincount(owner, chances * ndtr(scores[at - starts] + share * _STEP)) < level
         lower, upper = np.where(is_low, middle, lower), np.where(is_low, upper, middle)
     return (lower + upper) / 2
