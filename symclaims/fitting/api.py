@@ -271,6 +271,7 @@ def compare(
     table = pd.DataFrame(rows, columns=columns)
     table.loc[table["status"] == "failed", ["loglik", "aic", "bic"]] = math.nan
     table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
-    if any(chances := [record_of(found).persistence for found in fits]):
+    chances = [record_of(found).persistence for found in fits]
+    if any(chance is not None for chance in chances):
         table.insert(8, "persistence", np.array(chances, float))
     return table

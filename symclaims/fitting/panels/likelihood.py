@@ -18,8 +18,6 @@ from ..rating.estimability import Part
 from .persistence import PersistentLikelihood, PersistentRows
 from .years import Years, renumbered
 
-_WIDTH = 2.5  # wider than a plain fit's, since each class evaluates the law anew; the fit checks that it is enough
-
 ClassData = RatedPortfolio | PersistentRows
 
 
@@ -52,7 +50,7 @@ class PanelLikelihood:
     data: list[ClassData]
     free: list[int]
     has_mean_one: bool
-    width: float = _WIDTH
+    width: float
 
     def __call__(self, everything: Array, order: int = 2) -> Jet | None:
         size = len(self.law.parameters)

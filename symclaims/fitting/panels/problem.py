@@ -44,6 +44,8 @@ _PLAIN_STEPS = 3  # of Newton's, before the search proper
 _REFINEMENTS = 3  # of the interpolation
 _MANY_POLICIES = 10_000  # with more, the search's last step is dear, and changes no printed digit
 _LAST_GAIN = 1e-7  # what the search may then leave to gain
+_WIDE_PANELS = 2.5  # the interpolation's first width then, since each class evaluates the law anew
+_VAGUE = 10.0  # a standard error of so many times the value may be that of a false peak
 _WILD = 8.0  # a class whose variance of Λ is this many times above or below the portfolio's stands far apart
 _ROUGH_ERROR = 0.2  # of a variance of Λ near 1: with a wider one, chance alone can put a class so far apart
 
@@ -169,7 +171,8 @@ class PanelProblem(Problem):
         by_row = rows.histories.by_row(self.members)
         data = [class_data(rated.basis.parts.parts, by_row == i, widening.years) for i in range(len(self.labels))]
         positions = [self.law.parameters.index(name) for name in self.free]
-        self.likelihood = PanelLikelihood(self.law, data, positions, self.classes is not None)
+        width = _WIDE_PANELS if rated.data.size > _MANY_POLICIES else 1.0
+        self.likelihood = PanelLikelihood(self.law, data, positions, self.classes is not None, width)
 
     def _check_shape(self) -> None:
         if self.widening.classes and not self.free:
@@ -262,12 +265,23 @@ class PanelProblem(Problem):
         """Whether the plain fit has a standard error for each of the law's values."""
         return not any(math.isnan(self.plain.stderr[name]) for name in self.law.parameters)
 
+    def _is_sharp(self, found: Optimum) -> bool:
+        """Whether no value of a law has a standard error that dwarfs it."""
+        size = len(self.law.parameters) * len(self.labels)
+        return bool((np.sqrt(np.diag(found.covariance)) <= _VAGUE * abs(found.vector))[:size].all())
+
     def _optimum_from(self, start: Array) -> Optimum | None:
-        """The search is repeated where the interpolation proves too coarse."""
+        """The search is repeated where the interpolation proves too coarse.
+
+        Wide panels are that wherever the likelihood is flat, since their error shows as a false curvature.
+        """
         for _ in range(_REFINEMENTS):
             search = self.search(start)
             if (found := search.run_near(start)) is None:
                 return None
+            if self.likelihood.width > 1 and not (found.is_plain and self._is_sharp(found)):
+                self.likelihood = self.likelihood.finer(self.likelihood.width)
+                continue
             other = self.likelihood.finer(2)(found.vector, 0)
             if other and abs(other.value - found.value) < INTERPOLATION_ERROR + 100 * search.noise:
                 return found

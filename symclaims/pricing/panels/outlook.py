@@ -131,8 +131,8 @@ def falls(table: Array) -> Array:
 
 def doubt_falling(finding: str, rho: float) -> None:
     doubt(
-        f"Premiums do not always rise with claims: {finding}. At a persistence of {rho:.3g}, a burst of claims that "
-        "stops reads as a claim rate that has ended. For premiums that always rise, fit without persistence."
+        f"Premiums do not always rise with claims: {finding}. At a persistence of {rho:.3g}, claims that are out of "
+        "line with other years read as a change of rate. For premiums that always rise, fit without persistence."
     )
 
 

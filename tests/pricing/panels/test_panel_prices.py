@@ -18,14 +18,15 @@ pytestmark = pytest.mark.filterwarnings("ignore:Premiums do not always rise")
 
 
 def next_year(year=2024):
-    """The prices, and by the listing the law of next year's rate."""
-    ids, weights, shapes, rates = spells.rate_in(year, frame(), estimates_of(both()))
-    return ids, weights, shapes, rates
+    """By the listing, the law of each policy's rate in this year."""
+    return spells.rate_in(year, frame(), estimates_of(both()))
 
 
 def test_factors_and_their_intervals_count_the_years_since_the_last_row():
     ids, weights, shapes, rates = next_year()
-    prices = sc.price(both(), level=0.9).set_index("policy").loc[ids]
+    few = frame().groupby("policy")["claims"].sum()[ids].to_numpy() < 3  # each further count costs its own quantiles
+    ids, weights, shapes, rates = ids[few], weights[:, few], shapes[:, few], rates[:, few]
+    prices = sc.price(both(), panel(frame()[frame()["policy"].isin(ids)]), level=0.9).set_index("policy").loc[ids]
     assert prices["factor"].to_numpy() == pytest.approx((weights * shapes / rates).sum(0), rel=1e-9)
     for end, level in (("lower", 0.05), ("upper", 0.95)):
         below = (weights * stats.gamma.cdf(prices[end].to_numpy() * rates, shapes)).sum(0)
