@@ -13,6 +13,7 @@ from numpy.polynomial import chebyshev
 from .derivatives import Array
 
 NODES = 14  # on a panel of width 1; a singularity at negative s then costs about 1e-11
+_BLOCK = 8192  # values that stay in the processor's cache
 
 
 @cache
@@ -113,9 +114,22 @@ class Sums:
         return [found[0] + self._step * (found[1] + self._step / 2 * found[2]), found[1] + self._step * found[2]]
 
 
+def _distinct(x: Array) -> tuple[Array, Array]:
+    """The distinct values in order, and each one's position among them. Values that are in order are not sorted."""
+    if len(x) < _BLOCK or not (x[1:] >= x[:-1]).all():
+        return np.unique(x, return_inverse=True)
+    is_new = np.append(True, x[1:] > x[:-1])
+    return x[is_new], is_new.cumsum() - 1
+
+
+def _polynomial(x: Array, coefficients: Array) -> Array:
+    """A Chebyshev series, with a row for each x."""
+    return np.concatenate([chebyshev.chebval(x[i : i + _BLOCK], coefficients).T for i in range(0, len(x), _BLOCK)])
+
+
 def interpolated(function: Callable[[Array], Array], x: Array, tolerance: float, nodes: int = NODES) -> Array:
     """`function(x)`, a row for each x, from few evaluations where it is smooth and from x itself where it is not."""
-    distinct, index = np.unique(x, return_inverse=True)
+    distinct, index = _distinct(x)
     points, to_coefficients = _rule(nodes)
 
     def stretch(x: Array) -> Array:
@@ -129,7 +143,7 @@ def interpolated(function: Callable[[Array], Array], x: Array, tolerance: float,
                 allowed = tolerance * abs(values).max(0) + 1e-15
                 at_ends = chebyshev.chebval([-1, 1], coefficients).T - values[-2:]
                 if (abs(coefficients[-2:]) <= allowed).all() and (abs(at_ends) <= 10 * allowed).all():
-                    return chebyshev.chebval((x - middle) / half, coefficients).T
+                    return _polynomial((x - middle) / half, coefficients)
             elif (values == np.inf).all():
                 return np.full((len(x), *values.shape[1:]), np.inf)
         cut = min(max(1, int(np.searchsorted(x, middle))), len(x) - 1)
@@ -141,15 +155,14 @@ def interpolated(function: Callable[[Array], Array], x: Array, tolerance: float,
 def by_history(
     function: Callable[[float, Array], Array], k: Array, s: Array, scale: float, tolerance: float, nodes: int = NODES
 ) -> Array:
-    """`function(k, s)` for flat arrays, interpolated count by count in asinh(s / scale)."""
+    """`function(k, s)` for flat arrays, interpolated count by count in asinh(s / scale); fastest if s is in order."""
 
     def stretched(count: float, x: Array) -> Array:
         return function(count, scale * np.sinh(x))
 
-    counts, index = np.unique(k, return_inverse=True)
     result = None
-    for position, count in enumerate(counts):
-        rows = np.flatnonzero(index == position)
+    for count in np.unique(k):
+        rows = np.flatnonzero(k == count)
         found = interpolated(partial(stretched, count), np.arcsinh(s[rows] / scale), tolerance, nodes)
         result = np.empty((len(k), *found.shape[1:])) if result is None else result
         result[rows] = found

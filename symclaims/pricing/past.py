@@ -1,7 +1,7 @@
 """What each policy's history holds for next year's price."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..fitting.panels.timeline import Timeline
 from ..fitting.panels.years import dated
 from ..fitting.results import Fit, record_of
 from ..numeric.derivatives import Array
+
+if TYPE_CHECKING:
+    from ..data.table.sheet import Sheet
 
 _NEARLY_FREE = 1e-6  # times the mean a priori rate; only a level without claims comes below it
 _RELATIVE = (0.5, 2.0)  # the means of a model that can be meant to multiply a tariff
@@ -86,9 +89,20 @@ def identifiers(rows: Rows) -> dict[str, Array]:
     found: dict[str, Array] = {}
     for position, column in enumerate(() if rows.sheet is None else rows.sheet.frame.columns):
         if rows.sheet is not None and is_id_name(column) and column not in rows.columns.values():
-            codes, labels = replace(rows.sheet, frame=rows.sheet.frame.iloc[:, [position]]).labels(column)
-            found[f"{column}_{position + 1}" if str(column) in found else str(column)] = labels[codes]
+            alone = replace(rows.sheet, frame=rows.sheet.frame.iloc[:, [position]])
+            found[f"{column}_{position + 1}" if str(column) in found else str(column)] = _as_text(alone, column)
     return found
+
+
+def _as_text(sheet: "Sheet", column: Any) -> Array:
+    """Each row's label. Whole numbers, as most ids are, are written all at once."""
+    values = sheet.frame[column].to_numpy()
+    if values.dtype.kind == "f" and (abs(values) < 2.0**53).all() and (values == np.floor(values)).all():
+        values = values.astype(np.int64)
+    if values.dtype.kind in "iu" and isinstance(sheet.frame[column].dtype, np.dtype):
+        return np.array(list(map(str, values.tolist())), object)
+    codes, labels = sheet.labels(column)
+    return labels[codes]
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,12 +110,15 @@ class Terms:
             report(f"Intervals for policies with {count:g} claims")
             return model.posterior(count, at[:, None]).ppf(tails)
 
-        found = [premiums(self.principle, moments, past.claims, past.times, ahead)]
-        found.append(moments.rate_mean(past.claims, past.times))
+        order = np.argsort(past.times)  # once, for all the interpolations
+        claims, times = past.claims[order], past.times[order]
+        found = [premiums(self.principle, moments, claims, times, ahead[order]), moments.rate_mean(claims, times)]
         if tails:
-            ends = by_history(quantiles, past.claims, past.times, 10 * moments.scale, _QUANTILE_ERROR, 10)
+            ends = by_history(quantiles, claims, times, 10 * moments.scale, _QUANTILE_ERROR, 10)
             found += list(np.maximum(ends.T, 0))
-        return found
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        return [figures[places] for figures in found]
 
     def doubt_falling(self, past: Past) -> None:
         """Under persistence, doubt the prices that would be higher with a claim fewer."""

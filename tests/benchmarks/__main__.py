@@ -7,6 +7,7 @@ from . import documents, engine, french, panels, prediction, sizes, totals
 JOBS = [engine.catalogue, engine.logpmf, engine.swiss, engine.further_laws, engine.processes, engine.scale]
 JOBS += [french.exposure, french.regression, french.r, french.ten_times, french.stream]
 JOBS += [panels.wider_fits]
+JOBS += [engine.transform, french.laws_with_exposure, french.wide_regression, french.prices]
 JOBS += [prediction.selection, prediction.backtest, prediction.boosting_seeds]
 JOBS += [documents.derivations]
 JOBS += [sizes.size_fits]

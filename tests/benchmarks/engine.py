@@ -2,6 +2,7 @@ import subprocess
 from functools import partial
 
 import numpy as np
+import sympy as sp
 from scipy import integrate, stats
 
 import symclaims as sc
@@ -69,6 +70,17 @@ def further_laws():
     peer = best(partial(sc.fit, "lognormal", "zaire_1974"), 10)[0]
     for name in ("nb_lindley", "waring", "tweedie", "neyman_a", "polya_aeppli"):
         show(f"{name} on the Zaire table", best(partial(sc.fit, name, "zaire_1974"), 5)[0], "lognormal", peer, 20)
+
+
+def transform():
+    """A law that is known only by its transform, whose intervals come from inverting it."""
+    a, b, s = sp.symbols("a b s", positive=True)
+    law, panel = (
+        sc.Law.from_laplace("declared", s, sp.exp(-a * b * s / (1 + b * s))),
+        sc.datasets.load("simulated_panel"),
+    )
+    own, peer = (best(lambda: sc.price(sc.fit(one, panel)))[0] for one in (law, "gamma"))  # noqa: B023
+    show("Fitting and pricing simulated_panel under a declared transform", own, "gamma", peer, 5)
 
 
 def processes():

@@ -4,11 +4,12 @@ import shutil
 import subprocess
 import tempfile
 import tracemalloc
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import symclaims as sc
 from tests.support import declared, shared
@@ -16,6 +17,10 @@ from tests.support import declared, shared
 from .timing import best, python, show
 
 FORMULA = "VehPower + VehAge + DrivAge + BonusMalus + VehGas + Area"
+WIDE_FORMULA = (
+    "C(VehPower) + bs(VehAge, df=5) + bs(DrivAge, df=6) + np.log(BonusMalus) + VehGas + Area + VehBrand + Region + "
+    "np.log(Density)"
+)
 _R = """
 d <- read.csv(commandArgs(TRUE)[1])
 cat(system.time(MASS::glm.nb(ClaimNb ~ %s + offset(log(Exposure)), d))[3], "")
@@ -53,15 +58,39 @@ def exposure():
     show("gamma with exposure", own, "statsmodels from a good start", peer, 1 / 50)
 
 
-def regression():
+def laws_with_exposure():
+    policies()
+    peer = best(lambda: fitted("gamma"), 30)[0]
+    for name, target in (("inverse_gaussian", 3), ("gig", 30)):
+        show(f"{name} with exposure", best(partial(fitted, name), 7)[0], "gamma", peer, target)
+
+
+def _beside_glum(job, formula, target):
+    """Shows the ratio, and returns our time."""
     from glum import GeneralizedLinearRegressor, NegativeBinomialDistribution
 
-    frame, (own, found) = policies(), best(lambda: fitted("gamma", FORMULA))
+    frame, (own, found) = policies(), best(lambda: fitted("gamma", formula))
     family = NegativeBinomialDistribution(1 / found.params["alpha"])
-    model = GeneralizedLinearRegressor(family=family, link="log", alpha=0, formula=FORMULA, drop_first=True)
+    model = GeneralizedLinearRegressor(family=family, link="log", alpha=0, formula=formula, drop_first=True)
     peer, expected = best(lambda: model.fit(frame, frame.ClaimNb, offset=np.log(frame.Exposure)))
-    assert abs(expected.intercept_ - found.coefficients["Intercept"]) < 1e-2
-    show("gamma with six rating factors", own, "glum at a fixed dispersion", peer, 1)
+    shape, means = found.params["alpha"], expected.predict(frame, offset=np.log(frame.Exposure))
+    assert -1e-3 < found.loglik - stats.nbinom.logpmf(frame.ClaimNb, shape, shape / (shape + means)).sum() < 1
+    show(job, own, "glum at a fixed dispersion", peer, target)
+    return own
+
+
+def wide_regression():
+    _beside_glum("gamma with nine rating factors and splines", WIDE_FORMULA, 0.6)
+
+
+def prices():
+    policies()
+    peer, found = best(lambda: fitted("gamma", FORMULA), 5)
+    show("Prices with intervals", best(lambda: sc.price(found), 5)[0], "the fit with six rating factors", peer, 2)
+
+
+def regression():
+    own = _beside_glum("gamma with six rating factors", FORMULA, 1)
     for name in ("inverse_gaussian", "hofmann", "gig", "lognormal", "xgamma", "log_logistic"):
         show(f"The same with {name}", best(lambda: fitted(declared.law(name), FORMULA))[0], "gamma", own, 3)  # noqa: B023
 

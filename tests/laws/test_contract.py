@@ -17,7 +17,7 @@ from tests.support import declared, literature, oracle
 from tests.support.evaluators import alone
 
 K = np.arange(400)
-SLOW_POSTERIORS = ["rational", "polya_aeppli"]  # in tests/sweeps; "logarithmic" takes the same path
+SLOW_POSTERIORS = ["rational"]  # in tests/sweeps; "logarithmic" takes the same path
 
 SLOW = {"gb2", "burr", "nb_lindley", "polya_aeppli", *declared.PUBLISHED} - {"published_bilal"}
 # The claims beyond K matter to these laws' sums.

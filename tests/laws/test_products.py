@@ -282,3 +282,16 @@ def test_a_limit_is_reported():
 @slow
 def test_a_hierarchy_whose_moments_stay_integrals_has_a_derivation():
     assert "drawn in two stages" in str(lindley_given(Beta("Y", a, b)).derivation())
+
+
+@pytest.mark.parametrize("claims", [0, 1, 4])
+def test_quantiles_by_inversion_are_those_of_the_series_of_gamma_laws(claims):
+    """A Poisson(m) sum of exponentials is a mixture of gamma laws, and so is its posterior."""
+    b, m, time, levels, n = 0.1, 2.3, 3.0, np.array([0.025, 0.5, 0.975]), np.arange(1, 80)
+    law = sc.laws.polya_aeppli(b=b, m=m)
+    assert "Panjer" in sc.laws.polya_aeppli.source()
+    weights, atom = stats.poisson.pmf(n, m) * stats.nbinom.pmf(claims, n, 1 / (1 + b * time)), np.exp(-m) * (not claims)
+    found = law.posterior(claims, time).ppf(levels)
+    reached = atom + stats.gamma.cdf(found[:, None], n + claims, scale=1 / (1 / b + time)) @ weights
+    total = atom + weights.sum()
+    np.testing.assert_allclose(reached / total, np.maximum(levels, atom / total), rtol=0, atol=2e-9)

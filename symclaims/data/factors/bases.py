@@ -12,6 +12,7 @@ import numpy as np
 from ...numeric.derivatives import Array
 
 _LARGEST = 50  # columns of one basis
+_REPEATS = 100  # rows to a value, from which a spline is evaluated once for each value
 
 State = dict[str, Any]
 
@@ -40,10 +41,11 @@ def _counted(x: Array, weights: Array) -> tuple[Array, Array]:
 
 def weighted_quantiles(x: Array, weights: Array, levels: Array) -> Array:
     """What `numpy.quantile` gives when each value is written out as often as its weight says."""
-    order = np.argsort(x)
-    ends = np.cumsum(weights[order])
+    values = np.unique(x)
+    few = _REPEATS * len(values) <= len(x)
+    ends = np.cumsum(np.bincount(np.searchsorted(values, x) if few else np.unique(x, return_inverse=True)[1], weights))
     place = (ends[-1] - 1) * levels
-    below, above = (x[order][np.searchsorted(ends[:-1], np.floor(place) + step, "right")] for step in (0, 1))
+    below, above = (values[np.searchsorted(ends[:-1], np.floor(place) + step, "right")] for step in (0, 1))
     return below + (place - np.floor(place)) * (above - below)
 
 
@@ -71,7 +73,11 @@ def bs(
             levels = np.linspace(0, 1, inner + 2)[1:-1]
             found = weighted_quantiles(values[inside], counts[inside], levels)
             state["knots"][degree + 1 : -degree - 1] = found.tolist()
-    return _evaluated("bs", x, state, **options)
+    distinct = np.unique(x)
+    if _REPEATS * len(distinct) > len(x) or not np.isfinite(distinct).all():
+        return _evaluated("bs", x, state, **options)
+    places = np.searchsorted(distinct, x)
+    return {key: column[places] for key, column in _evaluated("bs", distinct, state, **options).items()}
 
 
 def cr(

@@ -43,7 +43,7 @@ class Design:
 
     `groups` gives, for each factor with few values, each cell's position among them, and their names. `ranges` has
     the least and the greatest value of each numeric column and factor. `fixed` has each row's factor from the tariff
-    and the offsets, if there are any.
+    and the offsets, if there are any. `is_indicator` marks the columns that the `groups` alone determine.
     """
 
     names: list[str]
@@ -52,6 +52,7 @@ class Design:
     groups: dict[str, tuple[Array, list[str]]]
     ranges: dict[str, list[float]] = field(default_factory=dict)
     fixed: Array | None = None
+    is_indicator: Array = field(default_factory=lambda: np.zeros(0, bool))
 
     def taking(self, rows: Array) -> "Design":
         """The design of these rows, which may repeat."""
@@ -201,11 +202,15 @@ def _design(coding: Coding, sheet: Sheet, weights: Array, policy: Any = None) ->
         support.doubt_far_values(coding, expression, numbers, factors[text], locate)
         if not isinstance(found, dict) and np.isin(found, (0, 1)).all():
             groups[text] = found.astype(int), ["0", "1"]
-    return Design(*_matrix(coding, factors, len(first)), cell, groups, support.ranges_of(numbers, weights))
+    titles, matrix, is_indicator = _matrix(coding, factors, len(first))
+    return Design(titles, matrix, cell, groups, support.ranges_of(numbers, weights), is_indicator=is_indicator)
 
 
-def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[str], Array]:
-    """A factor loses its reference level in a term whose remainder is a term too, as in R."""
+def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[str], Array, Array]:
+    """The columns' names, their values, and which are indicators.
+
+    A factor loses its reference level in a term whose remainder is a term too, as in R.
+    """
     terms = [frozenset(text for text, _ in term) for term in coding.terms]
     recipes: list[tuple[tuple[str, Any, int | None], ...]] = []
     for term, texts in zip(coding.terms, terms, strict=True):
@@ -223,11 +228,14 @@ def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[st
                 f"{_OWN_MODEL}"
             )
         recipes += [recipe[::-1] for recipe in product(*parts[::-1])]
-    matrix = np.ones((size, len(recipes)), order="F")
+    matrix = np.empty((size, len(recipes)), order="F")
     for column, recipe in zip(matrix.T, recipes, strict=True):
-        for _, values, level in recipe:
-            column *= values if level is None else values == level
-    return [":".join(name for name, _, _ in recipe) for recipe in recipes], matrix
+        first, *others = (values if level is None else values == level for _, values, level in recipe)
+        column[:] = first
+        for other in others:
+            column *= other
+    is_indicator = np.array([all(level is not None for _, _, level in recipe) for recipe in recipes], bool)
+    return [":".join(name for name, _, _ in recipe) for recipe in recipes], matrix, is_indicator
 
 
 def multipliers(coding: Coding, coefficients: dict[str, float], rows: Rows, typical: float) -> Array:

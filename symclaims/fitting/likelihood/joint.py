@@ -21,7 +21,8 @@ from ...numeric.chebyshev import Sums
 from ...numeric.derivatives import Array, Jet
 from ...symbolic.declarations.parameters import Parameter
 from ..optimise.search import Search
-from ..rating.estimability import Part, gram
+from ..rating.estimability import Part
+from ..rating.products import gram
 from .marginal import log_any_claim, log_rows
 
 _GRID = 256  # points in a unit of x, for the rough cells on which the law alone is sought
@@ -35,7 +36,7 @@ class RatedRows:
     def __init__(self, part: Part) -> None:
         rows, cell, matrix, live = part.rows, part.design.cell, part.matrix, part.live
         used = slice(None) if live.all() and rows.weight.all() else live[cell] & (rows.weight > 0)
-        self.matrix = matrix
+        self.matrix, self.products = matrix, part.products
         self.cell = cell[used]
         self.truncated = rows.zero_truncated
         self.log_exposure = np.log(rows.exposure[used])
@@ -44,6 +45,7 @@ class RatedRows:
         self.claims, self.weight = past.claims, past.weight
         self.cell_claims = np.bincount(self.cell, past.row_weight * past.row_claims, len(matrix))
         self.cell_exposure = np.bincount(self.cell, past.row_weight * rows.exposure[used], len(matrix))
+        self.linear = self.products.totals(self.cell_claims)
         is_open = rows.is_open[used]
         self.constant = 0.0  # in a panel, the multinomial terms of how a policy's claims fall on its rows
         if policy is not None:
@@ -59,12 +61,14 @@ class RatedRows:
     def expected(self, beta: Array, order: int) -> tuple[Array, ...]:
         """The a priori claims without an intercept, and their derivatives in the coefficients."""
         with np.errstate(all="ignore"):
-            shares = self.cell_exposure * np.exp(self.matrix @ beta)
-            return (shares.sum(), shares @ self.matrix, gram(self.matrix, shares)) if order else (shares.sum(),)
+            shares = self.cell_exposure * np.exp(self.products.times(beta))
+            if not order:
+                return (shares.sum(),)
+            return shares.sum(), self.products.totals(shares), self.products.gram(shares)
 
     def log_times(self, beta: Array) -> tuple[Array, Array]:
         """x for each policy, and for each row."""
-        rows = (self.matrix @ beta)[self.cell] + self.log_exposure
+        rows = self.products.times(beta)[self.cell] + self.log_exposure
         if self.histories.policy is None:
             return rows, rows
         return np.log(self.histories.total(np.exp(rows))), rows
@@ -135,7 +139,7 @@ class _PartLikelihood:
         if terms is None or not np.isfinite(terms.value).all():
             return None
         own, past = terms.weighted_total(sums.weights), data.histories
-        linear = data.cell_claims @ data.matrix
+        linear, products = data.linear, data.products
         value = own.value
         if past.policy is not None:
             value = value + (data.constant + linear @ everything[size:] - (data.weight * data.claims) @ x)
@@ -148,13 +152,13 @@ class _PartLikelihood:
             return np.bincount(data.cell, weights, len(data.matrix))
 
         if past.policy is None:
-            gradient, hessian = by_cell(slope) @ data.matrix, gram(data.matrix, by_cell(curvature))
-            cross = np.array([by_cell(part) @ data.matrix for part in crosses]).reshape(size, -1)
+            gradient, hessian = products.totals(by_cell(slope)), products.gram(by_cell(curvature))
+            cross = np.array([products.totals(by_cell(part)) for part in crosses]).reshape(size, -1)
         else:
             shares, slope = np.exp(rows - past.by_row(x)), slope - data.weight * data.claims
             means = sparse.csr_array((shares, (past.policy, data.cell)), (len(x), len(data.matrix))) @ data.matrix
             gradient, cross = linear + slope @ means, np.reshape(crosses, (size, len(x))) @ means
-            hessian = gram(means, curvature - slope) + gram(data.matrix, by_cell(past.by_row(slope) * shares))
+            hessian = gram(means, curvature - slope) + products.gram(by_cell(past.by_row(slope) * shares))
         return Jet(
             np.asarray(value), np.append(own.gradient, gradient), np.block([[own.hessian, cross], [cross.T, hessian]])
         )
@@ -170,7 +174,7 @@ class RatedPortfolio:
         ).map(RatedRows)
         self.slopes = self.parts.gather(lambda rows: rows.matrix.shape[1])[0]
         self.size, self._claims, self._target = self.parts.sum(
-            lambda d: (d.weight.sum(), d.cell_claims.sum(), d.cell_claims @ d.matrix)
+            lambda d: (d.weight.sum(), d.cell_claims.sum(), d.linear)
         )
 
     def poisson(self) -> Array:

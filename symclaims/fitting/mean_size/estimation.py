@@ -16,7 +16,8 @@ from ...laws.models import arguments
 from ...numeric.derivatives import Array
 from ...progress import report
 from ...text import listed
-from ..rating.estimability import Basis, Part, full_rank, gram
+from ..rating.estimability import Basis, Part, full_rank
+from ..rating.products import gram
 from . import checks
 from .regression import Regression, SizeRows, is_open, regress
 from .tariff import MeanSize, SizeTariff

@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import DataError
 from ...numeric.derivatives import Array, Jet
 from ..optimise.newton import Ascent, climb
-from ..rating.estimability import gram
+from ..rating.products import gram
 
 _ROUNDING = 1e-13  # of the quasi-likelihood, for each claim
 _NULL = 1e-11  # the share of the largest eigenvalue below which the rows do not vary along an axis

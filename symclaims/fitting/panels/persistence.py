@@ -18,7 +18,8 @@ from ...laws.law import Law
 from ...numeric.chebyshev import Sums
 from ...numeric.derivatives import Array, Jet
 from ..likelihood.joint import WIDEST_SPAN, with_mean_one
-from ..rating.estimability import Part, gram
+from ..rating.estimability import Part
+from ..rating.products import gram
 from .spells import Spells
 from .years import Years, renumbered
 

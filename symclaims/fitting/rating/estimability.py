@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import linalg, optimize, sparse
 
+from ...data.experience.cells import distinct_rows
 from ...data.experience.experience import Experience
 from ...data.experience.rows import Rows
 from ...data.experience.shards import Shards
 from ...errors import DataError
 from ...numeric.derivatives import Array
 from ...text import listed
+from .products import Products, ProductsByPattern, gram
 
 if TYPE_CHECKING:
     from ...data.factors.design import Coding, Design
@@ -22,22 +24,16 @@ _COLLINEAR = 1e-11  # the share of a column's variance that others may leave une
 _CONSTANT = 1e-13  # a column whose spread is this share of its mean varies by rounding alone
 _MOST_NAMED = 8  # collinear columns that a message names one by one
 _BLOCK = 2**18  # rows; the law is evaluated once for each block
-
-
-def gram(matrix: Array, weights: Array) -> Array:
-    """matrix' diag(weights) matrix, in blocks that stay in the processor's cache."""
-    total, step = np.zeros((matrix.shape[1],) * 2), max(1000, 100_000 // max(1, matrix.shape[1]))
-    for start in range(0, len(matrix), step):
-        block = matrix[start : start + step]
-        total += (block.T * weights[start : start + step]) @ block
-    return total
+# Indicator columns are summed by their pattern where they are this many, and this many cells share a pattern.
+_MANY_INDICATORS = 10
+_CELLS_A_PATTERN = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
     """Some rows and their design, with the exposure and claims of each cell (a distinct row of the design).
 
-    A cell is `live` unless it has no exposure, or its rate runs to 0. `matrix` is the design as the search sees it.
+    A cell is `live` unless it has no exposure, or its rate runs to 0. `products` hold the design as the search sees it.
     The exposures have been multiplied by the design's fixed factors, and `years` is their total before that.
     """
 
@@ -46,8 +42,12 @@ class Part:
     exposure: Array
     claims: Array
     live: Array
-    matrix: Array
+    products: Products
     years: float
+
+    @property
+    def matrix(self) -> Array:
+        return self.products.matrix
 
     @staticmethod
     def of(experience: Experience, coding: "Coding") -> "Part":
@@ -64,7 +64,7 @@ class Part:
             np.bincount(design.cell, rows.weight * column, len(design.matrix))
             for column in (rows.exposure, rows.claims)
         )
-        return Part(rows, design, exposure, claims, exposure > 0, design.matrix, years)
+        return Part(rows, design, exposure, claims, exposure > 0, Products(design.matrix), years)
 
     def blocks(self) -> list["Part"]:
         """Where each row is its own cell and policy, pieces that stay in the processor's cache."""
@@ -80,21 +80,31 @@ class Part:
             piece = replace(design, matrix=matrix, cell=design.cell[: len(matrix)], groups=groups)
             rows = replace(self.rows, sheet=None).subset(kept)
             years = 0.0 if kept.start else self.years  # only their sum over the parts is used
-            return Part(rows, piece, self.exposure[kept], self.claims[kept], self.live[kept], matrix, years)
+            return Part(rows, piece, self.exposure[kept], self.claims[kept], self.live[kept], Products(matrix), years)
 
         return [block(slice(start, start + _BLOCK)) for start in range(0, size, _BLOCK)]
 
     def standardised(self, centre: Array, scale: Array) -> "Part":
         matrix = self.design.matrix - centre
         matrix /= scale
-        return replace(self, matrix=matrix)
+        return replace(self, products=self._products_of(matrix, slice(None)))
+
+    def keeping(self, columns: list[int]) -> "Part":
+        return replace(self, products=self._products_of(self.matrix[:, columns], columns))
+
+    def _products_of(self, matrix: Array, columns: list[int] | slice) -> Products:
+        """The faster products for a matrix that has these columns of the design, on any scale."""
+        design = self.design
+        if design.groups and len(matrix) and (shared := design.is_indicator[columns]).sum() >= _MANY_INDICATORS:
+            pattern, first = distinct_rows([at for at, _ in design.groups.values()])
+            if _CELLS_A_PATTERN * len(first) <= len(matrix):
+                return ProductsByPattern(matrix, shared, pattern, first)
+        return Products(matrix)
 
     def squares(self, centre: Array) -> tuple[Array]:
-        return (
-            np.array(
-                [self.live @ (column - mean) ** 2 for column, mean in zip(self.design.matrix.T, centre, strict=True)]
-            ),
-        )
+        live = self.live.astype(float)
+        pairs = zip(self.design.matrix.T, centre, strict=True)
+        return (np.array([live @ (column - mean) ** 2 for column, mean in pairs]),)
 
     def claimed_products(self) -> tuple[Array]:
         claimed = np.column_stack([np.ones((self.claims > 0).sum()), self.matrix[self.claims > 0]])
@@ -158,9 +168,9 @@ def full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
     scale = np.sqrt(parts.sum(Part.squares, centre)[0] / count)
     scale[~(scale > _CONSTANT * abs(centre))] = np.inf  # a constant column becomes 0
     parts = parts.map(Part.standardised, centre, scale)
-    kept, dependent = _independent(parts.sum(lambda part: (gram(part.matrix, part.live),))[0] / count)
+    kept, dependent = _independent(parts.sum(lambda part: (part.products.gram(part.live.astype(float)),))[0] / count)
     if dependent:
-        parts = parts.map(lambda part: replace(part, matrix=part.matrix[:, kept]))
+        parts = parts.map(Part.keeping, kept)
     return Basis(parts, kept, centre[kept], scale[kept], np.zeros(1 + len(centre)), list(dependent), []), dependent
 
 

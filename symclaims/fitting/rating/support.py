@@ -6,7 +6,8 @@ from ...data.experience.shards import Shards
 from ...data.factors import support
 from ...data.factors.coding import Coding
 from ...doubts import doubt
-from .estimability import Part, gram
+from .estimability import Part
+from .products import gram
 
 
 def record_support(coding: Coding, parts: Shards[Part], names: list[str], aliased: list[int]) -> None:

@@ -42,7 +42,8 @@ class Integrated(Distribution):
         slopes = np.sign(density.log_rate_slope(grid))
         moving = np.flatnonzero((slopes != 0) & np.isfinite(slopes))
         turns = np.flatnonzero(np.diff(slopes[moving]))
-        at = elementwise.find_root(density.log_rate_slope, (grid[moving[turns]], grid[moving[turns + 1]])).x
+        brackets = grid[moving[turns]], grid[moving[turns + 1]]
+        at = elementwise.find_root(density.log_rate_slope, brackets).x if len(turns) else []
         cuts = [grid[0], *at, grid[-1]]
         stretches = []
         for left, right, direction in zip(cuts, cuts[1:], slopes[moving[[0, *(turns + 1)]]], strict=False):

@@ -20,6 +20,9 @@ _UNRESOLVED = (
     "The transform could not be inverted here: the claim rate's law has a jump or a kink, or is too narrow. Declare "
     "it by its density, or do without its quantiles (in price, level=None or --no-intervals)."
 )
+_NEWTON_STEPS = 12
+_LAST_STEP = 1e-6  # relative; what is left after such a step is about its square
+_MARGIN = 1e-5  # a quantile nearer than this to 0, 1 or an atom is bracketed, since the cdf's error shows there
 
 
 class Transform(Hashable, Protocol):
@@ -56,10 +59,14 @@ class Inverted(Distribution):
 
     def _invert(self, x: Array, power: int) -> Array:
         """The density (power 0) or the cdf (power 1) at x above the lower end."""
+        return self._summed(x, power)[0]
+
+    def _summed(self, x: Array, power: int) -> tuple[Array, Array]:
+        """The same; and from the same terms, a density whose accuracy is not checked."""
         damping = 23.0  # the trapezoid rule's error is exp(-damping)
         order = 14  # of Euler's average of the partial sums
         terms = 24
-        result = np.zeros(len(x))
+        result, density = np.zeros((2, len(x)))
         todo = np.flatnonzero((x > 0) & np.isfinite(x))
         euler = binom(order, np.arange(order + 1)) / 2**order
         while len(todo):
@@ -68,12 +75,15 @@ class Inverted(Distribution):
             j = np.arange(terms + order + 1)
             z = (damping / 2 + 1j * np.pi * j) / x[todo, None]
             logs = self.transform.log_ratio(self.k, self.t, z.ravel(), self.values).reshape(z.shape) + self.ends[0] * z
-            series = (np.exp(logs) / z**power).real * np.where(j == 0, 0.5, (-1.0) ** j)
-            sums = series.cumsum(1) * np.exp(damping / 2) / x[todo, None]
+            signed = np.exp(logs) * np.where(j == 0, 0.5, (-1.0) ** j)
+            sums, plain = (
+                part.real.cumsum(1) * np.exp(damping / 2) / x[todo, None] for part in (signed / z**power, signed)
+            )
+            density[todo] = plain[:, terms:] @ euler
             result[todo], earlier = sums[:, terms:] @ euler, sums[:, terms - 7 : -7] @ euler
             todo = todo[~(abs(result[todo] - earlier) < 1e-9 * x[todo] ** (power - 1))]
             terms *= 2
-        return np.maximum(result, 0.0)  # below 0 only by the method's error
+        return np.maximum(result, 0.0), density  # below 0 only by the method's error
 
     def pdf(self, x: Array) -> Array:
         return self._invert(x - self.ends[0], 0)
@@ -82,6 +92,38 @@ class Inverted(Distribution):
         above = x - self.ends[0]
         found = np.minimum(self._invert(np.where(above < 0, 0.0, np.maximum(above, self._resolution)), 1), 1.0)
         return np.where(x == np.inf, 1.0, found)
+
+    def _by_newton(self, q: Array, typical: float) -> Array | None:
+        """Quantiles above any atom, by Newton's method on the log odds in log x; None if it does not settle."""
+        floor = sum(probability for _, probability in self.atoms)
+        x = np.full(len(q), typical - self.ends[0])
+        for _ in range(_NEWTON_STEPS):
+            if not ((x > 10 * self._resolution) & (x < np.inf)).all():
+                break
+            cdf, density = self._summed(x, 1)
+            below, above = cdf - floor, 1 - cdf
+            if not ((below > 0) & (above > 0) & (density > 0)).all():
+                break
+            step = np.log((q - floor) / (1 - q) * above / below) / (x * density * (1 / below + 1 / above))
+            x = x * np.exp(step.clip(-1.5, 1.0))
+            if (abs(step) < _LAST_STEP).all():
+                return self.ends[0] + x
+        return None
+
+    def ppf(self, q: Array, typical: float) -> Array:
+        floor = sum(probability for _, probability in self.atoms)
+        is_plain = (q > floor + _MARGIN) & (q < 1 - _MARGIN)
+        try:
+            found = self._by_newton(q[is_plain], typical) if is_plain.any() else None
+        except AccuracyError:  # a step may have come where the bracketing search need not go
+            found = None
+        if found is None:
+            return super().ppf(q, typical)
+        result = np.empty(len(q))
+        result[is_plain] = found
+        if not is_plain.all():
+            result[~is_plain] = super().ppf(q[~is_plain], typical)
+        return result
 
     @property
     def _resolution(self) -> float:
@@ -96,6 +138,9 @@ class Inverted(Distribution):
 
 class InvertedOnTheRealLine(Inverted):
     """By Gaver and Stehfest's method in mpmath, which is slower but meets no branch cut."""
+
+    def _by_newton(self, q: Array, typical: float) -> None:
+        """These sums give no density beside the cdf."""
 
     def _invert(self, x: Array, power: int) -> Array:
         total = self.transform.exact(self.k, mp.mpf(self.t), self.values)

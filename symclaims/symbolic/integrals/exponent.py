@@ -83,8 +83,23 @@ def exponent_terms(laplace: sp.Expr) -> list[ExponentTerm] | None:
     """The terms of θ'(s) = -L'(s)/L(s), or None if one fits no rule or is known to be negative."""
     x = sp.Dummy("s", positive=True)
     logarithm = sp.expand_log(sp.log(laplace.xreplace({s: x})), force=True)
+    terms = _matched(-logarithm.diff(x), x)
+    if terms is None and logarithm.has(x):
+        terms = _matched(-sp.Add(*(_slope_in_one_fraction(part, x) for part in sp.Add.make_args(logarithm))), x)
+    return terms
+
+
+def _slope_in_one_fraction(part: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The derivative. That of a ratio of linear functions is one power, which the product rule splits in two."""
+    if part.is_rational_function(x) and all(sp.degree(side, x) <= 1 for side in sp.together(part).as_numer_denom()):
+        top, bottom = sp.together(part).as_numer_denom()
+        return sp.factor_terms(sp.expand_mul(top.diff(x) * bottom - top * bottom.diff(x))) / bottom**2
+    return part.diff(x)
+
+
+def _matched(slope: sp.Expr, x: sp.Symbol) -> list[ExponentTerm] | None:
     terms: list[ExponentTerm] = []
-    for part in summands(-logarithm.diff(x), x) or [None]:
+    for part in summands(slope, x) or [None]:
         shape = None if part is None else shape_of(part, x)
         if shape is None or shape.power != 0 or set(shape.exponent) - {x}:
             return None
