@@ -28,6 +28,8 @@ def encoding_of(data: bytes, complete: bool = False) -> str:
 
 
 def decode(data: bytes) -> str:
+    if data.isascii() and b"\0" not in data[:400]:  # spares a long file its trial decoding
+        return data.decode("ascii")
     return data.decode(encoding_of(data, True)).lstrip("\ufeff")
 
 

@@ -3,17 +3,23 @@
 import csv
 import io
 import math
+import os
 import re
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
+import pyarrow
 
 from ...errors import DataError
+from ...progress import report
 from ..table import numerals
+from . import regular
 from .grid import Grid
 
 _SAMPLE = 200  # lines on which the delimiter is chosen
+_LONG = 1_000_000  # characters; pandas splits less than this in a moment
 _BLANKS = " "  # the delimiter that stands for any run of spaces
 _TRUST = {",": 0.9, _BLANKS: 0.4}  # these also stand inside numbers and names, so they count for less
 _NONE = "\x1f"  # the delimiter of a file with one column: a control character that no cell holds
@@ -71,20 +77,38 @@ def csv_options(delimiter: str | None, width: int) -> dict[str, Any]:
     return shape | {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
 
 
+def _regular_cells(text: str, source: str, options: dict[str, Any]) -> pd.DataFrame:
+    tables, start = [], 0
+    while start < len(text):
+        report(f"Reading {os.path.basename(source)}: {start / len(text):.0%}")
+        end = text.find("\n", start + regular.BLOCK) + 1 or len(text)
+        tables.append(regular.split(text[start:end], options))
+        start = end
+    return regular.as_frame(pyarrow.concat_tables(tables))
+
+
+def _cells(text: str, source: str, options: dict[str, Any]) -> pd.DataFrame:
+    if len(text) > _LONG:
+        with suppress(regular.Irregular):
+            return _regular_cells(text, source, options)
+        report(f"Reading {os.path.basename(source)}")
+    return pd.read_csv(io.StringIO(text), **options)
+
+
 def delimited(text: str, source: str) -> Grid:
     text = text.rstrip("\x1a\0")
     if "\0" in text[:4000]:
         raise DataError(f"{source} is not a table: it holds binary data. Use CSV, text, xlsx or Parquet.")
-    if not text.strip():
+    if not text or text.isspace():
         raise DataError(f"{source} is empty. It needs a row for each policy or for each number of claims.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     declared = re.match(r'"?sep=([^"\n])"?[ ;,]*(?=\n)', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
-    lines = text[:1_000_000].split("\n")[:_SAMPLE]
+    lines = text[:1_000_000].split("\n", _SAMPLE)[:_SAMPLE]
     delimiter = declared[1] if declared else _delimiter(lines)
     width = max(_widths(lines, delimiter), default=1) + 1
     try:
-        frame = pd.read_csv(io.StringIO(text), **csv_options(delimiter, width))
+        frame = _cells(text, source, csv_options(delimiter, width))
     except (pd.errors.ParserError, ValueError) as error:
         cause = str(error).removeprefix("Error tokenizing data. C error: ").strip()
         raise DataError(

@@ -23,24 +23,35 @@ def _blank(cell: Any) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
-def _blank_cells(cells: Array) -> Array:
-    return np.fromiter(map(_blank, cells), bool, len(cells))
+def _blank_cells(cells: pd.Series) -> Array:
+    if not isinstance(cells.dtype, pd.StringDtype):
+        return np.fromiter(map(_blank, cells.to_numpy()), bool, len(cells))
+    blank = (cells == "").to_numpy(bool, copy=True)
+    if not blank.all():
+        unsure = ((cells < "!") | (cells > "~")).to_numpy(bool) & ~blank  # the others start with a visible character
+        if unsure.any():
+            blank[unsure] = _blank_cells(cells[unsure].astype(object))
+    return blank
 
 
-def _is_blank_column(cells: Array) -> bool:
-    return all(map(_blank, cells[:100])) and all(map(_blank, set(cells)))
+def _is_blank_column(cells: pd.Series) -> bool:
+    if not all(map(_blank, cells.iloc[:100])):
+        return False
+    return bool(_blank_cells(cells).all()) if cells.dtype != object else all(map(_blank, set(cells.to_numpy())))
 
 
 def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
     empty = np.arange(len(frame))
     for name in frame.columns:
-        empty = empty[_blank_cells(frame[name].to_numpy()[empty])]
-    return frame.drop(index=frame.index[empty]) if len(empty) else frame
+        empty = empty[_blank_cells(frame[name] if len(empty) == len(frame) else frame[name].iloc[empty])]
+        if not len(empty):
+            return frame
+    return frame.drop(index=frame.index[empty])
 
 
 def _without_blanks(frame: pd.DataFrame) -> pd.DataFrame:
     frame = without_blank_rows(frame)
-    return frame[[name for name in frame.columns if not _is_blank_column(frame[name].to_numpy())]]
+    return frame[[name for name in frame.columns if not _is_blank_column(frame[name])]]
 
 
 def _filled(row: Array) -> list[Any]:
@@ -147,7 +158,7 @@ def _has_row_names(titles: list[str], body: pd.DataFrame, grid: Grid) -> bool:
     """Whether each row starts with a name that the header passes over, as in a file from R's write.table."""
     if not grid.delimiter or len(titles) < 2 or titles[-1] or not titles[0] or body.empty:
         return False
-    first, last = body.iloc[:, 0].to_numpy(), body.iloc[:, -1].to_numpy()
+    first, last = body.iloc[:, 0].to_numpy(), body.iloc[:, -1]
     counts_rows = grid.delimiter != "," and all(map(str.isdecimal, first))  # 0,5 may have been split at its comma
     return (grid.quotes_first_cells or counts_rows) and len(set(first)) == len(first) and not _blank_cells(last).any()
 
@@ -163,9 +174,9 @@ def _headed(sheet: Sheet, names: Collection[str], grid: Grid) -> Sheet:
     if _has_row_names(titles, body, grid):
         sheet.note("Each row has one more cell than the header, so its first cell is taken as the row's name.")
         titles = ["", *titles[:-1]]
-    kept = [i for i, title in enumerate(titles) if title or not _is_blank_column(body.iloc[:, i].to_numpy())]
+    kept = [i for i, title in enumerate(titles) if title or not _is_blank_column(body.iloc[:, i])]
     if has_header and grid.delimiter and not titles[kept[-1]]:
-        extra = ~_blank_cells(body.iloc[:, kept[-1]].to_numpy())
+        extra = ~_blank_cells(body.iloc[:, kept[-1]])
         remark = [bool(_REMARK.match(str(cell))) for cell in body.iloc[extra, 0]]
         if not all(remark):
             raise DataError(

@@ -1,11 +1,13 @@
 """The rows of a panel: which belong to one policy, and in what order of time."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from ...doubts import collecting, doubt
 from ...errors import DataError
@@ -48,6 +50,12 @@ def is_id_name(column: Any) -> bool:
 
 
 def _are_distinct(cells: pd.Series) -> bool:
+    if isinstance(cells.array, pd.arrays.ArrowStringArray):
+        with suppress(ValueError):  # texts differ if the numbers that they spell do, and numbers are quicker to compare
+            values = pyarrow.array(cells.array).cast(pyarrow.float64()).to_numpy(zero_copy_only=False)
+            values = values if (values[1:] > values[:-1]).all() else np.sort(values)
+            if (values[1:] > values[:-1]).all():
+                return True
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iuf":
         values = cells.to_numpy()
         if (values[1:] > values[:-1]).all():  # far quicker than hashing, and true of most files
@@ -63,7 +71,7 @@ def doubt_repeated_ids(sheet: Sheet, taken: list[Any]) -> None:
         cells = sheet.frame.iloc[:, position]
         if _are_distinct(cells):
             continue
-        sizes = cells.value_counts()
+        sizes = (cells.astype(object) if isinstance(cells.dtype, pd.StringDtype) else cells).value_counts()
         repeated = [value for value in sizes.index[sizes > 1][:20] if not numerals.is_missing(value)]
         if repeated and sizes.sum() <= _MOST_ROWS_A_POLICY * len(sizes):
             doubt(

@@ -3,12 +3,15 @@
 import gzip
 import io
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from ...doubts import collecting, doubt
 from ...errors import DataError
@@ -16,6 +19,7 @@ from ...numeric.derivatives import Array
 from ...progress import report
 from ...text import encoding_of
 from ..experience.rows import Rows
+from ..files import regular
 from ..files.delimited import csv_options, delimited
 from ..files.layout import without_blank_rows, without_remarks
 from ..table import numerals, roles, totals
@@ -31,6 +35,7 @@ _HEAD = 1_000_000  # bytes, from which the layout is read
 _READ_WHOLE = (b"PK", b"\xd0\xcf", b"BZh", b"\xfd7z")  # workbooks and archives
 
 Chunks = Callable[[list[Any]], Iterator[pd.DataFrame]]  # the rows of these columns, piece by piece
+Frames = Generator[pd.DataFrame, None, None]
 
 
 def _open(path: Any) -> Any:
@@ -76,6 +81,32 @@ def _parquet(path: Any, options: ReadOptions) -> tuple[Sheet, Chunks]:
     return Sheet(head, os.fspath(path), decimal=options.decimal, is_frame=True, day_first=options.day_first), chunks
 
 
+def _regular_chunks(file: io.TextIOWrapper, options: dict[str, Any], skipped: int) -> Iterator[pd.DataFrame]:
+    held, start = None, 0
+    while lines := file.read(regular.BLOCK) + file.readline():
+        table = regular.split(lines, options)
+        if held is None and len(table) < skipped:
+            raise regular.Irregular
+        held = table.slice(skipped) if held is None else pyarrow.concat_tables([held, table])
+        while len(held) >= CHUNK:
+            yield regular.as_frame(held.slice(0, CHUNK), start)
+            held, start = held.slice(CHUNK), start + CHUNK
+    if held is not None and len(held):
+        yield regular.as_frame(held, start)
+
+
+def _text_chunks(path: Any, encoding: str, options: dict[str, Any], skipped: int) -> Frames:
+    """The rows after the `skipped` ones, numbered from 0. From where Arrow cannot vouch for them, pandas gives them."""
+    done = 0
+    with suppress(regular.Irregular), io.TextIOWrapper(_open(path), encoding, errors="replace") as file:
+        for chunk in _regular_chunks(file, options, skipped):
+            yield chunk
+            done += 1
+        return
+    with io.TextIOWrapper(_open(path), encoding, errors="replace") as file:
+        yield from islice(pd.read_csv(file, **options, skiprows=skipped, chunksize=CHUNK), done, None)
+
+
 def _text(path: Any, head: bytes, options: ReadOptions, footer: list[pd.Series]) -> tuple[Sheet, Chunks]:
     """A last row that is labelled as a total is put in `footer`, and not in a chunk."""
     encoding = options.encoding or encoding_of(head)
@@ -87,13 +118,15 @@ def _text(path: Any, head: bytes, options: ReadOptions, footer: list[pd.Series])
     def chunks(columns: list[Any]) -> Iterator[pd.DataFrame]:
         places = [sheet.places[list(sheet.frame.columns).index(column)] for column in columns]
         first, previous = int(sheet.frame.index[0]), None
-        keywords = csv_options(grid.delimiter, grid.frame.shape[1]) | {"skiprows": first - 1, "chunksize": CHUNK}
-        with io.TextIOWrapper(_open(path), encoding, errors="replace") as file:
-            for chunk in pd.read_csv(file, **keywords):
+        keywords = csv_options(grid.delimiter, grid.frame.shape[1])
+        with closing(_text_chunks(path, encoding, keywords, first - 1)) as pieces:
+            for chunk in pieces:
                 chunk = without_blank_rows(chunk.set_axis(chunk.index + first))
-                if (extra := (chunk.iloc[:, width:] != "").any(axis=1)).any():
+                filled = [(chunk[place] != "").to_numpy(bool) for place in chunk.columns[width:]]
+                if (extra := np.any(filled, axis=0)).any():
+                    row = chunk.index[extra.argmax()]
                     raise DataError(
-                        f"{path}, row {extra.idxmax()}: it has more cells than the header has names. Check its quotes."
+                        f"{path}, row {row}: it has more cells than the header has names. Check its quotes."
                     )
                 if previous is not None and len(chunk) < 20:  # a footer may straddle two chunks
                     chunk, previous = pd.concat([previous, chunk]), None
