@@ -2,13 +2,14 @@ import sys
 
 import pytest
 
-from . import documents, engine, french, panels, prediction, sizes, totals
+from . import documents, engine, french, panels, prediction, reading, sizes, totals
 
 JOBS = [engine.catalogue, engine.logpmf, engine.swiss, engine.further_laws, engine.processes, engine.scale]
 JOBS += [french.exposure, french.regression, french.r, french.ten_times, french.stream]
 JOBS += [panels.wider_fits]
 JOBS += [engine.transform, french.laws_with_exposure, french.wide_regression, french.prices]
 JOBS += [prediction.selection, prediction.backtest, prediction.boosting_seeds]
+JOBS += [reading.read_csv, reading.stream_wide, reading.stream_narrow, reading.start_up]
 JOBS += [documents.derivations]
 JOBS += [sizes.size_fits]
 JOBS += [totals.aggregate, totals.portfolio]

@@ -41,11 +41,13 @@ def _stream_beside_pyarrow(job, text):
     show(job, own, "pyarrow's read_csv and group_by", peer, 3)
 
 
-def stream_csv():
-    text = _french_text()
-    _stream_beside_pyarrow("Streaming 10 million rows of 12 columns", text)
-    narrow = b"".join(b",".join(line.split(b",", 3)[:3]) + b"\n" for line in text.splitlines())
-    _stream_beside_pyarrow("Streaming 10 million rows of 3 columns", narrow)
+def stream_wide():
+    _stream_beside_pyarrow("Streaming 10 million rows of 12 columns", _french_text())
+
+
+def stream_narrow():
+    text = b"".join(b",".join(line.split(b",", 3)[:3]) + b"\n" for line in _french_text().splitlines())
+    _stream_beside_pyarrow("Streaming 10 million rows of 3 columns", text)
 
 
 def start_up():
