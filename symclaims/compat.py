@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from collections.abc import Callable
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -47,6 +48,16 @@ _MOVED = {
     "symbolic.transform_solution": ["symbolic.integrals.transform_solution"],
 }
 
+# These are still modules or packages, and each sets its own `__getattr__` with `old_names`.
+_STILL_THERE = {
+    "fitting.likelihood",
+    "fitting.severity",
+    "fitting.storage",
+    "laws.family",
+    "symbolic.declarations",
+    "symbolic.formulas",
+}
+
 
 def _find(old_module: str, name: str) -> Any:
     for place in [] if name.startswith("__") else _MOVED[old_module]:
@@ -59,9 +70,13 @@ def _find(old_module: str, name: str) -> Any:
     raise AttributeError(f"module 'symclaims.{old_module}' has no attribute {name!r}")
 
 
+def old_names(module: str) -> Callable[[str], Any]:
+    """The `__getattr__` that finds what this module once held."""
+    return partial(_find, module.removeprefix("symclaims."))
+
+
 def keep_old_paths() -> None:
-    """Make each old path importable. One that is still a module, or is now a package, gains the old names."""
-    for old_module in _MOVED:
+    """Make each old path that is gone importable. Nothing is imported before one of its names is asked for."""
+    for old_module in _MOVED.keys() - _STILL_THERE:
         path = f"symclaims.{old_module}"
-        module = sys.modules.setdefault(path, ModuleType(path))
-        vars(module)["__getattr__"] = partial(_find, old_module)
+        vars(sys.modules.setdefault(path, ModuleType(path)))["__getattr__"] = old_names(path)

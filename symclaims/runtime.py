@@ -1,5 +1,6 @@
 """The one module that generated code and pickles name. A name that was ever here stays here."""
 
+from . import public as _public  # noqa: F401  (it imports every module that registers a restorer)
 from .codegen.namespace import ARRAYS, Formula
 from .goncharov.probabilities import Crossing
 from .laws.engines.nonparametric import FiniteMixture

@@ -11,11 +11,12 @@ import pytest
 from tests.support.shared import ROOT
 
 LAYERS = [
-    {"errors", "text", "progress", "doubts", "files", "records"},
+    {"errors", "text", "progress", "doubts", "files", "records", "compat"},
     *({name} for name in "symbolic numeric codegen moments distributions goncharov laws data fitting".split()),
     {"pricing"},
     {"report"},
-    {"runtime", "compat"},
+    {"public"},
+    {"runtime"},
     {"__init__"},
     {"cli"},
     {"__main__"},

@@ -2,35 +2,18 @@
 
 import json
 import math
-import re
-import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..data.files.typeset import Layout, Typeset
 from ..data.files.writing import table_format, write_table
 from ..files import check_destination, plain_json
-
-
-def _printable(text: str) -> str:
-    """A file's cells and names may hold control characters, which a terminal would obey."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
-
-
-def status(text: str = "") -> None:
-    """One line of progress on a terminal, which the next output replaces."""
-    if sys.stderr.isatty():
-        print(f"\r\x1b[K{_printable(text)[:79]}", end="", file=sys.stderr, flush=True)
-
-
-def note(text: str) -> None:
-    status()
-    print(_printable(text), file=sys.stderr)
+from .terminal import note, printable, status
 
 
 def line(text: str = "") -> None:
     status()
-    print(_printable(text))
+    print(printable(text))
 
 
 def as_json(value: Any) -> None:
@@ -85,7 +68,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[i
     from rich.table import Table
     from rich.text import Text
 
-    cells = [[_printable(cell) for cell in row] for row in (header, *rows)]
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     wraps = len(header) - 1 in left
     for i, title in enumerate(cells[0]):

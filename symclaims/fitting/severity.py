@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import laws
+from ..compat import old_names
 from ..data.arguments import PortfolioLike
 from ..data.claim_arguments import as_claims, as_policy_totals, repeated_claims
 from ..data.experience.amounts import Amounts
@@ -166,3 +167,6 @@ def fit_severity(
         checks.doubt_mean(record)
         checks.doubt_credibility(record, repeated_claims(amounts))
     return Fit(record)
+
+
+__getattr__ = old_names(__name__)  # for the pickles of release 0.1

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from ..compat import old_names
 from ..data.experience.experience import Experience, SavedExperience, saved_record
 from ..data.table.options import ROLES
 from ..errors import DataError, ParameterError, SymclaimsError
@@ -228,3 +229,6 @@ def load(path: str | os.PathLike[str]) -> FitRecord:
     ) as error:
         cause = f"it lacks or does not know {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise DataError(f"{path} is damaged: {cause}. Save the fit again.") from None
+
+
+__getattr__ = old_names(__name__)  # for the pickles of release 0.1

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 
+from ..compat import old_names
 from ..records import reduced
 from ..symbolic.document.derivation import Derivation
 from ..symbolic.document.printers import LatexFormula
@@ -171,3 +172,6 @@ def kept_law(kind: type[Kind], arguments: tuple[Any, ...]) -> Kind:
 @lru_cache(maxsize=64)
 def _made(kind: type, arguments: tuple[Any, ...]) -> Any:
     return kind(*arguments)
+
+
+__getattr__ = old_names(__name__)  # for the pickles of release 0.1
