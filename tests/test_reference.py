@@ -21,7 +21,9 @@ from tests.support.shared import ROOT
 def examples():
     with collecting():  # the mixture that is fitted to Wangui's claims misses their mean
         sizes = sc.ClaimSize(sc.laws.gamma(2, 0.001))
-    return interface.examples() | {
+    with collecting():
+        released = interface.examples()
+    return released | {
         "mean size": sc.fit_mean_size({"claims": [1, 2], "paid": [100, 500]}),
         "claim size": sizes,
         "total": sc.total_cost(sc.laws.poisson(0.1), sizes),

@@ -36,7 +36,7 @@ def check(
 ) -> None:
     """Check a fit: actual against expected, each term's worth, the experience factor's lift, and the residuals."""
     from ..pricing.checks.review import review  # these two import pandas
-    from ..report.checks import write_check_plots
+    from ..report.sections.checks import write_check_plots
 
     sources = [data, reading.amounts, modelling.saved]
     output.check_table_file(path, sources)
@@ -89,7 +89,7 @@ def _stacked(checks: Any) -> Any:
 
 
 def _show_table(title: str, table: Any) -> None:
-    from ..report.checks import DECIMALS
+    from ..report.sections.checks import DECIMALS
 
     specs = [".2g" if name == "p_value" else f",.{DECIMALS[name]}f" for name in table.columns]
     rows = [[str(name), *map(output.figure, row, specs)] for name, *row in table.itertuples(name=None)]

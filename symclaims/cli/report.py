@@ -20,6 +20,9 @@ def report(
     path: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="Ends in .html or .xlsx.")],
     laws: options.Laws = None,
     factors: options.Factors = None,
+    dispersion: options.Dispersion = None,
+    persistence: options.Persistence = False,
+    fix_persistence: options.FixedPersistence = None,
     principle_name: options.PrincipleName = "net",
     scale: Annotated[str | None, typer.Option(metavar="NAME", help="Also evaluate this scale, or scale file.")] = None,
 ) -> None:
@@ -30,6 +33,15 @@ def report(
     portfolio = reading.portfolio(data)
     severity = sizing.resolve(reading, portfolio)
     chosen = write_report(
-        portfolio, path, laws or None, factors, principle=principle, severity=severity, scale=scale, command=command
+        portfolio,
+        path,
+        laws or None,
+        factors,
+        principle=principle,
+        severity=severity,
+        scale=scale,
+        dispersion=dispersion,
+        persistence=options.persistence(persistence, fix_persistence),
+        command=command,
     )
     output.note(f"Wrote {path}, which recommends {chosen.law.name}.")

@@ -10,13 +10,13 @@ from ..data.portfolio import experience_of
 from ..errors import DataError, UndefinedError
 from ..fitting.inference.goodness import chi_square_test
 from ..fitting.inference.overdispersion import CLEAR_LEAD
-from ..fitting.results import Fit
+from ..fitting.results import Fit, is_plain, record_of
 from ..pricing.choice import PLAUSIBLE, objection
 from ..pricing.policies import price
 from ..pricing.principles import Principle
 from ..pricing.scales.scale import Scale
 from .contents import Study
-from .sections import laws, money, opening, premiums
+from .sections import checks, laws, money, opening, panels, premiums
 
 _LIBRARIES = ("symclaims", "sympy", "mpmath", "numpy", "scipy", "pandas")
 
@@ -48,12 +48,15 @@ def study(
     sections = [first, opening.the_data(portfolio), by_history]
     if chosen.coefficients:
         sections.append(premiums.rating_factors(chosen))
+    if record_of(chosen).widening:
+        sections.append(panels.widening(chosen))
+    sections.append(checks.checks_section(chosen, severity))
     if severity is not None:
         sections += [money.in_money(chosen, principle, severity, prices), *outlook.sections]
     if scale is not None:
         sections.append(premiums.finite_scale(scale, chosen))
     sections += [laws.recommended_law(chosen, reason), laws.ranking(fits, chosen, test, objections)]
-    if sound:
+    if sound and is_plain(chosen):
         sections.append(laws.sensitivity([chosen, *(plausible or sound[:1])], principle))
     versions = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     provenance = [command, f"Python {platform.python_version()}, {versions}"]

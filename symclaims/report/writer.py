@@ -11,7 +11,7 @@ from ..errors import ParameterError
 from ..files import check_destination, replacing, write_text
 from ..fitting.api import fit_all
 from ..fitting.mean_size.estimation import fit_mean_size
-from ..fitting.results import Fit
+from ..fitting.results import Fit, record_of
 from ..laws.family import LawLike
 from ..pricing.choice import best_of
 from ..pricing.principles import Principle
@@ -35,6 +35,8 @@ def write_report(
     principle: Principle = NET,
     severity: SeverityLike | float | None = None,
     scale: "ScaleLike | None" = None,
+    dispersion: str | None = None,
+    persistence: bool | float = False,
     command: str = "symclaims.write_report",
 ) -> Fit:
     """Write the whole study of a portfolio, with every doubt. A failure leaves an existing file as it was.
@@ -55,6 +57,8 @@ def write_report(
         The claim sizes, as for `price`. By default, a portfolio with amounts gets their flat mean.
     scale
         A bonus-malus scale to evaluate, a bundled name or a scale file.
+    dispersion, persistence
+        As for `fit`.
     command
         What the report shows as its origin.
 
@@ -74,8 +78,9 @@ def write_report(
     check_destination(os.fspath(path), [])
     scale = None if scale is None else as_scale(scale)
     with recording() as doubts:
-        fits = fit_all(portfolio, laws, factors=factors)
-        if laws is not None and len(fits) == 1 and fits[0].model:
+        fits = fit_all(portfolio, laws, factors=factors, dispersion=dispersion, persistence=persistence)
+        if laws is not None and len(fits) == 1:
+            record_of(fits[0]).check_succeeded()
             chosen, reason = fits[0], f"{fits[0].law.name} is the law that was asked for."
         else:
             chosen, reason = best_of(fits, principle)

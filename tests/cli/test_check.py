@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import symclaims as sc
-from symclaims.report.checks import checks_section
+from symclaims.report.sections.checks import checks_section
 
 PANEL = "simulated_panel --law gamma --factors age --amount cost"
 

@@ -83,6 +83,20 @@ def test_the_headline_agrees_with_the_prices(own_sizes, tmp_path):
     assert sheet(book, "Next year's total")[-1][1] > prices["premium"].sum()
 
 
+def test_dispersion_and_persistence_reach_the_report(tmp_path):
+    portfolio = sc.Portfolio.from_frame(simulated_panel.simulate().head(2500), policy="policy")
+    options = {"dispersion": "area", "persistence": 0.9}
+    fit = sc.write_report(
+        portfolio, tmp_path / "study.xlsx", ["gamma"], "area", scale="brazil", severity=900, **options
+    )
+    book, table = openpyxl.load_workbook(tmp_path / "study.xlsx"), sc.premium_table(fit, [1, 3])
+    rows = {row[0]: row for row in sheet(book, "Premiums")}
+    assert rows["city, 3 years, claims 2 years ago"][2] == pytest.approx(table.loc[("city", 3, 2), 1])
+    first = table.xs(1, level="years")[1]
+    assert any(f"{first.min():.1f}% to {first.max():.1f}%" in row[0] for row in sheet(book, "What to charge"))
+    assert {"Dispersion and persistence", "Checks", "Scale"} <= set(book.sheetnames)
+
+
 def test_a_failed_report_leaves_the_old_file(tmp_path):
     (tmp_path / "study.html").write_text("old")
     with pytest.raises(sc.SymclaimsError):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...fitting.inference.goodness import chi_square_test
 from ...fitting.inference.overdispersion import has_fixed_shape
-from ...fitting.results import Fit, record_of
+from ...fitting.results import Fit, is_plain, record_of
 from ...pricing.choice import PLAUSIBLE, levels_off
 from ...pricing.principles import Principle
 from ...pricing.tables import moments_of, plateau_note, premium_table
@@ -25,13 +25,14 @@ _SPARE_CLASSES = 2  # beyond one a parameter; with no more, the test has at most
 
 def cautions(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
     """What a reader should know about the chosen law. `rivals` are the sound laws that fit about as well."""
-    found, moments = [chosen.message] if chosen.status == "boundary" else [], moments_of(chosen)
+    found = [chosen.message] if chosen.status == "boundary" else []
+    classes = [moments_of(model) for model in record_of(chosen).models_in_years]
     if test.p_value is not None and test.p_value < _REJECTED:
         found.append(
             f"The chi-square test rejects the {chosen.law.name} law (p = {test.p_value:.2g}). "
             "A large portfolio shows even small departures: see the rootogram."
         )
-    if np.isinf(moments.attempt(4, 0).value[0]):
+    if any(np.isinf(moments.attempt(4, 0).value[0]) for moments in classes):
         found.append(
             "The law has a heavy tail: its fourth moment is infinite. Premiums after many claims rest on few policies."
         )
@@ -45,12 +46,12 @@ def cautions(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
         if len(rivals) > len(names):
             names.append(f"{len(rivals) - len(names)} more")
         found.append(
-            f"The data hardly prefer the {chosen.law.name} law to {listed(names)}. The section on "
-            "the choice of law shows how far that moves the premiums."
+            f"The data hardly prefer the {chosen.law.name} law to {listed(names)}, so premiums after many claims or "
+            "many years depend on that choice."
         )
-    if note := plateau_note(chosen):
+    if is_plain(chosen) and (note := plateau_note(chosen)):
         found.append(note)
-    elif record_of(chosen).law_parameters > 1 and moments.rate_variance(0, 1) and levels_off(moments):
+    elif record_of(chosen).law_parameters > 1 and any(own.rate_variance(0, 1) and levels_off(own) for own in classes):
         found.append("The law's claim rate is bounded, so its premiums level off after many claims.")
     return found
 
@@ -58,7 +59,9 @@ def cautions(chosen: Fit, rivals: list[Fit], test: Any) -> list[str]:
 def recommended_law(chosen: Fit, reason: str) -> Section:
     words = [reason, "The law describes how the claim rate differs between policies that look alike."]
     section = Section(f"Recommended law: {chosen.law.name}", words)
-    if chosen.params and not any(isinstance(value, list) for value in chosen.params.values()):  # npmle has lists
+    if (
+        is_plain(chosen) and chosen.params and not any(isinstance(value, list) for value in chosen.params.values())
+    ):  # npmle has lists
         section.tables.append(Table("Estimates", estimates(chosen, chosen.params)))
     return section
 

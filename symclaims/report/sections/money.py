@@ -23,7 +23,7 @@ from ...pricing.totals.sizes import with_mean
 from ...progress import report
 from .. import plots
 from ..contents import Figure, Section, Table
-from .common import by_claims, estimates
+from .common import by_claims, estimates, shown_years
 
 _SIZE_LAWS = ("gamma", "lognormal", "weibull", "lomax", "log_logistic", "inverse_gaussian")  # the quick ones
 _FEWEST_CLAIMS = 30  # below that, no law of sizes says anything about a total's tail
@@ -52,7 +52,7 @@ def in_money(chosen: Fit, principle: Principle, severity: Any, prices: pd.DataFr
     if prices is not None and "note" in prices.attrs:
         section.words.append(prices.attrs["note"])
     if isinstance(sizes, float) or sizes.mean() < np.inf:
-        table = by_claims(premium_table(chosen, principle=principle, severity=sizes))
+        table = by_claims(premium_table(chosen, shown_years(chosen), principle=principle, severity=sizes))
         section.tables.append(Table("Premiums in money, for an average policy", table, 2))
     if isinstance(sizes, MeanSize) and sizes.factors:
         section.tables.append(Table("Relativities of the mean size, with 95% intervals", sizes.relativities(), 3))

@@ -15,7 +15,17 @@ from ..contents import Section, Table
 _TWO_SIDED = 1.96  # standard errors, for 95%
 
 
+def _span(premiums: pd.Series) -> str:
+    low, high = f"{premiums.min():.1f}%", f"{premiums.max():.1f}%"
+    return low if low == high else f"{low} to {high}"
+
+
 def _first_year(premiums: Table, is_rated: bool, has_own_sizes: bool) -> list[str]:
+    if premiums.frame.index.name != "years":  # its rows are by class, or by when the claims fell
+        first = premiums.frame[premiums.frame.index.str.contains(r"(?:^|, )1 year(?:,|$)")]
+        free, claimed = (_span(first.iloc[:, column]) for column in (0, 1))
+        return [f"After one year, a policy without claims pays {free} of a new one's premium; with a claim, {claimed}."]
+
     def percent(column: int) -> str:
         value = f"{premiums.frame.iloc[0, column]:.1f}%"
         if premiums.ends is None:

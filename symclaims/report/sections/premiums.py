@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...errors import SymclaimsError
-from ...fitting.results import Fit, record_of
+from ...fitting.results import Fit, is_plain, record_of
 from ...pricing.analysis import premium_intervals
 from ...pricing.principles import Principle
 from ...pricing.scales.scale import Scale
@@ -15,7 +15,7 @@ from ...pricing.tables import premium_table
 from ...progress import report
 from .. import plots
 from ..contents import Figure, Section, Table
-from .common import by_claims, estimates
+from .common import by_claims, estimates, shown_years
 
 _LATER = 10  # years after entry, at which the shares of a scale are shown
 
@@ -26,6 +26,11 @@ def by_history(chosen: Fit, principle: Principle) -> Section:
         f"The table gives next year's premium by years insured and claims so far, under the {principle} principle. "
         "A new policy pays 100."
     ]
+    if not is_plain(chosen):
+        words.append("It is for a policy with the average a priori frequency of its class, or of the portfolio.")
+        table = by_claims(premium_table(chosen, shown_years(chosen), principle=principle))
+        figure = Figure("Premiums over time.", partial(plots.premium_paths, chosen, principle=principle))
+        return Section("The premiums", [" ".join(words)], tables=[Table("Premiums", table, 1)], figures=[figure])
     if chosen.coefficients:
         words.append("It is for a policy whose a priori frequency is the portfolio's average.")
     table, ends = premium_table(chosen, principle=principle), None
@@ -71,6 +76,9 @@ def rating_factors(chosen: Any) -> Section:
 
 def finite_scale(scale: Scale, chosen: Fit) -> Section:
     report(f"Evaluating {scale.name}")
+    if record_of(chosen).forgets:
+        words = [f"The scale {scale.name} is not evaluated, since its long run needs claim rates that last for life."]
+        return Section("The scale", words)
     on, source = scale.evaluate(chosen), f" Source: {scale.source}." if scale.source else ""
     words = [f"The scale {scale.name} has {len(scale.next_level)} levels, with entry at level {scale.entry}.{source}"]
     columns = {

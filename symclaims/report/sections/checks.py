@@ -5,13 +5,13 @@ import os
 from functools import partial
 from typing import Any
 
-from ..data.portfolio import experience_of
-from ..files import replacing
-from ..fitting.results import Fit
-from ..pricing.checks.review import Review, review
-from .check_plots import draw_actual_vs_expected, draw_lift, draw_residuals
-from .contents import Figure, Section, Table
-from .size_plots import picture_format
+from ...data.portfolio import experience_of
+from ...files import replacing
+from ...fitting.results import Fit
+from ...pricing.checks.review import Review, review
+from ..check_plots import draw_actual_vs_expected, draw_lift, draw_residuals
+from ..contents import Figure, Section, Table
+from ..size_plots import picture_format
 
 DECIMALS = {"exposure": 1, "actual": 0, "expected": 1, "predicted": 1, "actual_cost": 0, "expected_cost": 0}
 DECIMALS |= dict.fromkeys(["ratio", "lower", "upper", "factor", "cost_ratio", "cost_lower", "cost_upper"], 3)
