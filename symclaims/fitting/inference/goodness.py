@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_CLASSES = 2000  # larger counts share the last class, so that one stray policy makes no huge table
+_MOST_CLASSES_OF_SPELLS = 50  # the same under persistence, where each count needs the law at many times
 _LEAST_EXPECTED = 1.0  # Cochran's rule: below this, one stray policy decides the statistic
 
 
@@ -86,10 +87,14 @@ def _expected_by_class(record: FitRecord, experience: Experience, top: int) -> A
     return found
 
 
-def _classes(expect: Callable[[int], Array], cells: Cells, top: int | None = None) -> tuple[Array, Array]:
+def _last_class(fit: Any, cells: Cells) -> int:
+    forgets = isinstance(fit, Fit) and record_of(fit).forgets
+    return min(int(cells.claims.max()) + 1, _MOST_CLASSES_OF_SPELLS if forgets else _MOST_CLASSES)
+
+
+def _classes(expect: Callable[[int], Array], cells: Cells, top: int) -> tuple[Array, Array]:
     if cells.is_open.any():
         top = int(cells.claims[cells.is_open].min())
-    top = min(int(cells.claims.max()) + 1, _MOST_CLASSES) if top is None else top
     return np.bincount(np.minimum(cells.claims, top).astype(int), cells.weight, top + 1), expect(top)
 
 
@@ -126,7 +131,9 @@ def expected_counts(fit: Fit | ClaimCounts, portfolio: "PortfolioLike | None" = 
     [3719.0, 3669.0]
     """
     expect, cells = _expectation_and_cells(fit, portfolio)
-    observed, expected = (column[int(cells.zero_truncated) :] for column in _classes(expect, cells))
+    observed, expected = (
+        column[int(cells.zero_truncated) :] for column in _classes(expect, cells, _last_class(fit, cells))
+    )
     return _frame(np.arange(len(observed)) + cells.zero_truncated, observed, expected)
 
 
@@ -299,7 +306,7 @@ def _count_test(fit: Any, portfolio: Any, min_expected: float, pool_from: int | 
     if pool_from is not None:
         classes = range(first, min(arguments.count(pool_from, "pool_from"), _MOST_CLASSES + 1) + 1)
     if classes is None:
-        observed, expected = _classes(expect, cells)
+        observed, expected = _classes(expect, cells, _last_class(fit, cells))
         starts = _pooled(expected, first, arguments.positive(min_expected, "min_expected"))
     else:
         starts = arguments.counts(list(classes) if np.iterable(classes) else [classes], "classes").astype(int)
