@@ -50,9 +50,9 @@ def study(
         sections.append(premiums.rating_factors(chosen))
     if record_of(chosen).widening:
         sections.append(panels.widening(chosen))
-    sections.append(checks.checks_section(chosen, severity))
     if severity is not None:
         sections += [money.in_money(chosen, principle, severity, prices), *outlook.sections]
+    sections.append(checks.checks_section(chosen, severity))
     if scale is not None:
         sections.append(premiums.finite_scale(scale, chosen))
     sections += [laws.recommended_law(chosen, reason), laws.ranking(fits, chosen, test, objections)]

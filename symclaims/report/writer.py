@@ -6,11 +6,12 @@ from pathlib import Path
 
 from ..data.arguments import PortfolioLike, as_portfolio
 from ..data.portfolio import experience_of
-from ..doubts import recording
+from ..doubts import collecting, recording
 from ..errors import ParameterError
 from ..files import check_destination, replacing, write_text
 from ..fitting.api import fit_all
 from ..fitting.mean_size.estimation import fit_mean_size
+from ..fitting.mean_size.tariff import MeanSize, tariff_of
 from ..fitting.results import Fit, record_of
 from ..laws.family import LawLike
 from ..pricing.choice import best_of
@@ -88,7 +89,10 @@ def write_report(
             severity = fit_mean_size(portfolio)
         found = study(fits, chosen, reason, principle, severity, scale, command)
     opening = found.sections[0]
-    opening.warnings = list(dict.fromkeys([*experience_of(portfolio).summary.doubts, *doubts, *opening.warnings]))
+    earlier = list(experience_of(portfolio).summary.doubts)
+    if isinstance(severity, MeanSize):
+        earlier += tariff_of(severity).doubts
+    opening.warnings = list(dict.fromkeys([*earlier, *doubts, *opening.warnings]))
     report(f"Writing {path}")
     if as_workbook:
         from . import workbook
@@ -98,5 +102,7 @@ def write_report(
     else:
         from . import page
 
-        write_text(path, page.render(found))
+        with collecting():  # a figure's doubts are those of its table
+            text = page.render(found)
+        write_text(path, text)
     return chosen

@@ -106,7 +106,7 @@ def test_each_renewal_is_quoted_at_its_own_factors(tmp_path):
     assert_allclose(table["factor"], (shape + past.claims) / (shape + past.time))
     assert_allclose(table["claim_size"], (by_area.paid / by_area.claims)[NEXT.area])
     assert_allclose(table["premium"], table["a_priori"] * table["factor"] * table["claim_size"])
-    assert "2 have no history" in table.attrs["note"] and "times the observed cost" in table.attrs["note"]
+    assert "no history: 2 of 5" in table.attrs["note"] and "times the observed cost" in table.attrs["note"]
 
 
 @pytest.mark.parametrize("ids", ["7,2", "7.0,2.0", " 0007 ,0002"])

@@ -91,7 +91,7 @@ def test_dispersion_and_persistence_reach_the_report(tmp_path):
     )
     book, table = openpyxl.load_workbook(tmp_path / "study.xlsx"), sc.premium_table(fit, [1, 3])
     rows = {row[0]: row for row in sheet(book, "Premiums")}
-    assert rows["city, 3 years, claims 2 years ago"][2] == pytest.approx(table.loc[("city", 3, 2), 1])
+    assert rows["class city, 3 years, claims 2 years ago"][2] == pytest.approx(table.loc[("city", 3, 2), 1])
     first = table.xs(1, level="years")[1]
     assert any(f"{first.min():.1f}% to {first.max():.1f}%" in row[0] for row in sheet(book, "What to charge"))
     assert {"Dispersion and persistence", "Checks", "Scale"} <= set(book.sheetnames)

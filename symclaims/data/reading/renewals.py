@@ -94,7 +94,7 @@ def owners(renewals: Renewals, history_ids: Array) -> tuple[Array, list[str]]:
             f"ids like {ids[ids != ''][0]}, and the history like {history_ids[0]}. Spell them alike."
         )
     new = int((found < 0).sum())
-    return found, [*sheet.notes, *notes, f"Of {len(found):,} rows, {new:,} have no history, and are new business."]
+    return found, [*sheet.notes, *notes, f"New business, with no history: {new:,} of {len(found):,} rows."]
 
 
 def _loose_owners(renewals: Renewals, strangers: Array, history_ids: Array, taken: Array) -> tuple[Array, list[str]]:

@@ -140,6 +140,7 @@ def review(
     level: float = 0.95,
     drops_terms: bool = True,
     rng: Seed = 0,
+    most_columns: int = _MOST_COLUMNS,
 ) -> Review:
     """Without `by`, the portfolio's own columns are tabulated. Only a column that was named can raise an error."""
     record, experience = counts_record(fit), checked_experience(fit, portfolio)
@@ -149,9 +150,9 @@ def review(
     found.by = [actual_vs_expected(fit, column, portfolio, **options) for column in by]
     if not by and not experience.shards.remote:
         columns = _usual_columns(experience, [name for expression in expressions for name in expression.columns])
-        if len(columns) > _MOST_COLUMNS:
-            found.notes.append(f"Actual against expected leaves out {listed(columns[_MOST_COLUMNS:])}.")
-        for column in columns[:_MOST_COLUMNS]:
+        if len(columns) > most_columns:
+            found.notes.append(f"Actual against expected leaves out {listed(columns[most_columns:])}.")
+        for column in columns[:most_columns]:
             table = found.attempt(f"the claims by {column}", actual_vs_expected, fit, column, portfolio, **options)
             found.by += [] if table is None else [table]
     if expressions and drops_terms:

@@ -13,6 +13,7 @@ from ..check_plots import draw_actual_vs_expected, draw_lift, draw_residuals
 from ..contents import Figure, Section, Table
 from ..size_plots import picture_format
 
+_MOST_COLUMNS = 5  # so that the page stays readable; the command check shows more
 DECIMALS = {"exposure": 1, "actual": 0, "expected": 1, "predicted": 1, "actual_cost": 0, "expected_cost": 0}
 DECIMALS |= dict.fromkeys(["ratio", "lower", "upper", "factor", "cost_ratio", "cost_lower", "cost_upper"], 3)
 DECIMALS |= {"df": 0, "statistic": 2, "p_value": 4, "aic": 2}
@@ -40,7 +41,7 @@ def _figures(found: Review) -> list[Figure]:
 def checks_section(chosen: Fit, severity: Any = None) -> Section:
     """The checks that apply to this fit. It costs one more fit for each term of the formula."""
     has_money = severity is not None and experience_of(chosen.portfolio).has_amounts
-    found = review(chosen, severity=severity if has_money else False)
+    found = review(chosen, severity=severity if has_money else False, most_columns=_MOST_COLUMNS)
     section = Section("The checks", figures=_figures(found))
     if found.by:
         section.words.append(f"Expected claims are a priori: they do not use a policy's history. {found.misses()}")

@@ -20,7 +20,7 @@ def by_claims(table: pd.DataFrame) -> pd.DataFrame:
 
 def _label(level: str, value: Any) -> str:
     if level == "class":
-        return str(value)
+        return f"class {value}"
     return counted(value, "year") if level == "years" else f"claims {counted(value, 'year')} ago"
 
 
