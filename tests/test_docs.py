@@ -4,6 +4,7 @@ A page's blocks run in order, in one folder. A toml or csv block is written to t
 A text block must be found, line by line, in the output of the block before it; "..." stands for lines left out.
 """
 
+import json
 import re
 import shlex
 
@@ -44,7 +45,20 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         else:
             (tmp_path / re.findall(rf"`(\w+\.{kind})`", before)[-1]).write_text(body + "\n", encoding="utf-8")
     plt.close("all")
+    everything += capsys.readouterr().out
     assert all(formula in everything for formula in re.findall(r"\$\$.*?\$\$", text, re.DOTALL))
+
+
+@pytest.mark.parametrize(("name", "result"), [("researcher", "study.tex"), ("actuary", "quotes.xlsx")])
+def test_notebooks(name, result, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    names, cells = {}, json.loads((ROOT / f"docs/notebooks/{name}.ipynb").read_text(encoding="utf-8"))["cells"]
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            exec(compile("".join(cell["source"]), name, "exec"), names)
+    assert (tmp_path / result).exists() and plt.get_fignums()
+    plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
