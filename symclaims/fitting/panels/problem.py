@@ -32,15 +32,14 @@ from ..optimise.search import SETTLED, Optimum, Search
 from ..optimise.starts import starts
 from ..rating.intercept import Split, carrier_of, split
 from ..record import PERSISTENCE, FitRecord
+from .approach import approached
 from .classes import Classes, Dispersion, in_class, variance_error
 from .likelihood import PanelLikelihood, class_data
 from .years import Years, years_of
 
 _LEVEL = "(level)"
 _FIRST_PERSISTENCE = 0.95  # the real panels tried have from 0.6 to 0.99
-_SHORT_STEP = 0.3  # a share of each of the law's values, within which the likelihood is taken to be quadratic
 _OTHER_STARTS = 2
-_PLAIN_STEPS = 3  # of Newton's, before the search proper
 _REFINEMENTS = 3  # of the interpolation
 _MANY_POLICIES = 10_000  # with more, the search's last step is dear, and changes no printed digit
 _LAST_GAIN = 1e-7  # what the search may then leave to gain
@@ -239,27 +238,6 @@ class PanelProblem(Problem):
         rho = _FIRST_PERSISTENCE if self.widening.rho is None else self.widening.rho
         return np.r_[np.tile(values, len(self.labels)), rho, level, slopes * basis.scale]
 
-    def _approached(self, start: Array) -> Array:
-        """After Newton steps in the values themselves, for as long as they are short and have much to gain.
-
-        Near 1 the likelihood is nearly quadratic in ρ, and far from that in the logit which the search moves.
-        """
-        space, at_rho = self.search(start).space, len(self.law.parameters) * len(self.labels)
-        free, step = np.array([name in space.free for name in space.names]), np.zeros(len(start))
-        for _ in range(_PLAIN_STEPS if self.estimates_rho and self._is_inside else 0):
-            jet = self.likelihood(start)
-            if jet is None or not np.isfinite(curvature := -jet.hessian[np.ix_(free, free)]).all():
-                break
-            if np.linalg.eigvalsh(curvature)[0] <= 0:
-                break
-            step[free] = np.linalg.solve(curvature, jet.gradient[free])
-            if (abs(step) > _SHORT_STEP * abs(start))[: at_rho + 1].any() or start[at_rho] + step[at_rho] >= 1:
-                break
-            start = start + step
-            if step[free] @ jet.gradient[free] < 1:
-                break
-        return start
-
     @property
     def _is_inside(self) -> bool:
         """Whether the plain fit has a standard error for each of the law's values."""
@@ -289,7 +267,10 @@ class PanelProblem(Problem):
         return found and replace(found, settled=False)
 
     def maximum(self, law: Family, held: dict[str, float], start: Array | None = None) -> Optimum | None:
-        ends = filter(None, (self._optimum_from(self._approached(self._start(own))) for own in self._first_values()))
+        origins = [self._start(own) for own in self._first_values()]
+        if self._is_inside:
+            origins = [approached(self.search(origins[0]), origins[0], len(self.rated.basis.kept))]
+        ends = filter(None, map(self._optimum_from, origins))
         return max(ends, key=lambda found: found.value + SETTLED * found.settled, default=None)
 
     def is_at_limit(self, found: Optimum) -> bool:
