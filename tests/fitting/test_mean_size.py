@@ -239,7 +239,7 @@ def test_bad_input(call, words):
 )
 def test_the_command_prints_the_balance(flags, sizes, run):
     FRAME.to_csv("data.csv", index=False)
-    notes = run(f"price data.csv --law gamma --factors area --amount paid -o out.csv {flags}").err
+    notes = run(f"price data.csv --law gamma --factors area --amount paid --no-intervals -o out.csv {flags}").err
     table = pd.read_csv("out.csv")
     assert f"which is {balance(table, FRAME.paid.sum()):.3f} times the observed cost" in notes
     assert table["claim_size"].nunique() in sizes
@@ -248,9 +248,9 @@ def test_the_command_prints_the_balance(flags, sizes, run):
 def test_the_command_saves_the_mean_size_and_can_leave_it_out(run):
     FRAME.to_csv("data.csv", index=False)
     run("fit data.csv --law gamma --factors area --amount paid --save fit.json")
-    run("price data.csv --fit fit.json -o money.csv")
+    run("price data.csv --fit fit.json --no-intervals -o money.csv")
     assert balance(pd.read_csv("money.csv"), FRAME.paid.sum()) == pytest.approx(1, abs=1e-6)
-    run("price data.csv --fit fit.json --amount none -o claims.csv")
+    run("price data.csv --fit fit.json --amount none --no-intervals -o claims.csv")
     assert "claim_size" not in pd.read_csv("claims.csv")
     assert "each set the claim size" in run("price data.csv --mean-size 5 --large-loss 9 --law gamma -o x.csv", 2).err
 

@@ -23,7 +23,7 @@ _ESTIMATE, _ERROR = "#.4g", "#.2g"
 
 
 def _named(fits: "Iterable[Fit] | Mapping[str, Fit] | Fit") -> dict[str, Fit]:
-    """Each fit under its column's name. Fits of one law are told apart by their method, or else by a number."""
+    """Each fit under its column's name. Fits of one law are told apart by their kind, or else by a number."""
     given = list(fits.values() if isinstance(fits, Mapping) else fits) if isinstance(fits, Iterable) else [fits]
     if not given or not all(isinstance(fit, Fit) for fit in given):
         raise ParameterError(
@@ -32,7 +32,8 @@ def _named(fits: "Iterable[Fit] | Mapping[str, Fit] | Fit") -> dict[str, Fit]:
     if isinstance(fits, Mapping):
         names = [str(name) for name in fits]
     else:
-        names = [fit.law.name if fit.method == "ml" else f"{fit.law.name} ({fit.method})" for fit in given]
+        kinds = [record_of(fit).widening if fit.method == "ml" else fit.method for fit in given]
+        names = [f"{fit.law.name} ({kind})" if kind else fit.law.name for fit, kind in zip(given, kinds, strict=True)]
     seen, found = Counter(["observed"]), {}
     for name, fit in zip(names, given, strict=True):
         seen[name] += 1
