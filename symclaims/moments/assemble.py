@@ -19,7 +19,7 @@ from ..symbolic.integrals.expansion import Term
 from ..symbolic.integrals.exponent import ExponentTerm, PowerTerm
 from ..symbolic.integrals.pieces import summands
 from ..symbolic.integrals.solution import MixtureSolution, PointSolution, Route, Solution, SumSolution
-from ..symbolic.integrals.table import GammaKernel
+from ..symbolic.integrals.table import BesselKernel, GammaKernel
 from ..symbolic.integrals.transform_solution import TransformSolution
 from ..symbolic.symbols import k, n, s
 from ..symbolic.tidy import tidy
@@ -91,9 +91,20 @@ class EvaluatorBuilder:
         alternatives = [self.closed_form(solution)] if solution.terms else []
         alternatives += self._by_pieces(solution)
         whole = self.quadrature(solution.declared, False)
+        if len(alternatives) == 1:
+            whole.bessel = self._bessel(solution)
         evaluator = Fallbacks([*alternatives, Alternative(whole)])
         self.check_makers.append(partial(density_check, solution, evaluator, whole, self.parameters))
         return evaluator
+
+    def _bessel(self, solution: DensitySolution) -> Generated | None:
+        """The kernel's a, b and c, if the whole density is one Bessel kernel."""
+        if not solution.terms or len(solution.terms) > 1 or solution.gaps or solution.terms[0].shift != 0:
+            return None
+        kernel = solution.terms[0].kernel
+        if not isinstance(kernel, BesselKernel) or kernel.b == 0:
+            return None
+        return self.formula("bessel", "a, b and c of x^(a-1) exp(-bx - c/x).", (), kernel.a, kernel.b, kernel.c)
 
     @evaluator.register
     def _of_transform(self, solution: TransformSolution) -> Evaluator:

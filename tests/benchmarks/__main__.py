@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from . import documents, engine, french, panels, prediction, reading, sizes, totals
+from . import documents, engine, french, panels, prediction, reading, scaling, sizes, totals
 
 JOBS = [engine.catalogue, engine.logpmf, engine.swiss, engine.further_laws, engine.processes, engine.scale]
 JOBS += [french.exposure, french.regression, french.r, french.ten_times, french.stream]
@@ -13,6 +13,7 @@ JOBS += [reading.read_csv, reading.stream_wide, reading.stream_narrow, reading.s
 JOBS += [documents.derivations]
 JOBS += [sizes.size_fits]
 JOBS += [totals.aggregate, totals.portfolio]
+JOBS += [scaling.features]
 
 if unknown := set(sys.argv[1:]) - {job.__name__ for job in JOBS}:
     sys.exit(f"Unknown: {', '.join(unknown)}. The benchmarks: {', '.join(job.__name__ for job in JOBS)}.")

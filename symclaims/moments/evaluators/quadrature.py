@@ -16,6 +16,7 @@ from ...symbolic.integrals.solution import Route
 from ..rates.distribution import Distribution
 from ..rates.from_density import Integrated, density_expectation
 from .base import Evaluator, RateFunction, Values
+from .bessel import bessel_log_moments
 from .centred_density import CentredDensity
 from .tilted_integrals import (
     MOST_NOISE,
@@ -29,6 +30,7 @@ from .tilted_integrals import (
 )
 
 _BLOCK = 200  # rows that share a rule
+_MOST_BESSEL_ROWS = 2000  # for its one rule; a fit has fewer, since it interpolates
 _FARTHEST_MODE = 600  # in y; a mode near the end of the scan means that the density rises for ever
 _DIGITS = (0, 40, 120, 360)  # with which a density is evaluated, in turn; 0 stands for NumPy's extended type
 
@@ -64,6 +66,7 @@ class Quadrature(Evaluator):
     constant: Formula | None = None
     has_gaps: bool = False  # the density may be 0 on an interval
     positive: bool = False  # the density and the rate cannot be negative
+    bessel: Formula | None = None  # a, b and c, if the density is a multiple of x^(a-1) exp(-bx - c/x)
 
     def density(self, values: Values) -> CentredDensity:
         return centred_density(self.integrand, tuple(values), 0)
@@ -94,6 +97,10 @@ class Quadrature(Evaluator):
         return found.sound()
 
     def __call__(self, k: Array, s: Array, values: Values, order: int) -> Jet:
+        if order and self.bessel and 0 < len(k) <= _MOST_BESSEL_ROWS:
+            kernel = Jet.stack(self.bessel.jets((), values, order, 3))
+            if jet := bessel_log_moments(kernel, k, s):
+                return jet
         result = Jet.full(k.shape, np.inf, len(values), order)
         rows, inverse = np.unique(k + 1j * s, return_inverse=True)
         for start in range(0, len(rows), _BLOCK):
