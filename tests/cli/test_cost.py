@@ -67,7 +67,8 @@ def test_the_plots_show_the_law():
     assert curve.get_ydata() == pytest.approx(stats.poisson.sf(curve.get_xdata() // 1000, 3))
     assert [mean.get_xdata()[0], quantile.get_xdata()[0]] == pytest.approx([3000, 5000])
     bars = sc.plots.total_cost(total, kind="histogram", ax=Figure().add_subplot()).patches[0].get_data().values
-    assert bars[bars > 0][:5] == pytest.approx(stats.poisson.pmf(np.arange(1, 6), 3))
+    is_empty = bars < 1e-13  # between two atoms, a bar is a difference of equal values of the cdf
+    assert bars[~is_empty][:5] == pytest.approx(stats.poisson.pmf(np.arange(1, 6), 3))
 
 
 @pytest.mark.slow

@@ -71,8 +71,8 @@ def _merged(policies: Policies) -> Policies:
     """Equal policies as one row."""
     columns = np.stack([policies.claims, policies.past, policies.ahead, policies.sized, policies.paid], axis=1)
     _, first, index = np.unique(columns, axis=0, return_index=True, return_inverse=True)
-    kept = policies[first]
-    return Policies(kept.claims, kept.past, kept.ahead, np.bincount(index, policies.weight), kept.sized, kept.paid)
+    kept, weights = policies[first], np.bincount(index.ravel(), policies.weight)
+    return Policies(kept.claims, kept.past, kept.ahead, weights, kept.sized, kept.paid)
 
 
 def _stand_ins(cell: Policies) -> Policies:
