@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..steps import Equation, Notation
 from ..symbols import reserved
-from .printers import ordered_terms
+from .arrangement import ordered_terms
 
 PAGE = 41.0  # ems of a line, beside the equation's number
 NARROW_PAGE = 31.0  # the same for LaTeX's own margins, which the paper that includes a fragment may have

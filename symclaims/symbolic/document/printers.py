@@ -12,6 +12,17 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from .arrangement import (
+    factor_rank,
+    gap_between,
+    is_tall,
+    is_turned,
+    one_root,
+    ordered_terms,
+    over_the_bar,
+    roots_below,
+    stands_after,
+)
 from .letters import DEFINED, EXPECTATION, GREEK, SPECIAL, WORDS, Letters, is_engines
 
 _ENGINE_NAMES = {"k", "t", "s", "z", "n", "i", "j", "h", "w", "tau", "omega", "ell"}
@@ -32,114 +43,6 @@ def escape_latex(text: str) -> str:
         return f"[U+{ord(character):04X}]"
 
     return "".join(map(escape, text))
-
-
-def _is_negative(term: sp.Expr) -> bool:
-    """Whether a term is printed with a minus sign before it."""
-    factors = sp.Mul.make_args(term)
-    return sum(_turned(factor) or bool(factor.is_Number and factor < 0) for factor in factors) % 2 == 1
-
-
-def _degree_in_moments(term: sp.Expr) -> int:
-    """How many tilted moments a term multiplies."""
-    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
-    return sum(int(n) for base, n in powers if isinstance(base, AppliedUndef) and n.is_Integer and n > 0)
-
-
-def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
-    """A sum's terms as a textbook has them: α + k, 1 - z and 1 + t/β, with a positive term first."""
-    terms = expr.as_ordered_terms()
-    if all(degrees := [_degree_in_moments(term) for term in terms]) and len(set(degrees)) > 1:
-        by_degree = sorted(terms, key=_degree_in_moments)
-        if not by_degree[0].could_extract_minus_sign():
-            return by_degree
-    has_plain_lead = any(not _is_negative(term) and not term.has(sp.Sum, sp.Integral) for term in terms)
-    is_ratio = len(terms) == 2 and any(sp.denom(term).free_symbols for term in terms)
-
-    def rank(term: sp.Expr) -> tuple[bool, ...]:
-        is_last = term.has(sp.Sum, sp.Integral) and has_plain_lead
-        return is_last, _is_negative(term), term.is_Number != is_ratio, term.is_Symbol and is_engines(term)
-
-    return sorted(terms, key=rank)
-
-
-def _one_root(factors: list[sp.Expr]) -> list[sp.Expr]:
-    """The factors, with their square roots gathered under one sign."""
-    roots = [factor for factor in factors if factor.is_Pow and factor.exp == sp.S.Half]
-    if len(roots) < 2:
-        return factors
-    inside = sp.Mul(
-        *sorted((root.base for root in roots), key=lambda base: (not base.is_number, not base.is_Number, base.is_Add)),
-        evaluate=False,
-    )
-    return [*(factor for factor in factors if factor not in roots), sp.Pow(inside, sp.S.Half, evaluate=False)]
-
-
-def _factor_rank(factor: sp.Expr) -> int:
-    """The sort key of a product's factors: numbers first, and sums and integrals last."""
-    kinds = (sp.binomial, (sp.Symbol, sp.Pow), sp.Add, sp.exp, (sp.gamma, sp.factorial))
-    if factor.is_number or factor.is_Pow and factor.base.is_Add:
-        return -1 if factor.is_number else 2
-    trailing = (AppliedUndef, sp.log, (sp.Sum, sp.Integral, sp.Derivative))
-    last = next((i + 1 for i, kind in enumerate(trailing) if isinstance(factor, kind)), 0)
-    return next((i for i, kind in enumerate(kinds) if isinstance(factor, kind)), len(kinds) + last)
-
-
-def _stands_after(factor: sp.Expr) -> bool:
-    """Whether a factor is written after a fraction rather than in it."""
-    tall = isinstance(factor, sp.log | sp.exp) and bool(sp.denom(factor.args[0]).free_symbols)
-    return tall or isinstance(factor, sp.Sum | sp.Integral) or getattr(factor.func, "name", "") == "P"
-
-
-def _is_tall(factor: sp.Expr) -> bool:
-    """Whether a factor is a sum that holds a fraction."""
-    terms = factor.args if factor.is_Add else ()
-    return any(_over_the_bar([f for f in sp.Mul.make_args(term) if not f.is_Number])[1] for term in terms)
-
-
-def _over_the_bar(factors: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr], bool]:
-    """The factors above and below the bar, and whether a symbolic power is among those below."""
-    above: list[sp.Expr] = []
-    below: list[sp.Expr] = []
-    moved = False
-    for factor in factors:
-        if factor.is_Rational:
-            above, below = [*above, sp.S(factor.p)], [*below, sp.S(factor.q)]
-        elif factor.is_Pow and all(term.could_extract_minus_sign() for term in sp.Add.make_args(_bare(factor.exp))):
-            below.append(factor.base**-factor.exp)
-            moved |= not factor.exp.is_Rational
-        else:
-            above.append(factor)
-    return [f for f in above if f != 1], [f for f in below if f != 1], moved
-
-
-def _roots_below(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """SymPy's √2 / (2 √π) as 1 / √(2π)."""
-    if below and below[0].is_Integer and any(factor.is_Pow and factor.exp == sp.S.Half for factor in below):
-        for root in above:
-            if root.is_Pow and root.exp == sp.S.Half and root.base.is_Integer and below[0] % root.base == 0:
-                rest = [factor for factor in (below[0] / root.base, root, *below[1:]) if factor != 1]
-                return [factor for factor in above if factor != root], rest
-    return above, below
-
-
-def _bare(exponent: sp.Expr) -> sp.Expr:
-    """An exponent without its constant term."""
-    return exponent if exponent.is_Number else exponent.as_coeff_Add()[1]
-
-
-def _gap(left: str, right: str) -> str:
-    """What stands between two printed factors: a dot before a digit, and a thin space after a word."""
-    if right[0].isdigit():
-        return r" \cdot "
-    is_long = len(left) > 8 and not left.endswith("}")
-    words = (r"\text", r"\mathit")
-    return r"\," if is_long or left.startswith(words) or right.startswith((*words, "{}_")) else " "
-
-
-def _turned(total: sp.Expr) -> bool:
-    """Whether every term of a sum is negative, so that the sign is better written before it."""
-    return total.is_Add and all(term.as_coeff_Mul()[0].is_negative for term in total.args)
 
 
 class _Naming:
@@ -295,23 +198,23 @@ class LatexFormula(_Naming, LatexPrinter):
         return rf"{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}{power}\left({'; '.join(lists)}\right)"
 
     def _product(self, factors: list[sp.Expr]) -> str:
-        factors = sorted(_one_root(factors), key=_factor_rank)
+        factors = sorted(one_root(factors), key=factor_rank)
         texts = [
             rf"\left({self._print(f)}\right)" if f.is_Add and len(factors) > 1 else self._print(f) for f in factors
         ]
-        gaps = ["", *(_gap(left, right) for left, right in pairwise(texts))]
+        gaps = ["", *(gap_between(left, right) for left, right in pairwise(texts))]
         return "".join(gap + text for gap, text in zip(gaps, texts, strict=False)) or "1"
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         number, rest = expr.as_coeff_Mul()
         factors = [factor for factor in rest.as_ordered_factors() if factor != 1]
-        flipped = list(map(_turned, factors))
-        above, below, _ = _over_the_bar(
+        flipped = list(map(is_turned, factors))
+        above, below, _ = over_the_bar(
             [abs(number), *(-f if flip else f for f, flip in zip(factors, flipped, strict=True))]
         )
         minus_signs = sum(flipped) + (1 if number < 0 else 0)
         sign = "- " if minus_signs % 2 else ""
-        above, below = _roots_below(above, below)
+        above, below = roots_below(above, below)
         if not below:
             return sign + (
                 rf"\left({self._print(above[0])}\right)"
@@ -321,7 +224,7 @@ class LatexFormula(_Naming, LatexPrinter):
         if self._is_flat:
             return sign + self._fraction(above, below)
         before = [f for f in above if isinstance(f, sp.binomial)]
-        after = [f for f in above if _stands_after(f) or _is_tall(f) and not any(map(_is_tall, below))]
+        after = [f for f in above if stands_after(f) or is_tall(f) and not any(map(is_tall, below))]
         fraction = self._fraction([f for f in above if f not in before + after], below)
         last = rf"\left({self._print(after[0])}\right)" if len(after) == 1 and after[0].is_Add else self._product(after)
         return sign + "".join(map(self._print, before)) + fraction + (rf"\,{last}" if after else "")
@@ -333,7 +236,7 @@ class LatexFormula(_Naming, LatexPrinter):
         if not is_flat:
             return rf"\frac{{{top}}}{{{bottom}}}"
         top = rf"\left({top}\right)" if len(above) == 1 and above[0].is_Add else top
-        is_one = len(_one_root(below)) == 1 and not below[0].is_Add and not below[0].is_Mul
+        is_one = len(one_root(below)) == 1 and not below[0].is_Add and not below[0].is_Mul
         return f"{top}/{bottom}" if is_one else rf"{top}/\left({bottom}\right)"
 
     def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
@@ -420,11 +323,11 @@ class TextFormula(_Naming, StrPrinter):
         return f"hyp{len(expr.ap)}f{len(expr.bq)}({'; '.join(lists)})"
 
     def _print_Mul(self, expr: sp.Expr) -> str:
-        if (turned := next(filter(_turned, expr.args), None)) is not None:
+        if (turned := next(filter(is_turned, expr.args), None)) is not None:
             number, rest = expr.as_coeff_mul()
             factors = [-factor if factor is turned else factor for factor in rest]
             return self._print(sp.Mul(*([] if number == -1 else [-number]), *factors, evaluate=False))
-        *split, moved = _over_the_bar(expr.as_ordered_factors())
+        *split, moved = over_the_bar(expr.as_ordered_factors())
         if not moved:
             return super()._print_Mul(expr)
         top, bottom = (sp.Mul(*side) for side in split)
