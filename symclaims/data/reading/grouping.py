@@ -4,14 +4,13 @@ import re
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...doubts import doubt
 from ...errors import DataError
 from ...numeric.derivatives import Array
 from ...text import counted
 from ..experience.cells import distinct_rows
-from ..table.sheet import Sheet, option, plain
+from ..table.sheet import Sheet, factorized, option, plain
 
 _GROUP = 5  # policies; fewer may share a count or an exposure by chance
 _MOST_ISOLATED = 0.5  # of the policies; real counts have isolated groups only in their thin tail
@@ -35,7 +34,7 @@ def _cells(sheet: Sheet, columns: dict[str, Any]) -> Array:
         for position, column in enumerate(sheet.frame.columns)
         if column not in columns.values() and not _ROW_NUMBERS.fullmatch(plain(column))
     ]
-    codes = [pd.factorize(sheet.frame.iloc[:, position], use_na_sentinel=False)[0] for position in others]
+    codes = [factorized(sheet.frame.iloc[:, position])[0] for position in others]
     return distinct_rows(codes)[0] if codes else np.zeros(len(sheet.frame), int)
 
 

@@ -3,8 +3,10 @@
 import gzip
 import io
 import os
+import signal
+import threading
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -34,8 +36,8 @@ CHUNK = 250_000  # rows
 _HEAD = 1_000_000  # bytes, from which the layout is read
 _READ_WHOLE = (b"PK", b"\xd0\xcf", b"BZh", b"\xfd7z")  # workbooks and archives
 
-Chunks = Callable[[list[Any]], Iterator[pd.DataFrame]]  # the rows of these columns, piece by piece
 Frames = Generator[pd.DataFrame, None, None]
+Chunks = Callable[[list[Any]], Frames]  # the rows of these columns, piece by piece
 
 
 def _open(path: Any) -> Any:
@@ -70,7 +72,7 @@ def _parquet(path: Any, options: ReadOptions) -> tuple[Sheet, Chunks]:
 
     file = pyarrow.parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
 
-    def chunks(columns: list[Any]) -> Iterator[pd.DataFrame]:
+    def chunks(columns: list[Any]) -> Frames:
         start = 1
         for batch in file.iter_batches(CHUNK, columns=columns, use_threads=False):
             yield batch.to_pandas(ignore_metadata=True).set_axis(pd.RangeIndex(start, start + len(batch)))
@@ -95,6 +97,24 @@ def _regular_chunks(file: io.TextIOWrapper, options: dict[str, Any], skipped: in
         yield regular.as_frame(held, start)
 
 
+def _interrupt(*_: Any) -> None:
+    raise KeyboardInterrupt
+
+
+@contextmanager
+def _hearing_ctrl_c() -> Iterator[None]:
+    """pandas reports the interrupt of Python's own handler as a fault of the file, but passes on one that we raise."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, _interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def _text_chunks(path: Any, encoding: str, options: dict[str, Any], skipped: int) -> Frames:
     """The rows after the `skipped` ones, numbered from 0. From where Arrow cannot vouch for them, pandas gives them."""
     done = 0
@@ -103,7 +123,7 @@ def _text_chunks(path: Any, encoding: str, options: dict[str, Any], skipped: int
             yield chunk
             done += 1
         return
-    with io.TextIOWrapper(_open(path), encoding, errors="replace") as file:
+    with io.TextIOWrapper(_open(path), encoding, errors="replace") as file, _hearing_ctrl_c():
         yield from islice(pd.read_csv(file, **options, skiprows=skipped, chunksize=CHUNK), done, None)
 
 
@@ -115,7 +135,7 @@ def _text(path: Any, head: bytes, options: ReadOptions, footer: list[pd.Series])
     sheet = sheet_in(grid, options, keep_remarks=True)
     width = 1 + max(place for place, cells in grid.frame.items() if (cells != "").any())
 
-    def chunks(columns: list[Any]) -> Iterator[pd.DataFrame]:
+    def chunks(columns: list[Any]) -> Frames:
         places = [sheet.places[list(sheet.frame.columns).index(column)] for column in columns]
         first, previous = int(sheet.frame.index[0]), None
         keywords = csv_options(grid.delimiter, grid.frame.shape[1])
@@ -176,7 +196,8 @@ def streamed_rows(path: Any, options: ReadOptions) -> Rows:
         sheet, chunks = _parquet(path, options) if head.startswith(b"PAR1") else _text(path, head, options, footer)
         columns = roles.assign(sheet, replace(options, period=None))
         used = list(columns.values())
-        frame, repeats = _reduced(chunks(used), sheet.frame[used].iloc[:0])
+        with closing(chunks(used)) as pieces:
+            frame, repeats = _reduced(pieces, sheet.frame[used].iloc[:0])
     except DataError:
         raise
     except (OSError, EOFError, LookupError, ValueError) as error:

@@ -81,6 +81,8 @@ def time_of(text: str, order: int = 0) -> float:
 
 def _spelt_out(numbers: Sequence[str]) -> list[str] | None:
     """Months and dates that look like numbers (11.2021, 2021.11, 202111, 112021), rewritten; None for other numbers."""
+    if any(len(text) > 5 for text in numbers):  # as a float, 3.2000 is 3.2
+        numbers = [text + "000" if re.fullmatch(r"\d\d?[.,]2", text) else text for text in numbers]
     shapes = (
         (r"(\d\d?)[.,](\d{3,4})", lambda month, year: f"{year:0<4}-{month}"),  # as a float, 11.2020 loses its last 0
         (r"(\d{4})[.,](\d\d?)", lambda year, month: f"{year}-{month}"),

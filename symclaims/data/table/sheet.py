@@ -121,7 +121,7 @@ class Sheet:
     def distinct(self, column: Any) -> tuple[Array, Array]:
         """For each row the position of its value among the distinct values, and those values."""
         if column not in self._distinct:
-            codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
+            codes, values = factorized(self.frame[column])
             self._distinct[column] = codes, np.asarray(values, object)
         return self._distinct[column]
 
@@ -235,9 +235,28 @@ class Sheet:
     def labels(self, column: Any) -> tuple[Array, Array]:
         """Like `distinct`, but the values are text without padding, and "" where missing."""
         codes, values = self.distinct(column)
+        if isinstance(self.frame[column].dtype, pd.StringDtype) and _are_bare(values):
+            return codes.copy(), values.copy()
         texts = [label(value) for value in values]
         merged, labels = pd.factorize(np.array(texts, object))
         return merged[codes], np.asarray(labels, object)
+
+
+def factorized(cells: pd.Series) -> tuple[Array, Any]:
+    """Each cell's position among the distinct cells, and those. Lists and the like count as their text."""
+    try:
+        return pd.factorize(cells, use_na_sentinel=False)
+    except (TypeError, NotImplementedError):  # they have no hash
+        return pd.factorize(np.array([label(cell) for cell in cells], object))
+
+
+def _are_bare(texts: Array) -> bool:
+    """Whether all characters are visible ASCII, as in most ids, so that each text is its own label."""
+    try:
+        joined = "".join(texts)
+    except TypeError:  # one is missing
+        return False
+    return joined.isascii() and joined.isprintable() and " " not in joined
 
 
 def _has_plain_point(texts: Array) -> bool:
@@ -260,7 +279,7 @@ def label(value: Any) -> str:
 
 def distinct_frame(frame: pd.DataFrame, repeats: Array, columns: list[Any] | None = None) -> tuple[pd.DataFrame, Array]:
     """The first of each set of rows that agree in `columns` (by default, in all), and the sums of their `repeats`."""
-    codes = [pd.factorize(frame[column], use_na_sentinel=False)[0] for column in columns or frame.columns]
+    codes = [factorized(frame[column])[0] for column in columns or frame.columns]
     groups, first = distinct_rows(codes)
     order = np.argsort(first)
     return frame.iloc[first[order]], np.bincount(groups, repeats)[order]

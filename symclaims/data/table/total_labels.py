@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...numeric.derivatives import Array
 from . import numerals
-from .sheet import label, plain, words
+from .sheet import factorized, label, plain, words
 
 _TOTAL_WORDS = """total totals totale totali totales totaux totalt totaal totais sum sums summe summa somme suma soma
     somma gesamt insgesamt ergebnis razem ogołem celkem spolu osszesen yhteensa toplam ukupno jumlah ialt итог итого
@@ -62,7 +62,7 @@ def _column_marks(cells: pd.Series) -> Iterator[Mark]:
     if pd.api.types.is_numeric_dtype(cells) or pd.api.types.is_datetime64_any_dtype(cells):
         yield Mark("blank", cells.isna().to_numpy())
         return
-    codes, values = pd.factorize(cells, use_na_sentinel=False)
+    codes, values = factorized(cells)
     labels = ["" if numerals.is_missing(text) else text for text in map(label, values)]
     yield Mark("blank", np.array([text == "" for text in labels])[codes])
     yield Mark("word", np.array([not _is_code(text) and has_total_word(text) for text in labels])[codes])

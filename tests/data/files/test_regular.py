@@ -2,6 +2,7 @@
 
 import io
 import random
+import signal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from symclaims import progress
 from symclaims.data.files import delimited, regular
 from symclaims.data.portfolio import experience_of
 from symclaims.data.reading import streaming
+from symclaims.data.table.sheet import Sheet
 from symclaims.doubts import collecting
 
 CELLS = ["1", "007", "0,5", "", "NA", "null", "é", "a b", "x ", "\\", "#", "\x1a", "\x0c", "\u2028"]
@@ -139,3 +141,29 @@ def test_long_reading_shows_its_progress_and_can_be_stopped(stream, tmp_path, al
     with progress.listening(stop_at_the_second), pytest.raises(KeyboardInterrupt):
         sc.read(path, stream=stream)
     assert len(set(shown)) == 2 and all(text.startswith("Read") for text in shown)
+
+
+def test_ctrl_c_inside_pandas_is_no_fault_of_the_file(tmp_path, monkeypatch, all_files_are_long):
+    class Interrupted(io.BytesIO):
+        def read1(self, size=-1):
+            if self.tell() > 10_000:
+                signal.raise_signal(signal.SIGINT)
+            return super().read1(1000)
+
+    (path := tmp_path / "policies.csv").write_bytes(data := PLAIN.encode())
+    monkeypatch.setattr(streaming, "_open", lambda _: Interrupted(data))
+    monkeypatch.setattr(regular, "split", refuse)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            sc.read(path, stream=True)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("cells", [["07", "7", "07", ""], ["a", " a"], ["a", "a\t"], ["é", "e\u0301"], ["a", None]])
+def test_labels_do_not_depend_on_how_text_is_stored(cells):
+    frames = [pd.DataFrame({"id": cells}, dtype=dtype) for dtype in (object, "string[pyarrow]")]
+    expected, found = ([part.tolist() for part in Sheet(frame).labels("id")] for frame in frames)
+    assert found == expected

@@ -197,6 +197,7 @@ def test_the_latest_row_is_found_by_time(periods):
         pd.period_range("2023Q3", periods=3, freq="Q"),
         pd.date_range("2023-12-30", periods=3),
         [10.2021, 11.2021, 1.2022],
+        [11.1999, 3.2000, 1.2001],
         pd.Categorical(["old", "mid", "new"], ["old", "mid", "new"], ordered=True),
     ],
 )
