@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from . import compat as _compat
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _compat.keep_old_paths()
 
