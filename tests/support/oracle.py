@@ -1,13 +1,14 @@
 """M(k, s) from the declaration alone, by mpmath's quadrature and differentiation. It uses no rule of the engine."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import mpmath as mp
 import numpy as np
 import sympy as sp
 
+import symclaims as sc
 from symclaims.laws.family import engine_of
 from symclaims.symbolic import symbols
 from symclaims.symbolic.declarations.kinds import Density, IndependentSum, Mixture, PointMass, Product
@@ -157,12 +158,35 @@ def _hofmann(p, c, a, delta, t, top, digits):
     return pmf
 
 
+@cache
+def _neyman(m, phi, t, top, digits):
+    """Beall's recursion for Neyman's type A."""
+    weights, pmf = [m * phi * t * mp.exp(-phi * t)], [mp.exp(m * mp.expm1(-phi * t))]
+    for n in range(1, top + 1):
+        pmf.append(mp.fdot(weights, pmf[::-1]) / n)
+        weights.append(weights[-1] * phi * t / n)
+    return pmf
+
+
+def _recursion(declared, named):
+    """The published recursion for a transform's pmf, if it has one. Two laws are Hofmann's with other parameters."""
+    if named.keys() >= {"p", "c", "a"}:
+        return partial(_hofmann, named["p"], named["c"], named["a"], named.get("delta", 0))
+    if declared == engine_of(sc.laws.tweedie).declaration:
+        alpha, theta = named["alpha"], named["theta"]
+        return partial(_hofmann, named["d"] * theta ** (alpha - 1), 1 / theta, 1 - alpha, 0)
+    if declared == engine_of(sc.laws.polya_aeppli).declaration:
+        return partial(_hofmann, named["m"] * named["b"], named["b"], 2, 0)
+    if declared == engine_of(sc.laws.neyman_a).declaration:
+        return partial(_neyman, named["m"], named["phi"])
+    return None
+
+
 def _moment(declared, at, k, s, tail=False):
     """With `tail`, P(N(s) > k) instead."""
-    named = {symbol.name: value for symbol, value in at.items()}
-    if named.keys() >= {"p", "c", "a"} and (tail or k > 10):
+    if (tail or k > 10) and (recursion := _recursion(declared, {symbol.name: value for symbol, value in at.items()})):
         with mp.extradps(2600 if tail else 0):
-            pmf = _hofmann(named["p"], named["c"], named["a"], named.get("delta", 0), s, k, mp.mp.dps)
+            pmf = recursion(s, k, mp.mp.dps)
             return 1 - mp.fsum(pmf) if tail else pmf[k] * mp.factorial(k) / s**k
     if (
         isinstance(declared, IndependentSum)

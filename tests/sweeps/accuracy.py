@@ -33,6 +33,10 @@ FAR = {
     "two_point": [(1e-9, 900, 1 - 1e-9), (0.1, 0.1 + 1e-12, 0.5)],
     "nnb": [(7.58, 1, 1.3), (0.028131, 218.364, 0.0014881)],
     "gnb": [(3.1, 1, 0.001, 1.45883, 1.47011), (1, 1000, -308.001972372, 0.0254864627454, 47.9052613254)],
+    "tweedie": [(0.999, 0.1, 1e6), (1e-6, 30, 0.01)],
+    "neyman_a": [(300, 1e-3), (1e-6, 40)],
+    "polya_aeppli": [(1e-13, 1e12), (300, 1e-4)],
+    "pareto": [(1e8, 0.1), (0.2, 1e-4)],
 }
 BOUNDARIES = {
     "generalized_poisson": (lambda theta, lam, i: -theta - lam * i, [(0.14, 0.07), (1e-8, 0.999), (150, 1e-9)]),
@@ -75,7 +79,7 @@ class Worst:
 
 def models(name):
     return [
-        *([declared.model(name)] if name in declared.CATALOGUE else []),
+        *([declared.model(name)] if name in declared.CATALOGUE | declared.FURTHER else []),
         *(sc.laws.get(name)(*v) for v in FAR[name]),
     ]
 
@@ -100,7 +104,8 @@ def gap(value, exact):
 
 def errors(model, k, t, truth):
     found = {"logpmf": gap(model.logpmf(k, t), truth["logpmf"])}
-    found["posterior mean"] = abs(model.posterior(k, t).mean() / float(truth["posterior mean"]) - 1)
+    mean, exact = model.posterior(k, t).mean(), float(truth["posterior mean"])
+    found["posterior mean"] = abs(mean / exact - 1) if exact else abs(mean)  # the truth may be below the least double
     found["score"] = np.max([*map(gap, model.score(k, t) * list(model.params.values()), truth["score"])])  # keeps NaN
     return found | ({"logsf": gap(model.logsf(k, t), truth["logsf"])} if "logsf" in truth else {})
 
