@@ -24,7 +24,10 @@ def test_the_papers_laws_reach_the_recorded_optima(data, law):
         assert found.max_gradient < 1e-6 and found.gradient_function(np.linspace(0, 8, 999)).max() < 1e-6
 
 
-@pytest.mark.parametrize("data", ["zaire_1974", "belgium_1958", "switzerland_1961"])
+@pytest.mark.parametrize(
+    "data",
+    ["zaire_1974", *(pytest.param(name, marks=pytest.mark.slow) for name in ("belgium_1958", "switzerland_1961"))],
+)
 def test_gnb_nears_its_supremum_and_says_so(data):
     found = sc.fit("gnb", data)
     assert (found.status, found.n_parameters) == ("boundary", 4)
@@ -141,7 +144,7 @@ def test_premium_intervals_are_the_extremes_over_the_likelihood_region():
         ("poisson", "gamma", "chi-square mixture"),
         ("generalized_poisson", "goncharov", "chi-square mixture"),
         ("poisson", "two_point", "bootstrap"),
-        ("gamma", "nnb", "bootstrap"),
+        pytest.param("gamma", "nnb", "bootstrap", marks=pytest.mark.slow),
     ],
 )
 def test_the_likelihood_ratio_picks_its_reference(null, alternative, reference, monkeypatch):

@@ -37,6 +37,7 @@ def test_reaches_the_recorded_optima(case):
         assert found.params == pytest.approx(OPTIMA[case]["params"], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
 def test_no_other_optimiser_does_better_on_the_outside_tables(name):
     table = shared.load_json("tables.json")["tables"][name]

@@ -27,8 +27,8 @@ OTHERS = {
     "generalized_poisson": (0.5, 0.2),
 }
 # One law for each kind of declaration, route and way of writing a step.
-SAMPLE = ["gamma", "shifted_gamma", "hofmann", "gig", "lognormal", "zero_inflated", "nnb", "neyman_a"]
-SAMPLE += ["goncharov", "generalized_poisson", "literature bilal", "literature inverse_lindley"]
+SAMPLE = ["gamma", "shifted_gamma", "hofmann", "gig", "lognormal", "neyman_a"]
+SAMPLE += ["goncharov", "literature bilal", "literature inverse_lindley"]
 EVERY = [*declared.NAMES, *OTHERS, *(f"literature {name}" for name in literature.NAMES)]
 REST = [name for name in EVERY if name not in SAMPLE]
 

@@ -135,7 +135,7 @@ def integral_of(density, support, factor):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [*literature.NAMES, *literature.FURTHER])
 def test_the_literature_is_confirmed(name):
-    assert_all_is_confirmed(literature.law(name))
+    assert_all_is_confirmed(literature.declare(name))  # a shared law would bring what other tests asked of it
 
 
 def random_density(generator):
