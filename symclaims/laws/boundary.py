@@ -76,12 +76,6 @@ class BoundaryLaw(Family):
         values = self._engine.model_values(ordered, named)
         return BoundaryModel(self, values, self._engine.crossing(list(values.values())))
 
-    # Forwards to the engine, for code that does not yet use `engine_of`.
-    def _probabilities(self, values: Sequence[float]) -> Crossing | None:
-        return self._engine.probabilities(values)
-
-    # End of the forwards.
-
 
 class BoundaryModel(Parametric):
     """A Poisson-Goncharov law with values. It describes one period, so every time `t` must be 1.

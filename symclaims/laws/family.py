@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 
@@ -14,7 +13,7 @@ from ..symbolic.exclusive import exclusive
 from ..symbolic.formulas.goncharov import BoundaryFormulas
 from ..symbolic.formulas.mixed_poisson import Formulas
 from ..symbolic.integrals.solution import Route
-from .engines.base import LawEngine, Probabilities
+from .engines.base import LawEngine
 
 Engine = TypeVar("Engine", bound=LawEngine, covariant=True)
 Kind = TypeVar("Kind", bound="Family")
@@ -106,30 +105,6 @@ class Family:
     if TYPE_CHECKING:  # each kind of law defines this, with its own kind of model
 
         def __call__(self, /, *ordered: Any, **named: Any) -> Any: ...
-
-    # Forwards to the engine, for code that does not yet use `engine_of`.
-    @property
-    def _ranges(self) -> tuple[Any, ...]:
-        return self._engine.ranges
-
-    @property
-    def _points(self) -> list[dict[str, float]]:
-        return self._engine.points
-
-    @property
-    def _identity(self) -> tuple[Any, ...]:
-        return self._engine.arguments
-
-    def _flaw(self, values: Sequence[float], thorough: bool) -> str | None:
-        return self._engine.flaw(values, thorough)
-
-    def _probabilities(self, values: Sequence[float]) -> Probabilities | None:
-        return self._engine.probabilities(values)
-
-    def _fixed(self, given: Mapping[str, float] | None) -> dict[str, float]:
-        return self._engine.held_values(given)
-
-    # End of the forwards.
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced("law", 1, {"law": self._engine.record()})

@@ -5,11 +5,8 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from ..distributions.claim_counts import MixedPoisson
 from ..errors import DeclarationError, ParameterError
-from ..moments.tilted import Moments
 from ..moments.validate import has_mass_one
-from ..symbolic.declarations.kinds import Declaration
 from ..symbolic.declarations.parameters import Bounds, Quantity, collect
 from ..symbolic.declarations.random_variables import declare_random
 from ..symbolic.exclusive import exclusive
@@ -302,20 +299,3 @@ class Law(CombinableLaw):
         if route not in self.routes:
             raise ParameterError(f"{self.name} has no route {route!r}. Its routes: {', '.join(self.routes)}.")
         return Law(self.name, self._engine.declaration, self._engine.ranges, route)
-
-    # Forwards to the engine, for code that does not yet use `engine_of`.
-    @property
-    def _rate_is_variable(self) -> bool:
-        return self._engine.rate_is_variable
-
-    @property
-    def _declaration(self) -> Declaration:
-        return self._engine.declaration
-
-    def _moments(self, values: Sequence[float]) -> Moments:
-        return self._engine.moments(values)
-
-    def _probabilities(self, values: Sequence[float]) -> MixedPoisson | None:
-        return self._engine.probabilities(values)
-
-    # End of the forwards.

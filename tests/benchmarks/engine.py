@@ -6,6 +6,8 @@ import sympy as sp
 from scipy import integrate, stats
 
 import symclaims as sc
+from symclaims.laws.family import engine_of
+from symclaims.symbolic.declarations.kinds import Density
 
 from .timing import best, python, show
 
@@ -19,7 +21,8 @@ print(time.perf_counter() - start)
 """
 _INTEGRATE = """
 import sys, time, sympy as sp, symclaims as sc
-density = sc.laws.get(sys.argv[1])._declaration
+from symclaims.laws.family import engine_of
+density = engine_of(sc.laws.get(sys.argv[1])).declaration
 k, s = sp.Symbol("k", integer=True, nonnegative=True), sp.Symbol("s", positive=True)
 start = time.perf_counter()
 try:
@@ -32,15 +35,17 @@ finally:
 
 
 def catalogue():
-    """Every law is derived and compiled; SymPy gets only the integrals of those declared by a density."""
+    """Every law is derived and compiled; SymPy gets only densities, and for about a minute in all."""
     peer = 0.0
     for name in sc.laws.names():
-        if hasattr(getattr(sc.laws.get(name), "_declaration", None), "density"):
+        if peer < 60 and isinstance(getattr(engine_of(sc.laws.get(name)), "declaration", None), Density):
             try:
                 peer += min(25.0, float(python("-c", _INTEGRATE, name, timeout=29)))
             except subprocess.TimeoutExpired:
                 peer += 25.0
-    show("Derive and compile the catalogue", float(python("-c", _DERIVE)), "sympy.integrate", peer, 1 / 10)
+    show(
+        "Derive and compile the catalogue", float(python("-c", _DERIVE)), "sympy.integrate on some of it", peer, 1 / 10
+    )
 
 
 def logpmf():
