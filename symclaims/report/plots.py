@@ -296,7 +296,7 @@ def relativities(fit: Fit, level: float = 0.95, ax: "Axes | None" = None) -> "Ax
     _needs(fit, "relativities", "a fit with rating factors")
     table, ax = (
         fit.relativities(level).dropna()[::-1],
-        labelled_axes(ax, "Relativity (for a number, of one more unit)", ""),
+        labelled_axes(ax, "Relativity", ""),
     )
     places = np.arange(len(table))
     ax.grid(False)

@@ -76,9 +76,9 @@ class Review:
     def misses(self) -> str:
         """Which groups' intervals leave out 1."""
         groups = sum(map(len, self.by))
-        cost = f" That of the cost does so for {self._missed('cost_')}." if "cost_ratio" in self.by[0] else ""
+        cost = f" The cost is clearly off for {self._missed('cost_')}." if "cost_ratio" in self.by[0] else ""
         return (
-            f"The {100 * self.level:g}% interval of actual over expected claims leaves out 1 for {self._missed('')}."
+            f"At {100 * self.level:g}%, the actual claims are clearly off the expected ones for {self._missed('')}."
             f"{cost} Among {counted(groups, 'group')}, chance alone would give up to about "
             f"{(1 - self.level) * groups:.1f}."
         )

@@ -55,10 +55,9 @@ def rating_factors(chosen: Any) -> Section:
     table = estimates(chosen, chosen.coefficients).join(chosen.relativities()).rename_axis("term")
     words = []
     if record_of(chosen).experience.has_tariff:
-        words.append(
-            "The a priori frequency is the portfolio's own tariff, corrected by the terms below. With the intercept "
-            f"alone, it would be multiplied by {math.exp(chosen.coefficients['Intercept']):.3f}."
-        )
+        level = f"times {math.exp(chosen.coefficients['Intercept']):.3f}"
+        correction = level if len(table) == 1 else "corrected by the terms below"
+        words.append(f"The a priori frequency is the portfolio's own tariff, {correction}.")
     if len(table) == 1:
         return Section("Rating factors", words, tables=[Table("Coefficients", table.iloc[:, :2])])
     words.append(
