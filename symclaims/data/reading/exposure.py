@@ -22,6 +22,7 @@ _LONG = 5.0  # years; shorter exposures are plausible for any policy
 _FEW_CLAIMS_A_ROW = 2.0  # the rows of a rating table have more
 _RARE_CLAIMS = 0.02  # a year; motor policies whose months are read as years show less than this
 _VERY_RARE_CLAIMS = 0.003  # a year; and those whose days or percentages are, less than this
+_DAILY_CLAIMS = 0.001  # a year; a rating table with fewer, and only whole exposures, is more likely in days
 _USUAL_TERM = 0.3  # the share of policies with a full year that marks it as the usual term
 _FULL_YEARS = {"months": (11.5, 12.1), "percent": (99.5, 100.5), "days": (360.0, 367.0)}
 
@@ -112,7 +113,7 @@ def _likely_unit(values: Array, claims: Array, policies: Array) -> str | None:
     if "days" in usual and frequency < _RARE_CLAIMS:
         return "days"
     if policies @ claims > _FEW_CLAIMS_A_ROW * count:
-        return None
+        return "days" if whole and frequency < _DAILY_CLAIMS and (values % 100).any() else None
     if "months" in longest and (whole or "months" in usual or frequency < _RARE_CLAIMS):
         return "months"
     if "days" in longest and frequency < _RARE_CLAIMS:

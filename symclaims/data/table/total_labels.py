@@ -16,7 +16,8 @@ from .sheet import factorized, label, plain, words
 
 _TOTAL_WORDS = """total totals totale totali totales totaux totalt totaal totais sum sums summe summa somme suma soma
     somma gesamt insgesamt ergebnis razem ogołem celkem spolu osszesen yhteensa toplam ukupno jumlah ialt итог итого
-    всего разом συνολο σ 合计 总计 小计 合計 総計 小計 總計 합계 총계 소계"""
+    всего разом усього общо укупно skupaj kokku kopa isviso samtals tổng tổngcộng รวม المجموع الإجمالي
+    συνολο σ 合计 总计 小计 合計 総計 小計 總計 합계 총계 소계"""
 _PREFIXES = "grand|overall|sub|sous|zwischen|teil|gesamt|end|eind|tussen|del"
 _TOTAL = re.compile(rf"(?:{_PREFIXES})?(?:{'|'.join(map(plain, _TOTAL_WORDS.split()))})(?:general|policies)?")
 _ALONE = {"all", "overall"}  # a total only as the whole label, since "all risks" is a level
@@ -47,6 +48,12 @@ def has_total_word(cell: Any) -> bool:
 def _is_code(text: str) -> bool:
     """Whether a label is a number, an id such as PN248, or one letter: something that no total is called."""
     return len(text) == 1 and text.isascii() or " " not in text and any(map(str.isdecimal, text))
+
+
+def are_codes_or_empty(labels: pd.DataFrame) -> bool:
+    """Whether the first of these labels are all ids or empty, so that a word among them is no policy's label."""
+    texts = map(label, labels.head(200).to_numpy(object).ravel())
+    return all(not text or _is_code(text) for text in texts)
 
 
 def _odd_labels(labels: Sequence[str], sizes: Array) -> Array:

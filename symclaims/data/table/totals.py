@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...doubts import doubt
+from ...doubts import collecting, doubt
 from ...numeric.derivatives import Array
 from . import total_labels
 from .sheet import AmbiguousMark, Kind, Sheet
+from .summary_rows import labelled_summaries
 from .total_labels import Mark
 
 _ROUNDING = 0.005  # the most, as a share, by which rounding may move a total from the sum of its rows
@@ -26,6 +27,8 @@ _LEAST_PARTS = 3
 _ODDS = {"unlabelled": 10.0, "worded": 100.0, "ordinary": math.inf}
 _SUBTOTAL_ODDS = 100.0
 _DOUBTED_ODDS = 1000.0  # a row with ordinary labels is kept, but doubted from here on
+
+_SUMMARISED = 10  # rows; among fewer, a class that is called "average" may lie midway by design
 
 _MOST_SCATTERED = 1000  # totals that are sought where the rows have no order
 _MANY_ROWS = 200  # among so many rows, one that holds the share below is no policy
@@ -302,9 +305,47 @@ def total_rows(sheet: Sheet, summed: dict[Any, Kind], wish: bool | None, repeats
     """
     if wish is False or len(sheet.frame) < 2:
         return []
+    summaries = _summary_rows(sheet, summed, bool(wish)) if repeats is None else []
+    if not summaries:
+        return _sum_rows(sheet, summed, bool(wish), repeats)
+    rest = np.delete(np.arange(len(sheet.frame)), summaries)
+    sums = _sum_rows(replace(sheet, frame=sheet.frame.iloc[rest]), summed, bool(wish), None)
+    return sorted([*summaries, *rest[sums].tolist()])
+
+
+def _summary_rows(sheet: Sheet, summed: dict[Any, Kind], eager: bool) -> list[int]:
+    """The rows to leave out since they give an average or the like. Those that only may do so raise a doubt."""
+    labelled = labelled_summaries(sheet.frame, list(summed))
+    rest = np.delete(np.arange(len(sheet.frame)), [summary.row for summary in labelled]) if labelled else []
+    if len(rest) < 2:
+        return []
+    with collecting():  # the totals are sought again, once the summaries are known
+        sums = _sum_rows(replace(sheet, frame=sheet.frame.iloc[rest], notes=[]), summed, eager, None)
+    ordinary, readings, left_out = np.delete(rest, sums), _readings(sheet, summed), []
+    for summary in labelled:
+        holds = any(summary.holds(each.table[summary.row], each.table[ordinary]) for each in readings)
+        is_apart = total_labels.are_codes_or_empty(sheet.frame[[summary.column]].iloc[ordinary])
+        where = f"{sheet.source}, {_rows(sheet, [summary.row])}: it is labelled {summary.word}"
+        if holds and (eager or is_apart or sums or len(ordinary) >= _SUMMARISED):
+            sheet.note(f"Row {sheet.frame.index[summary.row]} ({summary.word}) sums up the others, and is not counted.")
+            left_out.append(summary.row)
+        elif holds and len(ordinary) >= _LEAST_PARTS:
+            doubt(
+                f"{where}, and its figures are that of the other rows, but it is counted. If it only sums them up, "
+                f"--totals (in Python, totals=True) leaves it out; otherwise {_SETTLE}"
+            )
+        elif is_apart:
+            doubt(
+                f"{where}, but its figures are not that of the other rows, so it is counted. Remove it if it only "
+                f"sums them up; otherwise {_SETTLE}"
+            )
+    return left_out
+
+
+def _sum_rows(sheet: Sheet, summed: dict[Any, Kind], eager: bool, repeats: Array | None) -> list[int]:
     outcomes = []
     for figures in _readings(sheet, summed):
-        found, kept = _in_order(figures, sheet.frame, list(summed), bool(wish)) if repeats is None else (Found(), [])
+        found, kept = _in_order(figures, sheet.frame, list(summed), eager) if repeats is None else (Found(), [])
         if not found.rows and (largest := _largest_rows(figures, repeats)):
             found, kept = Found(dict.fromkeys(largest, 1)), []
         outcomes.append((found, kept, figures))

@@ -54,6 +54,8 @@ def test_a_wrong_unit_and_an_unused_exposure_are_doubted():
         read("opened,closed,claims | 2023-01-15,2023-07-15,0")
     with pytest.warns(sc.SymclaimsWarning, match="looks like days"):
         read("exposure,claims | 365,3 | 365,5 | 182,2 | 365,0")
+    with pytest.warns(sc.SymclaimsWarning, match="looks like days"):
+        read("area,exposure,claims | north,365210,100 | south,730533,210")
     with pytest.raises(sc.SymclaimsError, match="years, months, days, percent"):
         sc.Portfolio.from_frame({"exposure": YEARS, "claims": CLAIMS}, exposure_unit="weeks")
 

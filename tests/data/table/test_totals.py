@@ -26,7 +26,7 @@ HEAD = "policy,exposure,claims | "
         "A,1,0 | B,1,2 | Részösszeg,2,2 | C,2,1 | Részösszeg,2,1 | Végösszeg,4,3",
         "A,1,0 | B,1,2 | ,2,2 | C,2,1 | ,2,1 | ,4,3",
         "Total,4,3 | A,1,0 | B,1,2 | C,2,1",
-        "Kopā,4,3 | A,1,0 | B,1,2 | C,2,1",
+        "Cyfanswm,4,3 | A,1,0 | B,1,2 | C,2,1",
         "Total,4,3 | north,2,2 | A,1,0 | B,1,2 | south,2,1 | C,2,1",
         ",4,3 | A,1,0 | B,1,2 | ,2,2 | C,2,1 | ,2,1",
         "A,1,0 | B,1,2 | C,2,1 | Gesamtergebnis,4,3",
@@ -50,7 +50,7 @@ def test_totals_are_left_out_with_a_note(rows):
     ("text", "expected"),
     [
         ("exposure,claims | 1,0 | 1,2 | 2,1 | 4,3", (3, 3, 4)),
-        ("area,exposure,claims | north,120,11 | south,85,7 | east,95,9 | Kopā,300,27", (3, 27, 300)),
+        ("area,exposure,claims | north,120,11 | south,85,7 | east,95,9 | Cyfanswm,300,27", (3, 27, 300)),
         ("area,exposure,claims | a,0.33,0 | b,0.33,1 | c,1,0 | d,1,0 | Total,2.67,1", (4, 1, 2.66)),
         (
             "a,f,exposure,claims | A,d,9,1 | A,p,9,4 | A,All,18,5 | B,d,9,2 | B,p,9,1 | B,All,18,3 | "
@@ -59,7 +59,7 @@ def test_totals_are_left_out_with_a_note(rows):
         ),
         ("a,f,exposure,claims | A,d,9,1 | A,p,9,4 | A,NULL,18,5 | B,d,9,2 | B,NULL,9,2 | NULL,NULL,27,7", (3, 7, 27)),
         ("claims,policies | 0,900 | 1,90 | 2,10 | ,1000", (1000, 110, 1000)),
-        ("claims,policies | Kopā,1000 | 0,900 | 1,90 | 2,10", (1000, 110, 1000)),
+        ("claims,policies | Cyfanswm,1000 | 0,900 | 1,90 | 2,10", (1000, 110, 1000)),
         ("area,claims,policies | a,0,9 | a,1,1 | a Total,1,10 | b,0,8 | b,1,2 | b Total,1,10", (20, 3, 20)),
         ("area;exposure;claims | a;600;60 | b;500;50 | Summe;1.100;110", (2, 110, 1100)),
     ],
@@ -100,7 +100,7 @@ def test_a_total_that_does_not_add_up_is_doubted():
 
 
 def test_an_unclear_sum_is_doubted_and_the_option_settles_it():
-    text = "area,exposure,claims | north,100,10 | south,100,20 | east,100,40 | Kopā,300,70"
+    text = "area,exposure,claims | north,100,10 | south,100,20 | east,100,40 | Cyfanswm,300,70"
     with pytest.warns(sc.SymclaimsWarning, match="row 5: it is counted.*--totals"):
         assert read(text).claims == 140
     assert (read(text, totals=True).claims, read(text, totals=False).claims) == (70, 140)
@@ -213,3 +213,46 @@ def test_an_id_that_repeats_suggests_a_panel(name):
     with pytest.warns(sc.SymclaimsWarning, match=f"--policy {name}"):
         read(text)
     assert (read(text, policy=False).policies, read(text, policy=name).policies) == (3, 2)
+
+
+@pytest.mark.parametrize(
+    "summaries",
+    [
+        "Average,1.3333,1",
+        "Total,4,3 | Average,1.33,1",
+        "Mittelwert,1.3,1 | Summe,4,3",
+        "Total,4,3 | Count,3,3 | Min,1,0 | Max,2,2 | Median,1,1 | St. dev.,0.577,1",
+        "Moyenne,,1",
+    ],
+)
+def test_averages_counts_and_extremes_are_left_out_with_a_note(summaries):
+    rows = "A,1,0 | B,1,2 | C,2,1"
+    for portfolio in (read(f"{HEAD}{rows} | {summaries}"), read(f"{HEAD}{summaries} | {rows}")):
+        assert figures(portfolio) == (3, 3, 4)
+        assert any("sums up the others" in note for note in portfolio.notes)
+
+
+def test_an_average_under_a_table_of_amounts_is_no_claim():
+    policies = pd.DataFrame({"id": ["a1", "a2", "a3"], "claims": [1, 1, 1]})
+    paid = pd.DataFrame({"id": ["a1", "a2", "a3", "Total", "Mean"], "amount": [100, 250, 401, 751, 250.33]})
+    portfolio = sc.Portfolio.from_frame(policies, amounts=paid)
+    assert sc.fit_mean_size(portfolio).mean() == pytest.approx(751 / 3)
+    assert not any("not in the portfolio" in note for note in portfolio.notes)
+
+
+def test_a_class_that_is_called_average_stays():
+    assert figures(read("risk,exposure,claims | low,100,10 | average,100,20 | high,100,30")) == (3, 60, 300)
+    assert figures(read("name,exposure,claims | Ann,1,0 | Bo,1,2 | Cy,2,1 | Max,1,1")) == (4, 4, 5)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("north,1,0 | south,1,2 | east,1,1 | Average,1,1", "its figures are that of the other rows"),
+        ("A,1,0 | B,1,2 | C,1,0 | Average,1,2", "its figures are not that of the other rows"),
+    ],
+)
+def test_an_unclear_average_is_counted_and_doubted(rows, words):
+    with pytest.warns(sc.SymclaimsWarning, match=words):
+        assert figures(read(HEAD + rows)) == (4, 4, 4)
+    assert figures(read(HEAD + rows, totals=False)) == (4, 4, 4)
