@@ -1,9 +1,10 @@
 """Raising a doubt as a warning, and collecting doubts for a report or for a caller that decides which to raise."""
 
 import contextlib
+import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
@@ -11,6 +12,7 @@ from types import FrameType
 from .errors import SymclaimsWarning
 
 _PACKAGE = str(Path(__file__).parent)
+_PARTICULARS = re.compile(r"it holds '.*?'|Likewise .*|[\d,. ]+")  # the cells and rows that a message shows
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected doubts", default=None)
 
 
@@ -44,6 +46,17 @@ def recording() -> Iterator[list[str]]:
         yield collected
     for message in collected:
         doubt(message)
+
+
+def doubt_partitions(by_partition: Iterable[Iterable[str]]) -> None:
+    """Raise what workers collected, since their own warnings would not reach the user: each kind of doubt once."""
+    by_kind: dict[str, list[str]] = {}
+    for messages in by_partition:
+        for message in messages:
+            by_kind.setdefault(_PARTICULARS.sub("", message), []).append(message)
+    for first, *others in by_kind.values():
+        differ = any(other != first for other in others)
+        doubt(f"{first} Other partitions with such rows: {len(others):,}." if differ else first)
 
 
 def _callers_level() -> int:

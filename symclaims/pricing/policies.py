@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from ..data.arguments import PortfolioLike, as_portfolio
 from ..data.experience.experience import Experience
 from ..data.portfolio import Column, Portfolio, Source, Table, experience_of
-from ..doubts import collecting, doubt
+from ..doubts import collecting, doubt, doubt_partitions
 from ..errors import DataError
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
 from ..fitting.mean_size.estimation import fit_mean_size
@@ -127,8 +127,7 @@ def price(
         return _priced(experience, terms)
     import dask.dataframe
 
-    for message in next(filter(None, experience.shards.gather(_doubts_in, terms)), []):
-        doubt(message)  # a worker's own warnings would not reach the user
+    doubt_partitions(experience.shards.gather(_doubts_in, terms))
     return dask.dataframe.from_delayed(experience.shards.delayed(_priced_quietly, terms), verify_meta=False)
 
 

@@ -53,6 +53,16 @@ def test_a_tame_extension_is_not_doubted(formula):
     assert prices["premium"].between(0.1, 0.4).all()
 
 
+def test_each_partitions_doubts_reach_the_user():
+    found = sc.fit("poisson", AGES.assign(power=AGES.age % 7), factors="age + power")
+    later = pd.DataFrame({"age": [999, 50, 888], "power": [1, 99, 1], "claims": 0, "exposure": 1})
+    with pytest.warns(sc.SymclaimsWarning) as raised:
+        sc.price(found, dask.dataframe.from_pandas(later, 3))
+    ages, powers = (str(warning.message) for warning in raised)
+    assert "column age" in ages and ages.endswith("Other partitions with such rows: 1.")
+    assert "column power" in powers and "Other partitions" not in powers
+
+
 def test_a_trend_goes_on_for_a_year():
     found = sc.fit("poisson", {"year": [2023, 2024], "claims": [10, 20], "exposure": 100}, factors="year")
     assert sc.price(found, {"year": [2025], "claims": [0], "exposure": 1})["premium"].item() == pytest.approx(0.4)

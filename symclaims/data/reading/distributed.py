@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...doubts import collecting, doubt, recording
+from ...doubts import collecting, doubt_partitions, recording
 from ...errors import DataError
 from ...numeric.derivatives import Array
 from ..experience.experience import DistributedExperience, Experience
@@ -125,8 +125,7 @@ def _read(frame: Any, options: ReadOptions, earlier: dict[str, Any]) -> tuple[Sh
     read = Shards[Any](shuffled, True).map(_partition, own, left_out)
     told = read.gather(lambda part: part and (part.columns.get("period"), part.rows.doubts))
     shards = Shards[Experience]([part for part, own in zip(read.parts, told, strict=True) if own], True)
-    for message in next((doubts for _, doubts in filter(None, told) if doubts), ()):
-        doubt(message)
+    doubt_partitions(doubts for _, doubts in filter(None, told))
     found = Counter(period for period, _ in filter(None, told) if period is not None)
     if found and "period" not in columns:
         columns |= {"period": found.most_common(1)[0][0]}

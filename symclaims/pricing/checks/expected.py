@@ -10,7 +10,7 @@ from ...data.experience.cells import distinct_rows
 from ...data.experience.experience import Experience
 from ...data.experience.rows import Rows
 from ...data.portfolio import Portfolio
-from ...doubts import collecting, doubt
+from ...doubts import collecting, doubt, doubt_partitions
 from ...errors import DataError, UndefinedError
 from ...fitting.checks.terms import checked_experience, counts_record
 from ...fitting.mean_size.tariff import MeanSize, tariff_of
@@ -215,8 +215,7 @@ def actual_vs_expected(
     light = Fit(record.detached()) if experience.shards.remote else fit
     task = _Task(light, grouping, sizes, _spreads(light, experience))
     parts, doubts = zip(*experience.shards.gather(task.sums), strict=True)
-    for message in next(filter(None, doubts), []):
-        doubt(message)
+    doubt_partitions(doubts)
     sums = pd.concat(parts).groupby(level=list(range(len(grouping.factors)))).sum().query("exposure > 0")
     table = sums[["exposure", "actual", "expected"]].copy()
     totals = Totals(*(sums[name].to_numpy() for name in ("actual", "expected", "shared")))

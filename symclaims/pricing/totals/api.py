@@ -13,7 +13,7 @@ from ...distributions.total.counts import Counts, policy_counts, table_of
 from ...distributions.total.law import TotalLaw, independent_total, nothing
 from ...distributions.total.payments import Cover, Tabulated, fixed_payment, payment_moments, payment_of
 from ...distributions.total.portfolio import Policies, joined, portfolio_counts
-from ...doubts import collecting, doubt
+from ...doubts import collecting, doubt, doubt_partitions
 from ...errors import AccuracyError, ParameterError, UndefinedError
 from ...fitting.results import Fit, is_plain, model_of, record_of, tariff_model
 from ...laws.boundary import BoundaryModel
@@ -202,8 +202,7 @@ def _of_portfolio(found: Any, portfolio: Portfolio, sizes: Sizes, cover: Cover, 
     moments, shards = moments_of(model_of(found)), experience_of(portfolio).shards
     light = Fit(record_of(found).detached()) if isinstance(found, Fit) and shards.remote else found
     parts, doubts = zip(*shards.gather(_policies_in, light, isinstance(sizes.law, Severity)), strict=True)
-    for message in next(filter(None, doubts), []):
-        doubt(message)
+    doubt_partitions(doubts)
     policies = joined(list(parts))
     policies = replace(policies, ahead=t * policies.ahead)
     policies = policies[(policies.ahead > 0) & (policies.weight > 0)]
