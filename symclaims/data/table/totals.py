@@ -316,9 +316,9 @@ def total_rows(sheet: Sheet, summed: dict[Any, Kind], wish: bool | None, repeats
 def _summary_rows(sheet: Sheet, summed: dict[Any, Kind], eager: bool) -> list[int]:
     """The rows to leave out since they give an average or the like. Those that only may do so raise a doubt."""
     labelled = labelled_summaries(sheet.frame, list(summed))
-    rest = np.delete(np.arange(len(sheet.frame)), [summary.row for summary in labelled]) if labelled else []
-    if len(rest) < 2:
+    if not labelled or len(sheet.frame) - len(labelled) < 2:
         return []
+    rest = np.delete(np.arange(len(sheet.frame)), [summary.row for summary in labelled])
     with collecting():  # the totals are sought again, once the summaries are known
         sums = _sum_rows(replace(sheet, frame=sheet.frame.iloc[rest], notes=[]), summed, eager, None)
     ordinary, readings, left_out = np.delete(rest, sums), _readings(sheet, summed), []
