@@ -17,6 +17,8 @@ from .namespace import ARRAYS, Formula, mpmath_function, upper_triangle
 
 # The names that generated code uses itself, and that a parameter must not hide.
 _TAKEN = {*ARRAYS, *"k s y n i t order numpy float law moment tilted_moment Crossing Formula".split()}
+# The steps of central differences. The second is wider, since it divides the rounding error that the first has left.
+_FIRST_STEP, _SECOND_STEP = sp.Rational(1, 2**16), sp.Rational(1, 2**11)
 
 
 def identifiers(parameters: Sequence[sp.Symbol]) -> list[str]:
@@ -170,12 +172,12 @@ class Generated(Formula):
 
     @derived
     def _derivatives_source(self) -> str:
-        step = sp.Rational(1, 2**16)
         pairs = upper_triangle(len(self.parameters))
         exprs = []
         for result in self.results:
-            gradient = [derivative(result, symbol, step) for symbol in self.parameters]
-            exprs += [result, *gradient, *(derivative(gradient[i], self.parameters[j], step) for i, j in pairs)]
+            gradient = [derivative(result, symbol, _FIRST_STEP) for symbol in self.parameters]
+            hessian = [derivative(gradient[i], self.parameters[j], _SECOND_STEP) for i, j in pairs]
+            exprs += [result, *gradient, *hessian]
 
         def layout(texts: list[str]) -> list[str]:
             rest = iter(texts)

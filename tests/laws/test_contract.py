@@ -122,11 +122,12 @@ def test_score_matches_a_high_precision_difference(name):
 
 
 def test_hessian_is_the_derivative_of_the_score(name):
-    model = declared.model(name)
-    h = 3e-4 if name == "published_modified_bessel" else 1e-5  # a score in a Bessel order has only eleven digits
+    """Five points allow a wide step, which a score in a Bessel function's order needs: it has only eleven digits."""
+    model, h = declared.model(name), 1e-3
     for i, (parameter, value) in enumerate(model.params.items()):
-        up, down = (model.law(**model.params | {parameter: value * (1 + step)}).score([0, 4], 2) for step in (h, -h))
-        assert_allclose(model.hessian([0, 4], 2)[:, i], (up - down) / (2 * h * value), rtol=1e-6, atol=1e-7)
+        scores = [model.law(**model.params | {parameter: value * (1 + j * h)}).score([0, 4], 2) for j in (-2, -1, 1, 2)]
+        slope = (scores[0] - 8 * scores[1] + 8 * scores[2] - scores[3]) / (12 * h * value)
+        assert_allclose(model.hessian([0, 4], 2)[:, i], slope, rtol=1e-6, atol=1e-7)
 
 
 def test_routes_agree(name):
