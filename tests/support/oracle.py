@@ -88,9 +88,20 @@ def _poisson_tail(k, mean):
     return mp.mpf(1) if mean > 10 * k + 300 else mp.gammainc(k + 1, 0, mean, regularized=True)
 
 
+def _negative_binomial_tail(shape, odds, k):
+    """P(N > k): 1 less the head where that loses few digits, and otherwise the sum of the tail."""
+    with mp.extradps(10):
+        term, head, chance = mp.exp(-shape * mp.log1p(odds)), 0, odds / (1 + odds)
+        for j in range(k + 1):
+            head, term = head + term, term * chance * (shape + j) / (j + 1)
+        if head < 1 - 1e-9:
+            return 1 - head
+        return term * mp.hyp2f1(shape + k + 1, 1, k + 2, chance)
+
+
 def _log_gamma_moment(shape, scale, k, s, tail):
     if tail:
-        return mp.log(mp.betainc(k + 1, shape, 0, s * scale / (1 + s * scale), regularized=True))
+        return mp.log(_negative_binomial_tail(shape, s * scale, k))
     return mp.log(_rising(shape, k, mp.mp.dps)) + k * mp.log(scale) - (shape + k) * mp.log1p(s * scale)
 
 

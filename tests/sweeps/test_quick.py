@@ -11,7 +11,7 @@ import symclaims as sc
 from tests.support import oracle
 from tests.support.declared import x
 
-from . import accuracy, fits
+from . import accuracy, fits, sizes, totals
 
 
 @pytest.mark.parametrize("name", ["weibull"])
@@ -19,6 +19,18 @@ def test_a_corner_of_the_accuracy_sweep(name):
     model = accuracy.models(name)[2]
     errors = accuracy.errors(model, 170, 1.0, accuracy.truths(model, 170, 1.0))
     assert all(error < 1e-10 for error in errors.values()), errors
+
+
+@pytest.mark.parametrize(("name", "number", "currency"), [("gb2", 2, 1e9), ("lomax", 2, 1e-3)])
+def test_a_corner_of_the_sweep_of_sizes(name, number, currency):
+    assert [row for row in sizes.errors(name, number, currency) if not row[1] < 1e-10] == []
+
+
+def test_a_corner_of_the_sweep_of_totals():
+    errors = totals.errors("inverse_gaussian", (3, 2.0), 300, 0.3)
+    assert errors["cdf"] < errors["`error`"] < totals.PROMISED and errors["tvar"] < 1e-6
+    error, is_doubted = totals.mean_error("lomax", (1.05, 1000.0), 250, np.inf)
+    assert error < 1e-11 and not is_doubted
 
 
 def test_the_sweep_keeps_a_nan_and_the_maximum(monkeypatch):
