@@ -1,7 +1,7 @@
 """What each policy's history holds for next year's price."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,11 @@ from ..fitting.results import Fit, record_of
 from ..numeric.derivatives import Array
 
 if TYPE_CHECKING:
+    from pandas.api.extensions import ExtensionArray
+
     from ..data.table.sheet import Sheet
+
+Labels: TypeAlias = "Array | ExtensionArray"
 
 _NEARLY_FREE = 1e-6  # times the mean a priori rate; only a level without claims comes below it
 _RELATIVE = (0.5, 2.0)  # the means of a model that can be meant to multiply a tariff
@@ -80,13 +84,13 @@ def latest_time(found: Any, experience: Experience, period: Any) -> float | None
     return max(experience.shards.gather(_latest_in, period))
 
 
-def identifiers(rows: Rows) -> dict[str, Array]:
+def identifiers(rows: Rows) -> dict[str, Labels]:
     """The columns that name each policy: a panel's id, else any columns of ids."""
     from ..data.reading.panel import is_id_name  # it imports pandas
 
     if rows.ids is not None:
         return {str(rows.columns["policy"]): rows.ids}
-    found: dict[str, Array] = {}
+    found: dict[str, Labels] = {}
     for position, column in enumerate(() if rows.sheet is None else rows.sheet.frame.columns):
         if rows.sheet is not None and is_id_name(column) and column not in rows.columns.values():
             alone = replace(rows.sheet, frame=rows.sheet.frame.iloc[:, [position]])
@@ -94,13 +98,15 @@ def identifiers(rows: Rows) -> dict[str, Array]:
     return found
 
 
-def _as_text(sheet: "Sheet", column: Any) -> Array:
-    """Each row's label. Whole numbers, as most ids are, are written all at once."""
+def _as_text(sheet: "Sheet", column: Any) -> Labels:
+    """Each row's label. Whole numbers, as most ids are, are written all at once, in the type that pandas gives text."""
+    import pyarrow as pa
+
     values = sheet.frame[column].to_numpy()
     if values.dtype.kind == "f" and (abs(values) < 2.0**53).all() and (values == np.floor(values)).all():
         values = values.astype(np.int64)
     if values.dtype.kind in "iu" and isinstance(sheet.frame[column].dtype, np.dtype):
-        return np.array(list(map(str, values.tolist())), object)
+        return pa.array(values).cast(pa.large_string()).to_pandas().array
     codes, labels = sheet.labels(column)
     return labels[codes]
 

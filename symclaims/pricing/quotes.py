@@ -24,7 +24,7 @@ from ..numeric.chebyshev import by_history
 from ..numeric.derivatives import Array
 from ..progress import report
 from .panels.outlook import Outlook, doubt_falling
-from .past import Past
+from .past import Labels, Past
 from .principles import Principle, premiums
 from .scales.rules import Rules
 from .tables import mean_size, moments_of
@@ -162,7 +162,7 @@ class Terms:
         return columns
 
 
-def price_list(ids: dict[str, Array], past: Past, columns: dict[str, Array]) -> "pd.DataFrame":
+def price_list(ids: dict[str, Labels], past: Past, columns: dict[str, Array]) -> "pd.DataFrame":
     """The ids, the history and the columns. An id that has a column's name is renamed."""
     import pandas as pd
 

@@ -42,7 +42,8 @@ def _history_in(experience: Experience, terms: Terms) -> _History:
     with collecting() as doubts:
         past = terms.past_of(rows, row_multipliers(terms.found, experience))
         levels = np.empty(0, int) if terms.scale is None else levels_after(terms.scale, rows, terms.period)
-    return _History(*next(iter(ids.items())), past, levels, doubts)
+    [(name, labels)] = ids.items()
+    return _History(name, np.asarray(labels), past, levels, doubts)
 
 
 def _balance_note(history: Experience, past: Past, terms: Terms) -> list[str]:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...numeric.derivatives import Array
+from ..experience.cells import distinct_rows, mostly_distinct
 
 _LARGEST = 50  # columns of one basis
-_REPEATS = 100  # rows to a value, from which a spline is evaluated once for each value
 
 State = dict[str, Any]
 
@@ -41,9 +41,8 @@ def _counted(x: Array, weights: Array) -> tuple[Array, Array]:
 
 def weighted_quantiles(x: Array, weights: Array, levels: Array) -> Array:
     """What `numpy.quantile` gives when each value is written out as often as its weight says."""
-    values = np.unique(x)
-    few = _REPEATS * len(values) <= len(x)
-    ends = np.cumsum(np.bincount(np.searchsorted(values, x) if few else np.unique(x, return_inverse=True)[1], weights))
+    values, places = np.unique(x, return_inverse=True)
+    ends = np.cumsum(np.bincount(places, weights))
     place = (ends[-1] - 1) * levels
     below, above = (values[np.searchsorted(ends[:-1], np.floor(place) + step, "right")] for step in (0, 1))
     return below + (place - np.floor(place)) * (above - below)
@@ -61,10 +60,13 @@ def bs(
     upper_bound: float | None = None,
     extrapolation: str = "extend",
 ) -> Any:
-    """B-splines, with inner knots at quantiles."""
+    """B-splines, with inner knots at quantiles. They are evaluated once for each distinct value."""
     options = {"degree": degree, "include_intercept": include_intercept, "extrapolation": extrapolation}
+    places, first = (np.arange(len(x)),) * 2 if mostly_distinct([x]) else distinct_rows([x])
     if not state:
         values, counts = _counted(x, weights)
+        if len(values) == len(x):
+            values, counts = x[first], np.bincount(places, counts)
         bounds = {"lower_bound": lower_bound, "upper_bound": upper_bound}
         _evaluated("bs", np.array([values.min(), values.max()]), state, df=df, knots=knots, **options, **bounds)
         inner = len(state["knots"]) - 2 * (degree + 1)
@@ -73,11 +75,7 @@ def bs(
             levels = np.linspace(0, 1, inner + 2)[1:-1]
             found = weighted_quantiles(values[inside], counts[inside], levels)
             state["knots"][degree + 1 : -degree - 1] = found.tolist()
-    distinct = np.unique(x)
-    if _REPEATS * len(distinct) > len(x) or not np.isfinite(distinct).all():
-        return _evaluated("bs", x, state, **options)
-    places = np.searchsorted(distinct, x)
-    return {key: column[places] for key, column in _evaluated("bs", distinct, state, **options).items()}
+    return {key: column[places] for key, column in _evaluated("bs", x[first], state, **options).items()}
 
 
 def cr(

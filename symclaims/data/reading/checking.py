@@ -106,7 +106,7 @@ def _counts(sheet: Sheet, column: Any, open_last: bool) -> tuple[Array, Array]:
 def _check_truncation(
     sheet: Sheet, column: Any, counts: Array, policies: Array, is_table: bool, zero_truncated: bool | None
 ) -> None:
-    if zero_truncated is None and counts[:100].all() and counts.all():
+    if zero_truncated is None and sheet.extremes(column, "count")[0] != 0 and counts.all():
         remedy = option("zero_truncated")
         if is_table:
             raise DataError(

@@ -58,12 +58,15 @@ def _is_rounded(value: float, exact: float) -> bool:
 def labelled_summaries(frame: pd.DataFrame, summed: list[Any]) -> list[Summary]:
     """The rows near either end that are labelled as a statistic. A label that repeats is a level, such as "average"."""
     size, found = len(frame), {}
-    edges = sorted({*range(min(_EDGE, size)), *range(max(size - _EDGE, 0), size)})
+    top, bottom = slice(_EDGE), slice(max(size - _EDGE, _EDGE), None)
+    edges = [*range(size)[top], *range(size)[bottom]]
     for position, (column, kind) in enumerate(frame.dtypes.items()):
-        if column in summed or kind.kind != "O" and kind.kind != "U":
+        if column in summed or kind.kind not in "OU":
             continue
         cells = frame.iloc[:, position]
-        for row, cell in zip(edges, cells.take(edges).tolist(), strict=True):
-            if isinstance(cell, str) and plain(cell) in _BY_WORD and (cells == cell).sum() == 1:
-                found[row] = Summary(row, column, cell.strip())
+        near = [*cells.array[top].to_numpy(), *cells.array[bottom].to_numpy()]  # `take` would copy a pyarrow column
+        for word in dict.fromkeys(cell for cell in near if isinstance(cell, str)):
+            if plain(word) in _BY_WORD and (cells == word).sum() == 1:
+                row = next(row for row, cell in zip(edges, near, strict=True) if isinstance(cell, str) and cell == word)
+                found[row] = Summary(row, column, word.strip())
     return list(found.values())

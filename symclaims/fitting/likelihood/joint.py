@@ -31,20 +31,20 @@ INTERPOLATION_ERROR = 1e-6  # in log-likelihood; as much as a finished search ma
 
 
 class RatedRows:
-    """The rows of the `live` cells, by policy. `matrix[cell]` are a row's covariates, without an intercept."""
+    """The rows of the `live` cells, by policy. `products.matrix[cell]` are a row's covariates, without an intercept."""
 
     def __init__(self, part: Part) -> None:
-        rows, cell, matrix, live = part.rows, part.design.cell, part.matrix, part.live
+        rows, cell, live = part.rows, part.design.cell, part.live
         used = slice(None) if live.all() and rows.weight.all() else live[cell] & (rows.weight > 0)
-        self.matrix, self.products = matrix, part.products
+        self.products = part.products
         self.cell = cell[used]
         self.truncated = rows.zero_truncated
         self.log_exposure = np.log(rows.exposure[used])
         policy = None if rows.policy is None else np.unique(rows.policy[used], return_inverse=True)[1]
         self.histories = past = Histories(policy, rows.claims[used], rows.weight[used])
         self.claims, self.weight = past.claims, past.weight
-        self.cell_claims = np.bincount(self.cell, past.row_weight * past.row_claims, len(matrix))
-        self.cell_exposure = np.bincount(self.cell, past.row_weight * rows.exposure[used], len(matrix))
+        self.cell_claims = np.bincount(self.cell, past.row_weight * past.row_claims, len(live))
+        self.cell_exposure = np.bincount(self.cell, past.row_weight * rows.exposure[used], len(live))
         self.linear = self.products.totals(self.cell_claims)
         is_open = rows.is_open[used]
         self.constant = 0.0  # in a panel, the multinomial terms of how a policy's claims fall on its rows
@@ -149,14 +149,14 @@ class _PartLikelihood:
         crosses = [data.weight * sums.derivatives(column, 1)[0] for column in terms.gradient.T]
 
         def by_cell(weights: Array) -> Array:
-            return np.bincount(data.cell, weights, len(data.matrix))
+            return np.bincount(data.cell, weights, products.shape[0])
 
         if past.policy is None:
             gradient, hessian = products.totals(by_cell(slope)), products.gram(by_cell(curvature))
             cross = np.array([products.totals(by_cell(part)) for part in crosses]).reshape(size, -1)
         else:
             shares, slope = np.exp(rows - past.by_row(x)), slope - data.weight * data.claims
-            means = sparse.csr_array((shares, (past.policy, data.cell)), (len(x), len(data.matrix))) @ data.matrix
+            means = sparse.csr_array((shares, (past.policy, data.cell)), (len(x), products.shape[0])) @ products.matrix
             gradient, cross = linear + slope @ means, np.reshape(crosses, (size, len(x))) @ means
             hessian = gram(means, curvature - slope) + products.gram(by_cell(past.by_row(slope) * shares))
         return Jet(
@@ -172,7 +172,7 @@ class RatedPortfolio:
         self.parts = Shards[Part](
             [part for part, kept in zip(parts.parts, alive, strict=True) if kept], parts.remote
         ).map(RatedRows)
-        self.slopes = self.parts.gather(lambda rows: rows.matrix.shape[1])[0]
+        self.slopes = self.parts.gather(lambda rows: rows.products.shape[1])[0]
         self.size, self._claims, self._target = self.parts.sum(
             lambda d: (d.weight.sum(), d.cell_claims.sum(), d.linear)
         )

@@ -85,29 +85,32 @@ class Part:
         return [block(slice(start, start + _BLOCK)) for start in range(0, size, _BLOCK)]
 
     def standardised(self, centre: Array, scale: Array) -> "Part":
-        matrix = self.design.matrix - centre
-        matrix /= scale
-        return replace(self, products=self._products_of(matrix, slice(None)))
+        return replace(self, products=self._products_of(self.design.matrix, slice(None), centre, scale))
 
     def keeping(self, columns: list[int]) -> "Part":
-        return replace(self, products=self._products_of(self.matrix[:, columns], columns))
+        centre, scale = np.zeros(len(columns)), np.ones(len(columns))
+        return replace(self, products=self._products_of(self.matrix[:, columns], columns, centre, scale))
 
-    def _products_of(self, matrix: Array, columns: list[int] | slice) -> Products:
-        """The faster products for a matrix that has these columns of the design, on any scale."""
+    def _products_of(self, matrix: Array, columns: list[int] | slice, centre: Array, scale: Array) -> Products:
+        """The faster products for (matrix - centre) / scale, which has these columns of the design."""
         design = self.design
         if design.groups and len(matrix) and (shared := design.is_indicator[columns]).sum() >= _MANY_INDICATORS:
             pattern, first = distinct_rows([at for at, _ in design.groups.values()])
             if _CELLS_A_PATTERN * len(first) <= len(matrix):
-                return ProductsByPattern(matrix, shared, pattern, first)
-        return Products(matrix)
+                return ProductsByPattern(matrix, centre, scale, shared, pattern, first)
+        standardised = matrix - centre
+        standardised /= scale
+        return Products(standardised)
 
     def squares(self, centre: Array) -> tuple[Array]:
-        live = self.live.astype(float)
-        pairs = zip(self.design.matrix.T, centre, strict=True)
-        return (np.array([live @ (column - mean) ** 2 for column, mean in pairs]),)
+        """Each column's sum of squares about its centre, over the live cells; 0 for an indicator, which needs none."""
+        live, found = self.live.astype(float), np.zeros(len(centre))
+        for j in np.flatnonzero(~self.design.is_indicator):
+            found[j] = live @ (self.design.matrix[:, j] - centre[j]) ** 2
+        return (found,)
 
     def claimed_products(self) -> tuple[Array]:
-        claimed = np.column_stack([np.ones((self.claims > 0).sum()), self.matrix[self.claims > 0]])
+        claimed = np.column_stack([np.ones((self.claims > 0).sum()), self.products.rows(self.claims > 0)])
         return (gram(claimed, np.ones(len(claimed))),)
 
     def unclaimed(self, null: Array) -> Array:
@@ -165,7 +168,8 @@ def full_rank(parts: Shards[Part]) -> tuple[Basis, dict[int, list[int]]]:
     """The standardised columns that are no combination of earlier ones; and for the rest, those that make it up."""
     count, total = parts.sum(lambda part: (part.live.sum(), part.live @ part.design.matrix))
     centre = total / count
-    scale = np.sqrt(parts.sum(Part.squares, centre)[0] / count)
+    is_indicator = parts.gather(lambda part: part.design.is_indicator)[0]
+    scale = np.sqrt(np.where(is_indicator, centre * (1 - centre), parts.sum(Part.squares, centre)[0] / count))
     scale[~(scale > _CONSTANT * abs(centre))] = np.inf  # a constant column becomes 0
     parts = parts.map(Part.standardised, centre, scale)
     kept, dependent = _independent(parts.sum(lambda part: (part.products.gram(part.live.astype(float)),))[0] / count)
