@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any, NoReturn
@@ -50,9 +50,14 @@ class Design:
     matrix: Array
     cell: Array
     groups: dict[str, tuple[Array, list[str]]]
-    ranges: dict[str, list[float]] = field(default_factory=dict)
+    ranges: dict[str, list[float]]
+    is_indicator: Array
     fixed: Array | None = None
-    is_indicator: Array = field(default_factory=lambda: np.zeros(0, bool))
+
+    def with_columns(self, names: list[str], matrix: Array, cell: Array) -> "Design":
+        """Another matrix for the same formula, of whose columns nothing is known."""
+        unknown = np.zeros(matrix.shape[1], bool)
+        return replace(self, names=names, matrix=matrix, cell=cell, groups={}, is_indicator=unknown)
 
     def taking(self, rows: Array) -> "Design":
         """The design of these rows, which may repeat."""
@@ -203,7 +208,7 @@ def _design(coding: Coding, sheet: Sheet, weights: Array, policy: Any = None) ->
         if not isinstance(found, dict) and np.isin(found, (0, 1)).all():
             groups[text] = found.astype(int), ["0", "1"]
     titles, matrix, is_indicator = _matrix(coding, factors, len(first))
-    return Design(titles, matrix, cell, groups, support.ranges_of(numbers, weights), is_indicator=is_indicator)
+    return Design(titles, matrix, cell, groups, support.ranges_of(numbers, weights), is_indicator)
 
 
 def _matrix(coding: Coding, factors: dict[str, Any], size: int) -> tuple[list[str], Array, Array]:

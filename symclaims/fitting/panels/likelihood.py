@@ -26,7 +26,7 @@ def _narrowed(part: Part, kept: Array) -> Part:
     rows = replace(part.rows, sheet=None, costs=None).subset(kept)
     cells, cell = renumbered(part.design.cell[kept])
     matrix = np.column_stack([np.ones(len(cells)), part.matrix[cells]])
-    return Part.with_design(rows, replace(part.design, matrix=matrix, cell=cell, groups={}))
+    return Part.with_design(rows, part.design.with_columns(part.design.names, matrix, cell))
 
 
 def class_data(parts: Sequence[Part], members: Array, years: Years | None) -> ClassData:

@@ -1,7 +1,6 @@
 """Whether one fit's rating factors are a special case of another's, however each formula is written."""
 
 import copy
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,8 +20,7 @@ def _side_by_side(experience: Experience, first: "Coding", second: "Coding") -> 
     left, right = (Part.of(experience, copy.deepcopy(coding)) for coding in (first, second))
     cell, rows = distinct_rows([left.design.cell, right.design.cell])
     matrix = np.hstack([part.design.matrix[part.design.cell[rows]] for part in (left, right)])
-    design = replace(left.design, names=left.design.names + right.design.names, matrix=matrix, cell=cell, groups={})
-    return Part.with_design(left.rows, design)
+    return Part.with_design(left.rows, left.design.with_columns(left.design.names + right.design.names, matrix, cell))
 
 
 def _fixed_terms(fit: FitRecord) -> tuple[set[str], Any]:

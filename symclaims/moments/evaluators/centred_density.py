@@ -59,7 +59,8 @@ class CentredDensity:
             return np.array([one(float(offset)) for offset in offsets], object).reshape(-1, count).T
 
     def _values(self, offsets: Array) -> Sequence[Array]:
-        return np.broadcast_arrays(*self._run(self.integrand.values, offsets, 5), offsets)[:-1]
+        found = self._run(self.integrand.values, offsets, 5)
+        return [one if getattr(one, "shape", ()) == offsets.shape else np.full(offsets.shape, one) for one in found]
 
     def _rounded(self, exact: Array, origin: Any) -> Array:
         """`exact - origin` as doubles, subtracted before any digits are dropped."""

@@ -30,7 +30,8 @@ Tilt: TypeAlias = Callable[[Array, Array, Array, Array], Array]
 
 def tilt(log_density: Array, log_rate: Array, k: Array, s: Array) -> Array:
     """The log of density * rate^k * exp(-s rate), by row and node."""
-    log_rate = np.nan_to_num(log_rate, nan=0.0, neginf=-1e300, posinf=1e300)
+    if not np.isfinite(log_rate).all():
+        log_rate = np.nan_to_num(log_rate, nan=0.0, neginf=-1e300, posinf=1e300)
     tilted = np.multiply.outer(k, log_rate)
     tilted -= np.multiply.outer(s, np.exp(np.minimum(log_rate, 690.0)))
     tilted += log_density
