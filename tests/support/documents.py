@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -232,6 +233,16 @@ def check_letters(derivation):
     assert not letters & {LatexFormula().doprint(symbol) for symbol in symbols}
 
 
+def check_merged(equation):
+    """No product shows a base twice, two exponentials that cancel, or a ratio such as (k + 1)!/k!."""
+    sides = [side for side in equation.sides if isinstance(side, sp.Basic)]
+    for product in sp.Tuple(*sides).atoms(sp.Mul):
+        for (first, p), (second, q) in combinations((factor.as_base_exp() for factor in product.args), 2):
+            assert first != second or first.is_number and sp.expand(p + q) != 0, product
+            if first.func == second.func in (sp.gamma, sp.factorial) and p == -q:
+                assert not (first.args[0] - second.args[0]).is_Integer, product
+
+
 def check_references(latex):
     """Each label is given once, and each reference has its label."""
     labels = re.findall(r"\\label\{([^}]*)\}", latex)
@@ -245,6 +256,8 @@ def check_model(model, folder=None, thorough=False):
     referee = Referee(model, derivation, thorough)
     assert len(referee.equations) >= 8
     referee.check_equalities()
+    for equation in referee.equations:
+        check_merged(equation)
     if not hasattr(model, "missing_mass"):
         referee.check_existence()
     assert not re.search(r"\b(nan|zoo|Subs|Derivative|Limit)\b", text := derivation.text())

@@ -12,6 +12,7 @@ from .arrangement import ordered_terms
 
 PAGE = 41.0  # ems of a line, beside the equation's number
 NARROW_PAGE = 31.0  # the same for LaTeX's own margins, which the paper that includes a fragment may have
+_SHORTEST_LINE = 1.0  # ems; a sum is not broken after a lone 1
 _MOST_NAMES = 6  # for the parts of one equation
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _FREE = {
@@ -101,7 +102,7 @@ def _pieces(side: Notation | sp.Basic, latex: Print, room: float) -> list[str]:
         lines = [""]
         for term in map(latex, ordered_terms(side)):
             term = term if term.startswith("-") or not lines[-1] else f"+ {term}"
-            if lines[-1] and width(lines[-1] + term) > room:
+            if width(lines[-1]) > _SHORTEST_LINE and width(lines[-1] + term) > room:
                 lines.append("{}")
             lines[-1] = f"{lines[-1]} {term}".strip()
         return lines

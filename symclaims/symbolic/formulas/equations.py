@@ -65,6 +65,17 @@ def plain(value: sp.Expr) -> sp.Expr:
     return value
 
 
+def with_positive_brackets(value: sp.Expr, points: Sequence[Point]) -> sp.Expr:
+    """The product, with its brackets that are negative at all the points turned round, unless that adds a minus."""
+    brackets = [(base, power) for base, power in powers(value) if base.is_Add and power.is_odd]
+    rows = values_at([base for base, _ in brackets], points) if value.is_Mul and brackets else []
+    negative = [bracket for i, bracket in enumerate(brackets) if rows and all(row[i] < 0 for row in rows)]
+    sign = (-1) ** len(negative)
+    if not negative or (sign * value.as_coeff_Mul()[0]).is_negative:
+        return value
+    return sp.Mul(sign, *((-base if (base, power) in negative else base) ** power for base, power in powers(value)))
+
+
 def _polynomial_roots(formula: sp.Expr, value: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
     top, bottom = formula.as_numer_denom()
     if not (top.is_polynomial(symbol) and bottom.is_polynomial(symbol)):
@@ -190,4 +201,5 @@ def solve(formulas: Sequence[sp.Expr], statistics: Sequence[sp.Symbol], points: 
     order = list(points[0])
     direct = sorted((symbol for symbol in values if not values[symbol].has(*order[: len(formulas)])), key=order.index)
     values = {symbol: values[symbol] for symbol in direct} | values
+    values = {symbol: with_positive_brackets(value, points) for symbol, value in values.items()}
     return Solved(last, formula, statistics[-1], values, eliminated, points[0])

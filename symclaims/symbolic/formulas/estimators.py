@@ -19,6 +19,7 @@ from .equations import (
     trial_points,
     true_root,
     values_at,
+    with_positive_brackets,
     with_statistics,
 )
 
@@ -45,7 +46,7 @@ def in_terms_of_mean(
     candidates = easiest_first(mean, name, [p.interior for p in parameters]) if points else []
     for symbol, roots in sorted(candidates, key=lambda candidate: shape.has(candidate[0])):
         if (root := true_root(roots, symbol, points)) is not None:
-            return symbol, plain(root)
+            return symbol, with_positive_brackets(plain(root), points)
     return None
 
 

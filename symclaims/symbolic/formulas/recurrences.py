@@ -6,7 +6,7 @@ from ..integrals.density_solution import DensitySolution
 from ..integrals.pieces import KINKS
 from ..integrals.solution import Solution
 from ..integrals.transform_solution import TransformSolution
-from ..symbols import k, summation_index, t
+from ..symbols import k, n, summation_index, t
 from ..tidy import tidy
 
 p = sp.Function("P")
@@ -26,7 +26,8 @@ def by_leibniz(solution: Solution) -> sp.Eq | None:
     if not isinstance(solution, TransformSolution) or not solution.terms:
         return None
     j = summation_index()
-    return sp.Eq(p(k + 1), t / (k + 1) * sp.Sum(t**j * solution.slope(j, t) * p(k - j) / sp.factorial(j), (j, 0, k)))
+    weight = t**j * tidy(solution.slope(n, t) / sp.factorial(n)).xreplace({n: j})
+    return sp.Eq(p(k + 1), t / (k + 1) * sp.Sum(weight * p(k - j), (j, 0, k)))
 
 
 def by_parts(solution: Solution) -> sp.Eq | None:

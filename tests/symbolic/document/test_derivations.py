@@ -56,12 +56,23 @@ def test_closed_form_estimators_are_found():
         ("neyman_a", "This law is defective"),
         ("neyman_a", "is a Stirling number of the second kind"),
         ("neyman_a", "After k >= 2 claims"),
+        ("tweedie", "d*t^j*(theta + t)^(alpha - j - 1)*P(k - j)"),
+        ("shifted_hofmann", "= t^k*P(0)*Sum("),
+        ("two_point", "weight = (high - kbar)/(high - low)"),
+        ("nb_lindley", "- digamma(r) - Sum((-1)^j*"),
         ("hofmann", "If a > 1, this law is defective"),
         ("zero_inflated", "This is the zero-inflated negative binomial law"),
     ],
 )
 def test_what_a_paper_would_say(name, words):
     assert words in " ".join(declared.law(name).derivation().text().split())
+
+
+def test_the_premiums_limit_is_stated_for_a_policy_with_no_claim():
+    """After a claim, Neyman's rate is known not to be 0, and the premium falls only to the next rate, phi."""
+    model = sc.laws.neyman_a(m=0.7, phi=0.3)
+    assert [model.tilted_moment(k + 1, 100) / model.tilted_moment(k, 100) for k in (0, 1)] == pytest.approx([0, 0.3])
+    assert "a policy with no claim falls towards 0" in " ".join(model.law.derivation().text().split())
 
 
 def test_a_law_is_named_by_its_shape_and_not_by_its_name():

@@ -109,7 +109,7 @@ def count_steps(law: Subject) -> list[Step]:
     closed = explicit(formulas.pmf, LONG + MODERATE, sums=True)
     zero = explicit(formulas.zero_probability)
     if closed and closed[0].has(sp.Sum) and zero and zero[0] in closed[0].args and sp.count_ops(zero[0]) > SHORT / 3:
-        closed = (closed[0] / zero[0] * p(0),)
+        closed = (closed[0].xreplace({zero[0]: p(0)}),)
     pmf = law.show("pmf", p(k), notation("P(N(t) = k)"), probability(k), *closed)
     source: list[Part] = [" and using ", Reference(law.moment_equation)] if closed and law.moment_equation else []
     pgf = law.show("pgf", _PGF, M(0, t * (1 - z)), *explicit(formulas.pgf, sums=True))

@@ -126,11 +126,12 @@ def _net(law: Subject) -> list[Step]:
     closed = law.checked(tidy(mean[0] / law.mean[0]), relative, SHORT, law.finite(1)) if mean and law.mean else ()
     shown = equation(net / CUMULANTS[0], relative, *closed)
     steps = [step(*opening, ". The bonus-malus factor is its ratio to a new policy's premium:", shown)]
+    rises = "The premium rises with each claim."
     for floor in explicit(law.formulas.rate_floor):
         if floor == 0:
-            steps.append(step("The premium rises with each claim, and falls towards 0 over claim-free time."))
+            steps.append(step(f"{rises} Over time, that of a policy with no claim falls towards 0."))
         else:
-            words = "The premium rises with each claim. Over claim-free time it falls to the lowest claim rate:"
+            words = f"{rises} Over time, that of a policy with no claim falls to the lowest claim rate:"
             steps.append(step(words, equation(_LIMIT, floor)))
     return steps
 

@@ -71,7 +71,7 @@ def _of_transform(law: Subject, solution: TransformSolution, symbol: sp.Symbol) 
     start = tidy(-exponent.diff(symbol))
     if factor is None or not explicit(sp.Tuple(start, factor), MODERATE):
         return None
-    outside, inside = sp.powsimp(factor * weight).xreplace({n: j - 1}).as_independent(j, as_Add=False)
+    outside, inside = tidy(factor * weight).xreplace({n: j - 1}).as_independent(j, as_Add=False)
     found = start + outside * sp.Sum(sp.binomial(k, j) * inside * M(k - j, t), (j, 1, k)) / M(k, t)
     return found if law.holds(found, _slope(symbol)) else None
 
@@ -156,7 +156,9 @@ def _log_slope(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     slope = sp.expand_log(sp.log(rest), force=True).diff(symbol)
     for total in sums:
         constant, varying = total.function.as_independent(symbol, as_Add=False)
-        slope += sp.Sum(constant * tidy(varying.diff(symbol)), *total.limits) / total if varying != 1 else 0
+        if varying != 1:
+            number, summand = tidy(varying.diff(symbol)).as_coeff_Mul()
+            slope += number * sp.Sum(constant * summand, *total.limits) / total
     return slope
 
 
