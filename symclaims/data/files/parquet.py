@@ -52,7 +52,7 @@ def _grid(table: pyarrow.Table, source: str) -> Grid:
         if entry["pandas_type"] == "categorical" and name in frame and frame[name].dtype != "category":
             frame[name] = frame[name].astype("category")
     is_named = any(name and not str(name).startswith("__") for name in frame.index.names)
-    frame = frame.reset_index(drop=not is_named)
+    frame = frame.reset_index(drop=not is_named, allow_duplicates=True)
     return Grid(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), source, has_header=True)
 
 
@@ -60,7 +60,7 @@ def parquet_grid(data: bytes, source: str) -> Grid:
     import pyarrow.parquet
 
     try:
-        return _grid(pyarrow.parquet.read_table(io.BytesIO(data)), source)
+        return _grid(pyarrow.parquet.ParquetFile(io.BytesIO(data)).read(), source)  # it allows a name twice
     except ERRORS as error:
         raise DataError(f"{source} is a damaged Parquet file ({error}). Export or copy it again.") from None
 

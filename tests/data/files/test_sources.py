@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow.parquet
 import pytest
 
 import symclaims as sc
@@ -127,6 +128,18 @@ def test_the_id_column_twice():
     model = sc.laws.gamma(1, 2)
     assert list(sc.price(model, read("id,claims,id | a,0,a | b,1,b", policy="id"))["id"]) == ["a", "b"]
     assert sc.price(model, read("id,claims,id | a,0,x | b,1,y")).iloc[0, :2].tolist() == ["a", "x"]
+
+
+def test_parquet_with_a_name_twice(tmp_path):
+    frame, path = FRAME.assign(id=["a", "b", "c"]), tmp_path / "policies.parquet"
+    frame.set_index("id", drop=False).to_parquet(path)
+    assert list(sc.price(sc.laws.gamma(1, 2), sc.read(path, policy="id"))["id"]) == ["a", "b", "c"]
+    table = pyarrow.Table.from_pandas(frame, preserve_index=False)
+    pyarrow.parquet.write_table(table.append_column("id", table["id"]), path)
+    assert figures(sc.read(path)) == (3, 3, 2.5)
+    pyarrow.parquet.write_table(table.append_column("claims", pyarrow.array([1, 1, 0])), path)
+    with pytest.raises(sc.SymclaimsError, match="several columns for the claims"):
+        sc.read(path)
 
 
 def test_editing_a_frame_leaves_its_portfolio_alone():
