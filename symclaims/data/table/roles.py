@@ -53,7 +53,7 @@ def recognised(sheet: Sheet, names: set[str], role: str, taken: list[Any]) -> An
 
 
 def _only(sheet: Sheet, found: list[Any], role: str) -> Any:
-    if len(found) > 1:
+    if len(set(found)) > 1:  # no option can choose between columns of one name, and `find` says what to do then
         listed = " and ".join(map(str, found))
         raise DataError(
             f"{sheet.source} has several columns for the {role}: {listed}. Choose with {option(role, 'COLUMN')}."

@@ -138,7 +138,7 @@ def test_parquet_with_a_name_twice(tmp_path):
     pyarrow.parquet.write_table(table.append_column("id", table["id"]), path)
     assert figures(sc.read(path)) == (3, 3, 2.5)
     pyarrow.parquet.write_table(table.append_column("claims", pyarrow.array([1, 1, 0])), path)
-    with pytest.raises(sc.SymclaimsError, match="several columns for the claims"):
+    with pytest.raises(sc.SymclaimsError, match="2 columns called claims. Rename"):
         sc.read(path)
 
 
