@@ -397,9 +397,10 @@ class MixtureSolution(Solution):
     def steps(self, label: str = "") -> list[Step]:
         labels, inner = _parts_steps(self.parts, label)
         named = self._mixed([sp.Function(f"M_{name}")(k, s) for name in labels])
+        written = [] if self.moment.has(sp.Integral) else [self.moment]  # an integral would only repeat its part's step
         subject = f"Part {label}" if label else "The claim rate"
         return [
             step(f"{subject} is a mixture of the parts {', '.join(labels[:-1])} and {labels[-1]}."),
             *inner,
-            step("Expectations mix with the same weights:", equation(tilted_moment(label), named, self.moment)),
+            step("Expectations mix with the same weights:", equation(tilted_moment(label), named, *written)),
         ]
