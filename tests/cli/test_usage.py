@@ -2,8 +2,6 @@
 
 import pytest
 
-from symclaims.cli.app import main
-
 
 @pytest.mark.parametrize(
     "line",
@@ -13,9 +11,6 @@ from symclaims.cli.app import main
         "report zaire_1974",
     ],
 )
-def test_a_missing_argument_or_option_gives_a_usage_message(line, capsys):
-    with pytest.raises(SystemExit) as stop:
-        main(line.split())
-    message = capsys.readouterr().err
-    assert stop.value.code == 2
+def test_a_missing_argument_or_option_gives_a_usage_message(line, run):
+    message = run(line, code=2).err
     assert "Usage: symclaims" in message and "Missing" in message

@@ -1,12 +1,10 @@
 import ast
 import inspect
-import json
 import pydoc
 
 import sympy as sp
 
 import symclaims as sc
-from symclaims.cli.app import main
 from symclaims.laws.catalogue import ENTRIES
 from symclaims.laws.family import engine_of
 from tests.support.declared import a, s
@@ -14,14 +12,6 @@ from tests.support.declared import a, s
 
 def helped(thing, capsys):
     pydoc.Helper()(thing)
-    return capsys.readouterr().out
-
-
-def run(capsys, *arguments):
-    try:
-        main(["laws", *arguments])
-    except SystemExit as stop:
-        assert not stop.code
     return capsys.readouterr().out
 
 
@@ -38,15 +28,15 @@ def test_help_works_for_a_declared_and_combined_law(capsys):
     assert "exp(-s^a)" in text and "With probability zero_mass" in text and "0 < a <= 1" in text
 
 
-def test_the_command_gives_a_law_by_alias_or_file(capsys, tmp_path):
-    assert "u(i) = " in run(capsys, "goncharov") and "weights >= 0" in run(capsys, "npmle")
-    facts = json.loads(run(capsys, "delaporte", "--json"))
+def test_the_command_gives_a_law_by_alias_or_file(run, tmp_path):
+    assert "u(i) = " in run("laws goncharov").out and "weights >= 0" in run("laws npmle").out
+    facts = run("laws delaporte --json")
     assert facts["ranges"] == {"alpha": "alpha > 0", "beta": "beta > 0", "gamma": "gamma >= 0"}
     assert facts["declaration"]["second"] == {"kind": "PointMass", "location": "gamma"}
     path = tmp_path / "mine.toml"
     path.write_text('variable = "x"\ndensity = "exp(-b * x)"\nsupport = [0, 2]\n[parameters]\nb = [1, 3]\n')
-    assert "on (0, 2)" in run(capsys, str(path))
-    facts = json.loads(run(capsys, str(path), "--json"))
+    assert "on (0, 2)" in run("laws mine.toml").out
+    facts = run("laws mine.toml --json")
     assert (facts["declaration"]["density"], facts["ranges"]) == ("exp(-b*x)", {"b": "1 <= b <= 3"})
 
 

@@ -1,13 +1,11 @@
 """Where quadrature steps in for a closed form, and whether a user is told."""
 
-import json
 import re
 
 import numpy as np
 import pytest
 
 import symclaims as sc
-from symclaims.cli.app import main
 from symclaims.laws.family import engine_of
 from symclaims.numeric import special
 from tests.support import declared
@@ -29,10 +27,8 @@ def test_a_combination_takes_the_slowest_route_of_its_parts():
     assert str(routes) == "recurrence; derivatives by quadrature"
 
 
-def test_the_command_and_the_manual_name_the_closed_forms_that_are_fitted_by_quadrature(capsys):
-    with pytest.raises(SystemExit):
-        main(["laws", "--json"])
-    rows = json.loads(capsys.readouterr().out)
+def test_the_command_and_the_manual_name_the_closed_forms_that_are_fitted_by_quadrature(run):
+    rows = run("laws --json")
     split = [row["name"] for row in rows if (row["route"], row["derivatives_route"]) == ("closed form", "quadrature")]
     sentence = re.search(r"In the catalogue these laws are ([^.]*)", (ROOT / "docs/laws.md").read_text("utf-8"))[1]
     assert "lomax" in split and re.findall(r"`(\w+)`", sentence) == split

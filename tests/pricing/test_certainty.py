@@ -1,6 +1,5 @@
 """Premiums are in the right unit of time, and claim no more than the data support."""
 
-import json
 import pickle
 
 import numpy as np
@@ -11,7 +10,6 @@ from scipy import optimize, stats
 
 import symclaims as sc
 from symclaims import doubts
-from symclaims.cli.app import main
 from symclaims.errors import ParameterError
 from symclaims.fitting.api import fit_all
 from symclaims.fitting.inference.overdispersion import lead_over_poisson
@@ -33,14 +31,6 @@ def rated():
 def frequencies(fit):
     b = fit.coefficients
     return np.exp(b["Intercept"] + b.get("age", 0) * FRAME.age + [b.get(f"area[T.{a}]", 0) for a in FRAME.area])
-
-
-def run(line, capsys):
-    with pytest.raises(SystemExit) as exit_:
-        main(line.split())
-    captured = capsys.readouterr()
-    assert exit_.value.code == 0, captured.err
-    return captured
 
 
 def test_a_rated_fits_model_gives_its_table_in_years(rated):
@@ -135,23 +125,21 @@ def test_the_choice_of_poisson_is_doubted_only_if_the_data_lean_away_from_it():
 
 
 @pytest.mark.filterwarnings("default::symclaims.SymclaimsWarning")
-def test_the_command_line_doubts_a_weak_malus_once(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_the_command_line_doubts_a_weak_malus_once(run):
     pd.DataFrame({"claims": range(4), "policies": WEAK}).to_csv("weak.csv", index=False)
-    assert run("premiums weak.csv --law gamma --intervals --years 1", capsys).err.count("Warning: gamma beats") == 1
-    assert "Warning" not in run("fit weak.csv --law gamma", capsys).err
+    assert run("premiums weak.csv --law gamma --intervals --years 1").err.count("Warning: gamma beats") == 1
+    assert "Warning" not in run("fit weak.csv --law gamma").err
 
 
 @pytest.mark.parametrize("factors", ["area", "area + age"])
-def test_a_scale_under_a_saved_fit(factors, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_a_scale_under_a_saved_fit(factors, run, monkeypatch):
     monkeypatch.setattr("symclaims.fitting.rating.tariff._MOST_RATES", 10)
     found = sc.fit("gamma", ROWS, factors=factors)
     found.save("rated.json")
     FRAME.drop(columns="policy").to_csv("rows.csv", index=False)
     expected = SCALE.evaluate(found.model, frequencies(found), FRAME.exposure).stationary()
     for data in ("", "rows.csv"):
-        result = json.loads(run(f"scale walhin_paris {data} --fit rated.json --json", capsys).out)
+        result = run(f"scale walhin_paris {data} --fit rated.json --json")
         assert_allclose(result["stationary"], expected, atol=1e-7)
 
 

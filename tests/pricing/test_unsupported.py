@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import symclaims as sc
-from symclaims.cli.app import main
 
 CELLS = pd.DataFrame({"a": list("AABBC"), "f": list("dpdpd"), "claims": [10, 40, 20, 10, 30], "exposure": 100})
 AGES = pd.DataFrame({"age": np.arange(20, 81), "exposure": 100})
@@ -70,11 +69,9 @@ def test_a_trend_goes_on_for_a_year():
         sc.price(found, {"year": [2030], "claims": [0], "exposure": 1})
 
 
-def test_the_command_line_and_the_report_show_a_doubt(tmp_path, capsys):
+def test_the_command_line_and_the_report_show_a_doubt(run):
     rng = np.random.default_rng(1)
     frame = pd.DataFrame({"Duration": rng.choice([365, 182, 91], 500), "claims": rng.negative_binomial(0.3, 0.5, 500)})
-    frame.to_csv(tmp_path / "days.csv", index=False)
-    with pytest.raises(SystemExit):
-        main(["report", str(tmp_path / "days.csv"), "--law", "gamma", "-o", str(tmp_path / "study.xlsx")])
-    assert capsys.readouterr().err.count("Warning: Column Duration") == 1
-    assert "looks like days" in pd.read_excel(tmp_path / "study.xlsx").to_csv()
+    frame.to_csv("days.csv", index=False)
+    assert run("report days.csv --law gamma -o study.xlsx").err.count("Warning: Column Duration") == 1
+    assert "looks like days" in pd.read_excel("study.xlsx").to_csv()

@@ -150,7 +150,7 @@ def test_editing_a_frame_leaves_its_portfolio_alone():
     assert sc.fit("poisson", portfolio, factors="x").coefficients == expected
 
 
-def test_a_european_export_with_subtotals_and_days_gives_the_clean_prices(tmp_path, capsys):
+def test_a_european_export_with_subtotals_and_days_gives_the_clean_prices(run):
     clean = pd.read_csv(shared.path("dataCar.csv.gz")).sort_values("area", kind="stable")
     frame = clean.assign(exposure=(clean.exposure * 365).round().astype(int)).astype({"agecat": str})
 
@@ -160,10 +160,8 @@ def test_a_european_export_with_subtotals_and_days_gives_the_clean_prices(tmp_pa
 
     pieces = [piece for area, rows in frame.groupby("area") for piece in (rows, total(rows, f"{area} Ergebnis"))]
     export = pd.concat([*pieces, total(frame, "Gesamtergebnis")])
-    export.to_csv(tmp_path / "dataCar.csv", sep=";", decimal=",", index=False)
-    flags = ["--exposure-unit", "days", "--law", "gamma", "--factors", "area + C(agecat)"]
-    with pytest.raises(SystemExit) as end:
-        main(["price", str(tmp_path / "dataCar.csv"), *flags, "-o", str(tmp_path / "prices.parquet")])
-    assert end.value.code == 0 and "Warning" not in capsys.readouterr().err
+    export.to_csv("dataCar.csv", sep=";", decimal=",", index=False)
+    flags = "--exposure-unit days --law gamma --factors 'area + C(agecat)'"
+    assert "Warning" not in run(f"price dataCar.csv {flags} -o prices.parquet").err
     expected = sc.price(sc.fit("gamma", clean, factors="area + C(agecat)"), level=None)
-    np.testing.assert_allclose(pd.read_parquet(tmp_path / "prices.parquet")["premium"], expected["premium"], rtol=1e-3)
+    np.testing.assert_allclose(pd.read_parquet("prices.parquet")["premium"], expected["premium"], rtol=1e-3)
