@@ -1,5 +1,4 @@
 import io
-import json
 import pickle
 
 import numpy as np
@@ -36,7 +35,7 @@ def balance(table, cost):
 
 
 def test_the_reference_regression():
-    reference = json.loads(shared.path("references_pricing.json").read_text())["mean_size"]
+    reference = shared.load_json("references_pricing.json")["mean_size"]
     found = sc.fit_mean_size(shared.path(reference["file"]), reference["factors"])
     assert found.coefficients == pytest.approx(reference["coefficients"], abs=1e-9)
     assert found.stderr == pytest.approx(reference["stderr"], rel=1e-8)
