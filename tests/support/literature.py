@@ -18,9 +18,6 @@ ENTRIES = _entries("literature.json")
 NAMES = list(ENTRIES)
 # More laws of the same kinds, without reference values. Every function below takes their names too.
 FURTHER = _entries("further.json")
-# Gamma laws whose scale is itself random: each is the product of two laws.
-PRODUCTS = [name for name, entry in ENTRIES.items() if "gamma_mixed_over_its_scale" in entry]
-SIMPLE = [name for name in NAMES if name not in PRODUCTS]
 WITH_CLOSED_FORM = [name for name, entry in ENTRIES.items() if entry["closed_form_in"]]
 # Typical values of the parameters, and at those values the rows [k, t, log P(N(t) = k), E[Λ | N(t) = k]].
 VALUES = {name: {p: given["value"] for p, given in e["parameters"].items()} for name, e in (ENTRIES | FURTHER).items()}
