@@ -19,9 +19,8 @@ from tests.support.shared import ROOT
 
 @cache
 def examples():
+    sizes = sc.ClaimSize(sc.laws.gamma(2, 0.001))
     with collecting():  # the mixture that is fitted to Wangui's claims misses their mean
-        sizes = sc.ClaimSize(sc.laws.gamma(2, 0.001))
-    with collecting():
         released = interface.examples()
     return released | {
         "mean size": sc.fit_mean_size({"claims": [1, 2], "paid": [100, 500]}),
