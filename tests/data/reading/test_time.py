@@ -186,9 +186,8 @@ def panel(periods, name="when"):
 )
 def test_the_latest_row_is_found_by_time(periods):
     frame = panel([text.replace("_", " ") for text in periods.split()])
-    for portfolio in (read(frame.to_csv(index=False), policy="id", period="when"), frame):
-        if portfolio is frame:
-            portfolio = sc.Portfolio.from_frame(frame, policy="id", period="when")
+    options = {"policy": "id", "period": "when"}
+    for portfolio in (read(frame.to_csv(index=False), **options), sc.Portfolio.from_frame(frame, **options)):
         assert sc.price(FIT, portfolio)["a_priori"].item() == pytest.approx(0.4)
 
 
