@@ -11,21 +11,25 @@ import numpy as np
 from . import accuracy, fits, sizes, totals
 
 
-def print_table(pool, sweep, names, limits):
-    """A row for each name. A failure is a NaN, or an error above its column's entry in `limits`."""
+def print_table(pool, sweep, names, limits, notable=1e-9):
+    """A row for each name. A failure is a NaN, or an error above its column's entry in `limits`.
+
+    The place of each failure is printed, and in a column without a limit that of an error above `notable`.
+    """
     print(f"| Law | {' | '.join(sweep.COLUMNS)} |\n|{'---|' * (1 + len(sweep.COLUMNS))}")
     failures = 0
     for name, table in zip(names, pool.map(sweep.worst, names), strict=True):
         print(f"| {name} | {' | '.join(map(str, table.values()))} |", flush=True)
         for column, worst in table.items():
             failures += worst.exceeds(limits.get(column, np.inf))
-            if worst.exceeds(limits.get(column, 1e-6 if sweep is totals else 1e-9)):
+            if worst.exceeds(limits.get(column, notable)):
                 print(f"{column}: worst for {worst.place}; NaN for {worst.undefined}", file=sys.stderr)
     return failures
 
 
 def sweep_totals(pool):
-    failures = print_table(pool, totals, list(totals.COUNTS), {"cdf": totals.PROMISED, "cdf over `error`": 1})
+    limits = {"cdf": totals.PROMISED, "cdf over `error`": 1}
+    failures = print_table(pool, totals, list(totals.COUNTS), limits, notable=1e-6)
     mean = totals.worst_mean()
     print(f"The mean under heavy tails and covers: {mean}, for {mean.place}")
     return failures + mean.exceeds(1e-9)
