@@ -17,19 +17,20 @@ _BLOCK = 8192  # values that stay in the processor's cache
 
 
 @cache
-def _rule(nodes: int) -> tuple[Array, Array]:
+def chebyshev_rule(nodes: int) -> tuple[Array, Array]:
     """Chebyshev points on (-1, 1), and the matrix from the values there to the polynomial's coefficients."""
     points = chebyshev.chebpts1(nodes)
     return points, np.linalg.inv(chebyshev.chebvander(points, nodes - 1))
 
 
-_POINTS = (_rule(NODES)[0] + 1) / 2
+_CENTRED_POINTS, _TO_COEFFICIENTS = chebyshev_rule(NODES)
+_POINTS = (_CENTRED_POINTS + 1) / 2
 _FINE = 256  # bins to a panel
 _DERIVATIVES = [  # from the values at a panel's nodes to the derivatives at the middles of its fine bins
-    chebyshev.chebval((2 * np.arange(_FINE) + 1) / _FINE - 1, chebyshev.chebder(_rule(NODES)[1], order, 2)).T
+    chebyshev.chebval((2 * np.arange(_FINE) + 1) / _FINE - 1, chebyshev.chebder(_TO_COEFFICIENTS, order, 2)).T
     for order in range(4)
 ]
-_SLOPES_AT_NODES = chebyshev.chebval(_rule(NODES)[0], chebyshev.chebder(_rule(NODES)[1], 1, 2)).T
+_SLOPES_AT_NODES = chebyshev.chebval(_CENTRED_POINTS, chebyshev.chebder(_TO_COEFFICIENTS, 1, 2)).T
 
 
 def compressed(k: Array, s: Array, weights: Array, nodes: int = NODES) -> tuple[Array, Array, Array]:
@@ -37,7 +38,7 @@ def compressed(k: Array, s: Array, weights: Array, nodes: int = NODES) -> tuple[
 
     The rows of a crowded panel are replaced by its Chebyshev points. Some of the new weights are negative.
     """
-    points, to_coefficients = _rule(nodes)
+    points, to_coefficients = chebyshev_rule(nodes)
     if len(k) < 4 * nodes:
         return k, s, weights
     x = np.log(s)
@@ -130,7 +131,7 @@ def _polynomial(x: Array, coefficients: Array) -> Array:
 def interpolated(function: Callable[[Array], Array], x: Array, tolerance: float, nodes: int = NODES) -> Array:
     """`function(x)`, a row for each x, from few evaluations where it is smooth and from x itself where it is not."""
     distinct, index = _distinct(x)
-    points, to_coefficients = _rule(nodes)
+    points, to_coefficients = chebyshev_rule(nodes)
 
     def stretch(x: Array) -> Array:
         if len(x) <= 2 * nodes:

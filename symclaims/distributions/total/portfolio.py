@@ -14,7 +14,7 @@ from scipy import fft, special
 
 from ...errors import AccuracyError, DataError
 from ...moments.tilted import Moments
-from ...numeric.chebyshev import interpolated
+from ...numeric.chebyshev import chebyshev_rule, interpolated
 from ...numeric.derivatives import Array
 from .counts import Table, tail_beyond
 
@@ -26,8 +26,7 @@ _LONGEST_SEQUENTIAL = 2**13  # the same where the work grows with the square of 
 _MOST_CELLS = 8_000_000  # in the tables of one length
 _NOISE = 1e-14  # a tail below it is a transform's rounding
 
-POINTS = chebyshev.chebpts1(_NODES)
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(POINTS, _NODES - 1))
+POINTS, _TO_COEFFICIENTS = chebyshev_rule(_NODES)
 
 
 @dataclass(frozen=True, eq=False)
