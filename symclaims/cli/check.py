@@ -5,10 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import ParameterError
-from ..files import check_destination
 from ..fitting.results import Fit
 from ..pricing.tables import NET
-from ..report.size_plots import picture_format
 from . import inputs, options, output
 from .reading import Reading
 from .sizing import Sizing
@@ -31,7 +29,7 @@ def check(
     drop_one: Annotated[bool, typer.Option(help="Whether to fit again without each term of the formula.")] = True,
     seed: Annotated[int, typer.Option(min=0, help="For the residuals' randomisation.")] = 0,
     path: options.TableFile = None,
-    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Write the plots: .png, .pdf or .svg.")] = None,
+    plot: options.PlotFile = None,
     as_json: options.Json = False,
 ) -> None:
     """Check a fit: actual against expected, each term's worth, the experience factor's lift, and the residuals."""
@@ -40,9 +38,7 @@ def check(
 
     sources = [data, reading.amounts, modelling.saved]
     output.check_table_file(path, sources)
-    if plot:
-        picture_format(plot)
-        check_destination(plot, sources)
+    output.check_plot_file(plot, sources)
     found, portfolio = modelling.resolve(data, reading, fitting, NET, uses_data=True)
     if not isinstance(found, Fit):
         raise ParameterError("The checks are of a fit. Hold a value with --fix in place of --param, or give --fit.")

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import ParameterError
-from ..files import check_destination
 from ..fitting.inference.overdispersion import doubt_if_near_poisson
 from ..fitting.results import tariff_model
 from ..laws.models import arguments
@@ -15,7 +14,6 @@ from ..pricing.principles import Net
 from ..pricing.totals.api import cover_of, total_cost
 from ..pricing.totals.result import TotalCost, amount, subject_of, years
 from ..pricing.totals.sizes import Sizes
-from ..report.size_plots import picture_format
 from ..report.total_plots import write_total_plots
 from ..text import counted
 from . import inputs, options, output
@@ -81,7 +79,7 @@ def cost(
         list[float] | None, typer.Option("--retention", metavar="AMOUNT", help="Of a stop-loss cover; repeat it.")
     ] = None,
     path: options.TableFile = None,
-    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Write the plots: .png, .pdf or .svg.")] = None,
+    plot: options.PlotFile = None,
     as_json: options.Json = False,
 ) -> None:
     """Print the law of next year's total cost, for all of DATA's policies or for one policy."""
@@ -91,9 +89,7 @@ def cost(
     policy_history.check()
     sources = [data, reading.amounts, modelling.saved, choice.size_fit]
     output.check_table_file(path, sources)
-    if plot:
-        picture_format(plot)
-        check_destination(plot, sources)
+    output.check_plot_file(plot, sources)
     is_one = data is None or policy_history != OnePolicy()
     # A sample of amounts can be fitted without DATA.
     of_counts = Reading() if data is None and reading.amounts else reading

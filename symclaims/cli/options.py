@@ -41,6 +41,7 @@ TableFile = Annotated[
     str | None,
     typer.Option("--output", "-o", metavar="FILE", help="Also write the table: .tex, .md, .csv, .xlsx or .parquet."),
 ]
+PlotFile = Annotated[str | None, typer.Option(metavar="FILE", help="Write the plots: .png, .pdf or .svg.")]
 Years = Annotated[str, typer.Option(metavar="LIST", help="The rows, such as 1-10,20,50.")]
 MaxClaims = Annotated[int, typer.Option(min=0, max=10_000, help="The largest number of claims shown.")]
 PrincipleName = Annotated[

@@ -8,6 +8,7 @@ from typing import Any
 from ..data.files.typeset import Layout, Typeset
 from ..data.files.writing import table_format, write_table
 from ..files import check_destination, plain_json
+from ..report.drawing import picture_format
 from .terminal import note, printable, status
 
 
@@ -29,6 +30,13 @@ def check_table_file(path: str | None, inputs: Iterable[str | None]) -> None:
     """Refuse, before any long work, a table's file that could not be written."""
     if path is not None:
         table_format(path)
+        check_destination(path, inputs)
+
+
+def check_plot_file(path: str | None, inputs: Iterable[str | None]) -> None:
+    """Refuse, before any long work, a picture's file that could not be written."""
+    if path:
+        picture_format(path)
         check_destination(path, inputs)
 
 

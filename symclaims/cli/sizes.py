@@ -14,7 +14,8 @@ from ..errors import ParameterError
 from ..files import check_destination
 from ..fitting.results import record_of
 from ..fitting.sizes.ranking import RankedLaw, SizeRanking, rank_sizes
-from ..report.size_plots import picture_format, write_size_plots
+from ..report.drawing import picture_format
+from ..report.size_plots import write_size_plots
 from ..text import assignments
 from . import options, output
 from .fit import record

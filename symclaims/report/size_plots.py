@@ -2,24 +2,21 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..data.experience.amounts import Amounts
-from ..errors import DataError, ParameterError
-from ..files import replacing
+from ..errors import ParameterError
 from ..fitting.record import FitRecord, SavedAmounts
 from ..fitting.results import Fit, record_of
 from ..fitting.sizes import seen
 from ..numeric.derivatives import Array
-from .drawing import COLOURS, DARK, labelled_axes, literal
+from .drawing import COLOURS, DARK, labelled_axes, literal, write_picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PICTURES = (".png", ".pdf", ".svg")
 _MOST_POINTS = 300  # from each end of the sizes
 _LEAST_ABOVE = 5  # sizes above a threshold, for their mean excess to be worth a point
 
@@ -160,12 +157,6 @@ def mean_excess(fit: Fit | Sequence[Fit], ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def picture_format(path: str | os.PathLike[str]) -> str:
-    if (suffix := Path(path).suffix.lower()) not in _PICTURES:
-        raise DataError(f"{path} does not end in a known suffix. Use one of {', '.join(_PICTURES)}.")
-    return suffix[1:]
-
-
 def write_size_plots(fits: Sequence[Fit], path: str | os.PathLike[str]) -> None:
     """The QQ and the mean-excess plot side by side, in one file."""
     from matplotlib.figure import Figure
@@ -173,5 +164,4 @@ def write_size_plots(fits: Sequence[Fit], path: str | os.PathLike[str]) -> None:
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     qq(fits, figure.add_subplot(1, 2, 1))
     mean_excess(fits, figure.add_subplot(1, 2, 2))
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format=picture_format(path), dpi=130)
+    write_picture(figure, path, dpi=130)

@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
-from ..files import replacing
 from ..laws.models import arguments
 from ..numeric.derivatives import Array
 from ..pricing.totals.result import TotalCost, amount, law_of, subject_of
-from .drawing import COLOURS, DARK, PALE, labelled_axes
-from .size_plots import picture_format
+from .drawing import COLOURS, DARK, PALE, labelled_axes, write_picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,5 +116,4 @@ def write_total_plots(total: TotalCost, levels: ArrayLike, path: str | os.PathLi
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     total_cost(total, levels, "histogram", figure.add_subplot(1, 2, 1))
     total_cost(total, levels, "tail", figure.add_subplot(1, 2, 2))
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format=picture_format(path), dpi=130)
+    write_picture(figure, path, dpi=130)

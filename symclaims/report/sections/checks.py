@@ -6,12 +6,11 @@ from functools import partial
 from typing import Any
 
 from ...data.portfolio import experience_of
-from ...files import replacing
 from ...fitting.results import Fit
 from ...pricing.checks.review import Review, review
 from ..check_plots import draw_actual_vs_expected, draw_lift, draw_residuals
 from ..contents import Figure, Section, Table
-from ..size_plots import picture_format
+from ..drawing import write_picture
 
 _MOST_COLUMNS = 5  # so that the page stays readable; the command check shows more
 DECIMALS = {"exposure": 1, "actual": 0, "expected": 1, "predicted": 1, "actual_cost": 0, "expected_cost": 0}
@@ -70,5 +69,4 @@ def write_check_plots(found: Review, path: str | os.PathLike[str]) -> None:
     sheet = matplotlib.figure.Figure(figsize=(6 * across, 3.9 * down), layout="constrained")
     for place, plot in enumerate(plots, 1):
         plot.draw(ax=sheet.add_subplot(down, across, place))
-    with replacing(path) as temporary:
-        sheet.savefig(temporary, format=picture_format(path), dpi=110)
+    write_picture(sheet, path, dpi=110)
