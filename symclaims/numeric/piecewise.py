@@ -56,6 +56,11 @@ def real_product(real: Array, other: Array) -> Array:
     return (real @ np.ascontiguousarray(other).view(float)).view(complex)
 
 
+def sums_beyond(terms: Array) -> Array:
+    """For each term of a row but the last, the sum of the terms after it."""
+    return terms[..., :0:-1].cumsum(-1)[..., ::-1]
+
+
 @dataclass(frozen=True, eq=False)
 class Piecewise:
     """A function that is 0 beyond its last edge. The first edge is 0, and `coefficients` has a row for each panel."""
@@ -85,7 +90,7 @@ class Piecewise:
     def integral_above(self, x: Array) -> Array:
         """The integral from each x upwards."""
         panel, place = self._located(x)
-        later = np.append(self._quadrature[1].sum(1)[:0:-1].cumsum()[::-1], 0.0)
+        later = np.append(sums_beyond(self._quadrature[1].sum(1)), 0.0)
         primitives = chebyshev.chebint(self.coefficients.T, lbnd=1)[:, panel]
         return later[panel] - chebyshev.chebval(place, primitives, tensor=False) * self._widths[panel] / 2
 

@@ -17,7 +17,7 @@ from ...moments.rates.distribution import Atom, Distribution, Mixed, Sum
 from ...moments.rates.inversion import Inverted, InvertedOnTheRealLine
 from ...moments.tilted import Moments
 from ...numeric.derivatives import Array
-from ...numeric.piecewise import powers, real_product, tabulated
+from ...numeric.piecewise import powers, real_product, sums_beyond, tabulated
 from .. import claim_rates
 from ..claim_counts import log_pmf
 
@@ -48,7 +48,7 @@ class Table:
     def _tails(self) -> tuple[int, Array]:
         """The first count that matters, and P(N > n) for each n from 0 up."""
         first = int((abs(self.pmf[1:].cumsum()) > _LEFT_OUT).argmax()) if len(self.pmf) > 1 else 0
-        return first, np.append(self.pmf[:0:-1].cumsum()[::-1], 0.0)
+        return first, np.append(sums_beyond(self.pmf), 0.0)
 
     def complement(self, u: Array) -> Array:
         step = _CELLS // (1 + math.isqrt(len(self.pmf)))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from ...numeric.derivatives import Array
+from ...numeric.piecewise import sums_beyond
 from .counts import Counts, Table
 from .payments import Payments
 
@@ -45,7 +46,7 @@ class Lattice:
     @cached_property
     def _beyond(self) -> Array:
         """The probability from the next multiple upwards, for each multiple."""
-        return np.append((self.atoms + self._single_masses)[:0:-1].cumsum()[::-1], 0.0)
+        return np.append(sums_beyond(self.atoms + self._single_masses), 0.0)
 
     def _located(self, x: Array) -> tuple[Array, Array]:
         """The last multiple at or below each x, and how far x is above it."""
@@ -78,7 +79,7 @@ class Lattice:
     @cached_property
     def _later_integrals(self) -> Array:
         whole = self._to_next_multiple(np.arange(len(self.atoms)), np.zeros(1))
-        return np.append(whole[:0:-1].cumsum()[::-1], 0.0)
+        return np.append(sums_beyond(whole), 0.0)
 
     def excess(self, x: Array) -> Array:
         """The integral of `sf` from x upwards."""

@@ -16,6 +16,7 @@ from ...errors import AccuracyError, DataError
 from ...moments.tilted import Moments
 from ...numeric.chebyshev import chebyshev_rule, interpolated
 from ...numeric.derivatives import Array
+from ...numeric.piecewise import sums_beyond
 from .counts import Table, tail_beyond
 
 _NODES = 10  # on each side of a cell, which is one unit wide in the log of each exposure
@@ -175,10 +176,6 @@ def tables(moments: Moments, policies: Policies) -> Iterator[tuple[Array, Array,
 def _on_circle(tails: Array, size: int) -> Array:
     """Σ c_n (ζ^n - 1) at the roots of unity that `rfft` uses, from the sums of c beyond each n."""
     return fft.rfft(tails, size) * special.expm1(-2j * np.pi * np.arange(size // 2 + 1) / size)
-
-
-def sums_beyond(terms: Array) -> Array:
-    return terms[..., :0:-1].cumsum(-1)[..., ::-1]
 
 
 def _log_series(pmf: Array, weight: Array) -> Array:

@@ -17,7 +17,7 @@ from ...moments.rates.distribution import Distribution
 from ...moments.tilted import Moments
 from ...numeric.chebyshev import interpolated
 from ...numeric.derivatives import Array
-from ...numeric.piecewise import real_product
+from ...numeric.piecewise import real_product, sums_beyond
 from .. import claim_rates
 from ..claim_sizes import log_size_moment
 from . import grids, portfolio
@@ -245,7 +245,7 @@ def portfolio_total(moments: Moments, policies: Policies, sizes: SharedRate, cov
     groups, error = [], error * np.sqrt(max(float(fewer.weight @ expected), 1))
     for alike, pmf, lost in portfolio.tables(moments, fewer):
         error += lost
-        some, tails = fewer[alike], portfolio.sums_beyond(pmf)
+        some, tails = fewer[alike], sums_beyond(pmf)
         for rows, laws, blend in _posteriors(rates, shares, some):
             groups.append(_Group(some.weight[rows], tails[rows], blend, laws))
     groups.reverse()  # the longest tables first
