@@ -8,6 +8,7 @@ from ...data.experience.cells import distinct_rows
 from ...data.experience.rows import Rows
 from ...doubts import doubt
 from ...errors import DataError
+from ...fitting.panels.years import whole_years
 from ...numeric.derivatives import Array
 from .rules import Rules
 
@@ -30,7 +31,7 @@ def _panel_years(rows: Rows, period: Any) -> tuple[Array, Array]:
         return rows.policy[order], rows.claims[order]
     first = np.full(rows.policy.max() + 1, np.inf)
     np.minimum.at(first, rows.policy, when)
-    years = np.floor(when - first[rows.policy] + 0.02)  # an anniversary may come a few days early
+    years = whole_years(when - first[rows.policy])
     group, members = distinct_rows([rows.policy, years])
     order = np.lexsort((years[members], rows.policy[members]))
     return rows.policy[members][order], np.bincount(group, rows.claims)[order]
