@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
+from scipy.optimize import elementwise
 
 from ...numeric.derivatives import Array
 from ...numeric.piecewise import Piecewise
@@ -66,8 +67,6 @@ class TotalLaw:
 
     def quantile(self, q: Array) -> Array:
         """The least x with P(S <= x) >= q, for 0 <= q < 1."""
-        from scipy.optimize import elementwise
-
         points, jumps, sf = self._landmarks
         tail = 1 - q
         after = np.searchsorted(-sf, -tail - 2e-16).clip(max=len(points) - 1)  # the slack makes this undo the cdf
