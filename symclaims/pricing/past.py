@@ -26,6 +26,11 @@ _RELATIVE = (0.5, 2.0)  # the means of a model that can be meant to multiply a t
 _BY_POLICY = ("claims", "exposure", "times", "sized", "paid", "classes")
 
 
+def for_shards(found: Any, experience: Experience) -> Any:
+    """The fit or the model to send to the portfolio's parts. A fit goes to workers without its data."""
+    return Fit(record_of(found).detached()) if isinstance(found, Fit) and experience.shards.remote else found
+
+
 def row_multipliers(found: Any, experience: Experience) -> Array:
     """What a fit's rating factors, or else the portfolio's tariff, multiply each row's claim rate by."""
     rows = experience.rows

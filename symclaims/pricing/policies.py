@@ -13,7 +13,7 @@ from ..fitting.record import ClaimCost
 from ..fitting.results import Fit, claim_cost_of, record_of
 from ..laws.models import arguments
 from .balance import balance_of
-from .past import identifiers, latest_time, rated_rows
+from .past import for_shards, identifiers, latest_time, rated_rows
 from .principles import Principle
 from .quotes import Terms, price_list
 from .renewals import quote_renewals
@@ -111,7 +111,7 @@ def price(
     experience, sizes = experience_of(priced), chosen_sizes(severity, fit, priced)
     doubt_if_near_poisson(fit)
     terms = Terms(
-        found=Fit(record_of(fit).detached()) if isinstance(fit, Fit) and experience.shards.remote else fit,
+        found=for_shards(fit, experience),
         models=class_models_of(fit),
         principle=checked_principle(principle),
         sizes=sizes,

@@ -19,7 +19,7 @@ from ...fitting.record import ClaimCost, FitRecord
 from ...fitting.results import Fit, record_of
 from ...laws.models import arguments
 from ...numeric.derivatives import Array
-from ..past import row_multipliers
+from ..past import for_shards, row_multipliers
 from ..policies import chosen_sizes
 from ..tables import SeverityLike, mean_size, mixed_model, moments_of
 from .ratios import Totals
@@ -208,11 +208,12 @@ def actual_vs_expected(
 
     from ...data.factors.grouping import Grouping
 
-    record, experience = counts_record(fit), checked_experience(fit, portfolio)
+    counts_record(fit)
+    experience = checked_experience(fit, portfolio)
     level, bands = arguments.confidence(level), None if bands is None else arguments.positive_count(bands, "bands")
     check_exact_counts(experience)
     grouping, sizes = Grouping.learnt(experience, by, bands), compared_sizes(severity, fit, experience)
-    light = Fit(record.detached()) if experience.shards.remote else fit
+    light = for_shards(fit, experience)
     task = _Task(light, grouping, sizes, _spreads(light, experience))
     parts, doubts = zip(*experience.shards.gather(task.sums), strict=True)
     doubt_partitions(doubts)

@@ -24,7 +24,7 @@ from ...laws.models.posterior import Posterior
 from ...laws.models.severity import Severity
 from ...laws.models.size_law import SizeLaw
 from ...progress import report
-from ..past import rated_rows
+from ..past import for_shards, rated_rows
 from ..tables import moments_of
 from .panels import check_horizon, panel_counts
 from .result import TotalCost, years
@@ -199,9 +199,9 @@ def _of_portfolio(found: Any, portfolio: Portfolio, sizes: Sizes, cover: Cover, 
         if not t or _never_pays(sizes, cover):
             return nothing()
         return independent_total(*panel_counts(found, experience_of(portfolio), t), *_payment(sizes, cover))
-    moments, shards = moments_of(model_of(found)), experience_of(portfolio).shards
-    light = Fit(record_of(found).detached()) if isinstance(found, Fit) and shards.remote else found
-    parts, doubts = zip(*shards.gather(_policies_in, light, isinstance(sizes.law, Severity)), strict=True)
+    moments, experience = moments_of(model_of(found)), experience_of(portfolio)
+    light = for_shards(found, experience)
+    parts, doubts = zip(*experience.shards.gather(_policies_in, light, isinstance(sizes.law, Severity)), strict=True)
     doubt_partitions(doubts)
     policies = joined(list(parts))
     policies = replace(policies, ahead=t * policies.ahead)
