@@ -73,7 +73,7 @@ def ranking(fits: list[Fit], chosen: Fit, test: Any, objections: dict[Fit, str |
         if fit.status == "failed":
             rows[fit.law.name] = [fit.n_parameters, *[math.nan] * 5, f"failed: {fit.message}"]
             continue
-        own, remark = chi_square_test(fit), "chosen" if fit is chosen else objections[fit] or ""
+        own, remark = (test, "chosen") if fit is chosen else (chi_square_test(fit), objections[fit] or "")
         if not remark and has_fixed_shape(fit):
             remark = "its shape is fixed"
         figures = [
