@@ -32,6 +32,11 @@ class Integrated(Distribution):
         return float(self.found.rule.log_totals[0])
 
     @cached_property
+    def _below_panels(self) -> Array:
+        """The probability below each panel, and then the total."""
+        return np.append(0.0, np.exp(self.found.rule.log_integrals[0] - self._log_total).cumsum())
+
+    @cached_property
     def _stretches(self) -> list[tuple[Array, Array, int]]:
         """Nodes over which the rate is monotone: the nodes, their log rates, and the direction."""
         rule, density = self.found.rule, self.found.density
@@ -70,12 +75,11 @@ class Integrated(Distribution):
     def _below(self, offsets: Array) -> Array:
         """The probability that the variable of integration is below each of `offsets`."""
         rule = self.found.rule
-        whole = np.append(0.0, np.exp(rule.log_integrals[0] - self._log_total).cumsum())
         panel = np.maximum(np.searchsorted(rule.left, offsets) - 1, 0)
         left = rule.left[panel]
         part = integrate.Rule(left, np.clip(offsets, left, rule.right[panel]), np.empty(0), True)
         terms = np.exp(self._log_f(part.nodes) + part.log_weights - self._log_total)
-        return whole[panel] + terms.reshape(len(offsets), -1).sum(1)
+        return self._below_panels[panel] + terms.reshape(len(offsets), -1).sum(1)
 
     def pdf(self, x: Array) -> Array:
         total = np.zeros(len(x))
@@ -95,8 +99,7 @@ class Integrated(Distribution):
 
     def _offsets_at(self, q: Array) -> Array | None:
         """The variable of integration's quantiles, by Newton's method within a panel; None if it does not settle."""
-        rule = self.found.rule
-        whole = np.append(0.0, np.exp(rule.log_integrals[0] - self._log_total).cumsum())
+        rule, whole = self.found.rule, self._below_panels
         panel = np.searchsorted(whole, q) - 1
         lower, upper = rule.left[panel], rule.right[panel]
         at = lower + (upper - lower) * (q - whole[panel]) / (whole[panel + 1] - whole[panel])
