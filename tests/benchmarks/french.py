@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import tempfile
-import tracemalloc
 from functools import cache, partial
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from scipy import stats
 import symclaims as sc
 from tests.support import declared, shared
 
-from .timing import best, python, show
+from .timing import best, cost, python, show
 
 FORMULA = "VehPower + VehAge + DrivAge + BonusMalus + VehGas + Area"
 WIDE_FORMULA = (
@@ -115,11 +114,7 @@ def ten_times():
         )
         for column in ("VehPower", "VehAge", "DrivAge", "BonusMalus"):
             frame[column] = frame[column] + rng.uniform(-0.5, 0.5, len(frame))
-        seconds = best(lambda: fitted("gamma", FORMULA, frame), 2)[0]  # noqa: B023
-        tracemalloc.start()
-        fitted("gamma", FORMULA, frame)
-        figures.append((seconds, tracemalloc.get_traced_memory()[1] / 2**20))
-        tracemalloc.stop()
+        figures.append(cost(partial(fitted, "gamma", FORMULA, frame)))
     show("Ten times the rows", figures[1][0], "the rows once", figures[0][0], 12)
     show("Their peak allocation", figures[1][1], "the rows once", figures[0][1], 10, "MB")
 

@@ -1,6 +1,5 @@
 """Each feature on simulated policies, and on ten times as many."""
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 import symclaims as sc
 
-from .timing import best, show
+from .timing import cost, show
 
 POLICIES, YEARS, FORMULA = 5_000, 4, "area + age"
 
@@ -48,19 +47,9 @@ def jobs(policies):
     }
 
 
-def _cost(work):
-    """The seconds, and the peak allocation in MB."""
-    seconds = best(work, 2)[0]
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1] / 2**20
-    tracemalloc.stop()
-    return seconds, peak
-
-
 def features():
     few, many = jobs(POLICIES), jobs(10 * POLICIES)
     for name in few:
-        once, tenfold = _cost(few[name]), _cost(many[name])
+        once, tenfold = cost(few[name]), cost(many[name])
         show(f"{name} on {10 * POLICIES * YEARS:,} rows", tenfold[0], "on a tenth", once[0], 12)
         show("Its peak allocation", tenfold[1], "on a tenth", once[1], 10, "MB")

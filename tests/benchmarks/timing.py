@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import time
+import tracemalloc
 
 
 def best(work, repeats=3):
@@ -11,6 +12,16 @@ def best(work, repeats=3):
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def cost(work):
+    """The seconds, and the peak allocation in MB."""
+    seconds = best(work, 2)[0]
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    return seconds, peak
 
 
 def python(*arguments, **options):
