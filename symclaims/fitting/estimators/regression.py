@@ -244,8 +244,7 @@ def rated_covariance(found: Optimum, own: Array, basis: Basis, fixed: list[bool]
     size, columns = len(own) - 1, len(basis.drift) - 1
     jacobian = np.zeros((size + 1 + columns, len(found.values)))
     jacobian[: size + 1, : own.shape[1]] = own
-    jacobian[size, own.shape[1] :] = -basis.centre / basis.scale
-    jacobian[size + 1 + np.array(basis.kept, int), own.shape[1] + np.arange(len(basis.kept))] = 1 / basis.scale
+    jacobian[size:, own.shape[1] :] = basis.to_own_units()[:, 1:]
     covariance = jacobian @ found.identified_covariance @ jacobian.T
     open_ = np.isnan(np.diag(found.covariance))
     unknown = np.concatenate([open_[:size], [open_[size : own.shape[1]].any()], np.zeros(columns, bool)])

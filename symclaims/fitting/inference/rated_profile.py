@@ -51,16 +51,14 @@ class _Joint:
         self.loglik = self.search.best = float(top.value)
 
     def _searched_values(self) -> Array:
-        basis, values = self.problem.basis, self.record.params
-        coefficients = np.array(list(self.record.coefficients.values())) - basis.drift
-        slopes = coefficients[1:][basis.kept]
-        level = math.exp(coefficients[0] + slopes @ basis.centre)
+        intercept, slopes = self.problem.basis.standardised(list(self.record.coefficients.values()))
+        values, level = self.record.params, math.exp(intercept)
         if self.problem.searched is not self.law:
-            return np.array([*values.values(), level, *(slopes * basis.scale)])
+            return np.array([*values.values(), level, *slopes])
         rescaled = rescaled_values(engine_of(self.law), values, level, self.record.fixed_in_law)
         if rescaled is None:
             raise AccuracyError("The law cannot be rescaled at these estimates. Use method 'wald'.")
-        return np.array([*rescaled.values(), *(slopes * basis.scale)])
+        return np.array([*rescaled.values(), *slopes])
 
     def reported(self, values: Array) -> tuple[dict[str, float], bool]:
         """The law's parameters and the intercept as a fit would report them, and whether Λ then has the mean 1."""

@@ -94,14 +94,6 @@ def _completed(found: Regression, parts: Shards[Part]) -> Array:
     return found.coefficients + found.free @ np.linalg.lstsq(products, gaps)[0]
 
 
-def _to_own_units(basis: Basis, columns: int) -> Array:
-    """The matrix that takes the standardised columns' coefficients to those of the design's own columns."""
-    change = np.zeros((1 + columns, 1 + len(basis.kept)))
-    change[0] = np.append(1, -basis.centre / basis.scale)
-    change[1 + np.array(basis.kept, int), 1 + np.arange(len(basis.kept))] = 1 / basis.scale
-    return change
-
-
 def _named(names: list[str]) -> str:
     return listed(names[:_MOST_NAMED] + ([f"{len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED else []))
 
@@ -136,7 +128,7 @@ def _tariff(experience: Experience, formula: str | None, large_loss: float | Non
     load = totals.cost / (fitted @ data.known)
     assumed = load * fitted @ (data.claims - data.known) if totals.unknown else 0.0
 
-    change, labels = _to_own_units(basis, len(names)), ["Intercept", *names]
+    change, labels = basis.to_own_units(), ["Intercept", *names]
     errors = np.sqrt(found.dispersion * np.diag(change @ found.unscaled_covariance @ change.T))
     undetermined = is_open(change / np.maximum(abs(change).max(axis=1, keepdims=True), 1e-300), found.free)
     errors[undetermined] = np.nan

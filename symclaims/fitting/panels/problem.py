@@ -231,12 +231,10 @@ class PanelProblem(Problem):
 
     def _start(self, values: Array) -> Array:
         """These values in every class, with the plain fit's coefficients."""
-        basis = self.rated.basis
-        coefficients = np.array(list(self.plain.coefficients.values()) or [0.0]) - basis.drift
-        slopes = coefficients[1:][basis.kept]
-        level = coefficients[0] + slopes @ basis.centre + (math.log(self.mean_rate) if self.classes else 0.0)
+        intercept, slopes = self.rated.basis.standardised(list(self.plain.coefficients.values()) or [0.0])
+        level = intercept + (math.log(self.mean_rate) if self.classes else 0.0)
         rho = _FIRST_PERSISTENCE if self.widening.rho is None else self.widening.rho
-        return np.r_[np.tile(values, len(self.labels)), rho, level, slopes * basis.scale]
+        return np.r_[np.tile(values, len(self.labels)), rho, level, slopes]
 
     @property
     def _is_inside(self) -> bool:

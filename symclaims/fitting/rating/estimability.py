@@ -148,6 +148,19 @@ class Basis:
     aliased: list[int]
     sentences: list[str]
 
+    def to_own_units(self) -> Array:
+        """The matrix that takes an intercept and the standardised columns' slopes to the design's own coefficients."""
+        change = np.zeros((len(self.drift), 1 + len(self.kept)))
+        change[0] = np.append(1, -self.centre / self.scale)
+        change[1 + np.array(self.kept, int), 1 + np.arange(len(self.kept))] = 1 / self.scale
+        return change
+
+    def standardised(self, coefficients: list[float]) -> tuple[float, Array]:
+        """The intercept and the standardised columns' slopes, from the design's own coefficients with their drift."""
+        own = np.array(coefficients) - self.drift
+        slopes = own[1:][self.kept]
+        return float(own[0] + slopes @ self.centre), slopes * self.scale
+
 
 def _independent(products: Array) -> tuple[list[int], dict[int, list[int]]]:
     """The columns that are no combination of earlier ones; and for each of the rest, those that make it up."""
