@@ -166,14 +166,7 @@ class RatedProblem(Problem):
         else:
             covariance = rated_covariance(found, shares.jacobian, basis, is_held)
         rating = self.rating(shares.intercept, slopes)
-        renamed = {SCALE.name: "the scale"} | {slope_name(j): self.columns[i] for j, i in enumerate(basis.kept)}
-        told = replace(
-            found,
-            values=shares.values | rating.coefficients,
-            covariance=covariance,
-            limits={renamed.get(name, name): end for name, end in found.limits.items()},
-            loose=[renamed.get(name, name) for name in found.loose],
-        )
+        told = self.told(found, shares.values | rating.coefficients, covariance, {SCALE.name: "the scale"})
         notes = [f"The law has a parameter too many, so {name} is held at {held[name]:.6g}." for name in redundant]
         notes += [
             f"The law's ranges rule out the mean 1, so {name} is held at {value:.6g} and the intercept sets the level."
@@ -189,6 +182,26 @@ class RatedProblem(Problem):
             has_empty_levels=bool(basis.drift.any()),
             lead_over_poisson=self._lead_over_poisson(peak.found),
         )
+
+    def told(self, found: Optimum, values: dict[str, float], covariance: Array, names: dict[str, str]) -> Optimum:
+        """The optimum with these results. Its slopes take their columns' names, and other unknowns these `names`."""
+        renamed = names | {slope_name(j): self.columns[i] for j, i in enumerate(self.basis.kept)}
+        return replace(
+            found,
+            values=values,
+            covariance=covariance,
+            limits={renamed.get(name, name): end for name, end in found.limits.items()},
+            loose=[renamed.get(name, name) for name in found.loose],
+        )
+
+    def searched_slopes(self, names: list[str]) -> dict[str, tuple[str, float]]:
+        """For each of these that is a column with a finite coefficient: its slope's name in a search, and its scale."""
+        basis = self.basis
+        return {
+            self.columns[i]: (slope_name(j), basis.scale[j])
+            for j, i in enumerate(basis.kept)
+            if self.columns[i] in names and not basis.drift[1 + i]
+        }
 
     def rating(self, intercept: float, slopes: Array) -> Rating:
         """The coefficients of the design's own columns, from those of the standardised ones."""

@@ -18,7 +18,7 @@ from ...laws.scaling import rescaled_values, scaling_of
 from ...numeric.derivatives import Array
 from ...numeric.unconstrained import Coordinates
 from ..estimators.regression import RatedProblem, rated_parts
-from ..likelihood.joint import JointLikelihood, slope_name
+from ..likelihood.joint import JointLikelihood
 from ..rating.intercept import SCALE, split
 from ..record import FitRecord
 from .intervals import extreme
@@ -105,19 +105,19 @@ def rated_intervals(record: FitRecord, level: float, names: list[str]) -> dict[s
     joint = _Joint(record)
     basis, columns, search = joint.problem.basis, joint.problem.columns, joint.search
     runaway = [name for name, drift in zip(record.coefficients, basis.drift, strict=True) if drift]
-    slopes = {columns[i]: j for j, i in enumerate(basis.kept) if columns[i] in names and columns[i] not in runaway}
+    slopes = joint.problem.searched_slopes(names)
     scaling = scaling_of(engine_of(joint.law), record.fixed_in_law)
     rescaled = ["Intercept", *(scaling.moving if scaling else [])]
     derived = [name for name in names if name in rescaled and name not in runaway]
 
-    walked = [slope_name(j) for j in slopes.values()]
+    walked = [own for own, _ in slopes.values()]
     if not set(names) <= set(columns):
         walked += [name for name in (*joint.law.parameters, SCALE.name) if name in search.space.free]
     floor = joint.loglik - drop_for(level)
     region = profiles(search, joint.values, joint.loglik, floor, record.limits, walked)
 
     ends = {name: region.ends.get(name, (math.nan, math.nan)) for name in names}
-    for name, j in slopes.items():
-        lower, upper = region.ends[slope_name(j)]
-        ends[name] = lower / basis.scale[j], upper / basis.scale[j]
+    for name, (own, scale) in slopes.items():
+        lower, upper = region.ends[own]
+        ends[name] = lower / scale, upper / scale
     return ends | joint.ranges_over(region, floor, derived) if derived else ends

@@ -319,14 +319,8 @@ class PanelProblem(Problem):
             rating = rated.rating(intercept, found.vector[at_rho + 2 :])
             values |= rating.coefficients
         kept = np.array([i for i in range(len(values)) if i != at_rho or rho is not None])
-        renamed = {_LEVEL: "Intercept"} | {slope_name(j): rated.columns[i] for j, i in enumerate(rated.basis.kept)}
-        told = replace(
-            found,
-            values={name: value for i, (name, value) in enumerate(values.items()) if i in kept},
-            covariance=covariance[np.ix_(kept, kept)],
-            limits={renamed.get(name, name): end for name, end in found.limits.items()},
-            loose=[renamed.get(name, name) for name in found.loose],
-        )
+        estimates = {name: value for i, (name, value) in enumerate(values.items()) if i in kept}
+        told = rated.told(found, estimates, covariance[np.ix_(kept, kept)], {_LEVEL: "Intercept"})
         dispersion = None
         if self.classes and rating:
             dispersion = self._dispersion(self.classes, splits, rating.multipliers(plain.experience))

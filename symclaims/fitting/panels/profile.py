@@ -3,7 +3,6 @@
 from ...doubts import collecting
 from ...errors import AccuracyError
 from ..inference.profile import drop_for, profiles
-from ..likelihood.joint import slope_name
 from ..record import FitRecord
 from .problem import problem_of
 
@@ -19,16 +18,14 @@ def panel_intervals(record: FitRecord, level: float, names: list[str]) -> dict[s
         found = problem.maximum(problem.law, {})
     if found is None:
         raise AccuracyError("The likelihood cannot be evaluated at these estimates. Use method 'wald'.")
-    search, basis = problem.search(found.vector), problem.rated.basis
+    search = problem.search(found.vector)
     search.best = found.value
     searched = {
         name: (name, 1.0)
         for name in names
         if name in search.space.free and name.partition("[")[0] not in problem.rescaled
     }
-    for j, i in enumerate(basis.kept):
-        if problem.rated.columns[i] in names and not basis.drift[1 + i]:
-            searched[problem.rated.columns[i]] = slope_name(j), basis.scale[j]
+    searched |= problem.rated.searched_slopes(names)
     walked = [name for name, _ in searched.values()]
     ends = profiles(search, found.vector, found.value, found.value - drop_for(level), record.limits, walked).ends
     return {name: (ends[own][0] / scale, ends[own][1] / scale) for name, (own, scale) in searched.items()}
