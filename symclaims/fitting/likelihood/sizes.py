@@ -16,7 +16,7 @@ _INTERPOLATION_ERROR = 1e-7  # far less than any test or interval could show
 _ROUNDING_PER_CLAIM = 1e-12
 
 
-def _merged(sizes: Array, weights: Array) -> tuple[Array, Array]:
+def distinct_sizes(sizes: Array, weights: Array) -> tuple[Array, Array]:
     """The distinct sizes in rising order, and their weights."""
     distinct, index = np.unique(sizes, return_inverse=True)
     return distinct, np.bincount(index, weights, len(distinct))
@@ -30,7 +30,7 @@ def _fewer(sizes: Array, weights: Array, nodes: int) -> tuple[Array, Array]:
     logs = np.log(sizes[positive])
     middle, power = logs.mean(), min(_PANELS / logs.std(), _MOST_PANELS / np.ptp(logs))
     _, powers, shares = compressed(np.zeros(len(logs)), np.exp(power * (logs - middle)), weights[positive], nodes)
-    return _merged(
+    return distinct_sizes(
         np.append(sizes[~positive], np.exp(middle + np.log(powers) / power)), np.append(weights[~positive], shares)
     )
 
@@ -51,8 +51,10 @@ class SizeLikelihood:
     def __init__(self, law: Family, amounts: Amounts, nodes: int | None = None) -> None:
         self.law, self._amounts = law, amounts
         weights, censored = amounts.weights, amounts.is_censored
-        sizes = _merged(amounts.totals[~censored], weights[~censored])
-        cuts = _merged(np.append(amounts.totals[censored], amounts.deductibles), np.append(weights[censored], -weights))
+        sizes = distinct_sizes(amounts.totals[~censored], weights[~censored])
+        cuts = distinct_sizes(
+            np.append(amounts.totals[censored], amounts.deductibles), np.append(weights[censored], -weights)
+        )
         self.interpolates = nodes is not None and max(len(sizes[0]), len(cuts[0])) > _FEW and _is_smooth(law)
         if nodes is not None and self.interpolates:
             sizes, cuts = _fewer(*sizes, nodes), _fewer(*cuts, nodes)

@@ -11,6 +11,7 @@ from ...errors import AccuracyError, ParameterError
 from ...numeric.derivatives import Array
 from ..estimators.maximum import maximise
 from ..likelihood.observations import Sizes
+from ..likelihood.sizes import distinct_sizes
 from ..record import FitRecord
 from .seen import seen_mean
 
@@ -32,8 +33,7 @@ _MOST_SIMULATED = 12  # claims in one total; few policies have more
 
 
 def _sorted_sizes(amounts: Amounts, kept: Array) -> tuple[Array, Array]:
-    sizes, index = np.unique(amounts.totals[kept], return_inverse=True)
-    return sizes, np.bincount(index, amounts.weights[kept])
+    return distinct_sizes(amounts.totals[kept], amounts.weights[kept])
 
 
 def doubt_threshold(amounts: Amounts) -> None:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ... import laws as catalogue
 from ...data.claim_arguments import as_claims
 from ...data.experience.amounts import Amounts
@@ -14,6 +12,7 @@ from ...errors import AccuracyError
 from ...laws.family import Family, LawLike
 from ...progress import tracked
 from ..inference.goodness import ChiSquareTest, chi_square_test
+from ..likelihood.sizes import distinct_sizes
 from ..record import FitRecord
 from ..results import Fit
 from ..severity import mixture_record, size_law_record
@@ -107,8 +106,8 @@ class SizeRanking:
         first, amounts, found = self.laws[0], self.amounts, []
         if first.test and first.test.p_value is not None and first.test.p_value < _REJECTED:
             found.append(f"The test rejects {first.name}, so judge by the plots where it is wrong.")
-            sizes, index = np.unique(amounts.totals, return_inverse=True)
-            shares = np.bincount(index, amounts.weights * ~amounts.is_censored) / amounts.claims
+            sizes, weights = distinct_sizes(amounts.totals, amounts.weights * ~amounts.is_censored)
+            shares = weights / amounts.claims
             if shares.max() >= _FIXED_PRICE:
                 found.append(
                     f"{shares.max():.0%} of the amounts are exactly {sizes[shares.argmax()]:,.10g}, which no density "

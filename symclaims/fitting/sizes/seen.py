@@ -9,6 +9,7 @@ from ...data.experience.amounts import Amounts
 from ...laws.models.size_law import SizeLaw
 from ...numeric.cumulative import tabulate
 from ...numeric.derivatives import Array
+from ..likelihood.sizes import distinct_sizes
 
 _RARE = 1e-5  # a share of claims above a deductible, below which the law's own mean and quantiles lose their digits
 _LARGEST_LOG = 700.0
@@ -65,8 +66,7 @@ def observed_survival(amounts: Amounts) -> tuple[Array, Array]:
     shares are of the claims above the least deductible.
     """
     weights, in_full = amounts.weights, ~amounts.is_censored
-    sizes, index = np.unique(amounts.totals[in_full], return_inverse=True)
-    events = np.bincount(index, weights[in_full])
+    sizes, events = distinct_sizes(amounts.totals[in_full], weights[in_full])
 
     def up_to(values: Array, side: Literal["left", "right"]) -> Array:
         order = np.argsort(values)
