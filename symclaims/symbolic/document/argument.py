@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ...records import Record
+from ..checking import M
 from ..declarations.parameters import Parameter
 from ..formulas.mixed_poisson import Formulas
 from ..integrals.solution import Solution
@@ -14,7 +15,7 @@ from .sections.estimation import estimation_steps
 from .sections.experience import posterior_steps, premium_steps
 from .sections.money import size_steps, total_steps
 from .sections.panels import panel_steps
-from .sections.subject import M, Subject, notation, parameter_steps
+from .sections.subject import Subject, notation, parameter_steps
 
 
 def _model_steps(parameters: Sequence[Parameter]) -> list[Step]:

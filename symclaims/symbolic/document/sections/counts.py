@@ -2,7 +2,9 @@
 
 import sympy as sp
 
+from ...checking import M
 from ...formulas import names
+from ...formulas.checked import probability
 from ...formulas.cumulants import count_cumulant, from_moments
 from ...formulas.estimators import in_terms_of_mean
 from ...formulas.recurrences import p, recurrence
@@ -17,13 +19,11 @@ from .subject import (
     LONG,
     MODERATE,
     SHORT,
-    M,
     Subject,
     explicit,
     if_finite,
     is_elementary,
     notation,
-    probability,
     special_cases,
 )
 

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ...checking import M
 from ...formulas.em import EmStep, em_step
 from ...formulas.equations import Solved, solve, trial_points
 from ...formulas.estimators import SAMPLE, are_dependent, existence
@@ -14,7 +15,7 @@ from ...tidy import tidy
 from ..legend import joined
 from .counts import closed_cumulants
 from .likelihood import information_step, score_steps, scores
-from .subject import CUMULANTS, MODERATE, POSTERIOR, SHORT, M, Subject, explicit, is_elementary
+from .subject import CUMULANTS, MODERATE, POSTERIOR, SHORT, Subject, explicit, is_elementary
 
 _STATISTICS: list[tuple[Part, ...]] = [
     (SAMPLE[0], " be the mean of their counts"),

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from ...checking import M
 from ...formulas import names
 from ...formulas.equations import powers
 from ...integrals.density_solution import DensitySolution
@@ -10,7 +11,7 @@ from ...integrals.table import GammaKernel
 from ...steps import Notation, Part, Reference, Step, equation, step
 from ...symbols import k, reserved, s, t, tau
 from ...tidy import tidy
-from .subject import CUMULANTS, MODERATE, POSTERIOR, SHORT, M, Subject, explicit, is_elementary, notation
+from .subject import CUMULANTS, MODERATE, POSTERIOR, SHORT, Subject, explicit, is_elementary, notation
 
 _FUTURE = reserved("m", integer=True, nonnegative=True)
 _AVERSION, _TILT, _LOADING = (reserved(name, positive=True) for name in ("h", "w", "rho"))

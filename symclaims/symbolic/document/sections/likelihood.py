@@ -4,6 +4,7 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
+from ...checking import M
 from ...declarations.parameters import Parameter
 from ...formulas.mixed_poisson import Formulas
 from ...formulas.recurrences import p
@@ -17,7 +18,7 @@ from ...symbols import k, n, reserved, summation_index, t
 from ...tidy import tidy
 from ..legend import joined
 from ..letters import EXPECTATION
-from .subject import LONG, MODERATE, POSTERIOR, SHORT, M, Subject, explicit, is_elementary
+from .subject import LONG, MODERATE, POSTERIOR, SHORT, Subject, explicit, is_elementary
 
 LOGLIK = reserved("ell")
 _RESIDUAL = k - t * M(k + 1, t) / M(k, t)  # the claims, less their posterior mean

@@ -2,10 +2,11 @@
 
 import sympy as sp
 
+from ...checking import M
 from ...formulas import names
 from ...steps import RATE, Notation, Part, Step, equation, step
 from ...symbols import k, reserved, s, t, x
-from .subject import CUMULANTS, MODERATE, SHORT, M, Subject, explicit, if_finite, notation
+from .subject import CUMULANTS, MODERATE, SHORT, Subject, explicit, if_finite, notation
 
 _SIZE = notation("X")
 _TRANSFORM = sp.Function("phi")(s)

@@ -2,9 +2,10 @@
 
 import sympy as sp
 
+from ...checking import M
 from ...steps import RATE, Notation, Step, equation, step
 from ...symbols import k, s
-from .subject import M, Subject, notation
+from .subject import Subject, notation
 
 _NEXT_RATE = Notation("E[Lambda_(n+1) | k_1, ..., k_n]", r"\mathrm{E}[\Lambda_{n+1} \mid k_1, \ldots, k_n]")
 _SPELL = Notation(

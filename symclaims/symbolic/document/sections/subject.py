@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
+from ...checking import M
 from ...declarations.parameters import Parameter
 from ...exclusive import derived
 from ...formulas import names
@@ -12,12 +13,11 @@ from ...formulas.mixed_poisson import Formulas, checker_of
 from ...integrals.density_solution import DensitySolution, Z
 from ...integrals.solution import MixtureSolution, Solution
 from ...steps import Equation, Notation, Part, Reference, Step, equation, step
-from ...symbols import k, reserved, s, t
+from ...symbols import k, reserved, s
 from ..legend import joined
 from ..letters import Letters, is_engines
 from ..rendering import mathematics
 
-M = sp.Function("M")
 POSTERIOR = sp.Function("u_post")
 CUMULANTS = tuple(reserved(f"kappa_{j}", **{"positive" if j < 3 else "real": True}) for j in (1, 2, 3, 4))
 
@@ -171,8 +171,3 @@ def if_finite(subject: Sequence[Part], condition: sp.Basic, *shown: Equation, ve
     return step(
         *subject, f" {verb} finite if ", condition.replace(sp.And, _without_settled), f", and {verb} then", *shown
     )
-
-
-def probability(claims: sp.Expr) -> sp.Expr:
-    """P(N(t) = claims), in terms of M."""
-    return t**claims * M(claims, t) / sp.factorial(claims)
