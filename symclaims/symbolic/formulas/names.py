@@ -41,7 +41,7 @@ def _of_density(solution: DensitySolution) -> str | None:
     if len(terms) == 1:
         name = _of_kernel(terms[0])
         return name if terms[0].shift == 0 else _SHIFTED.get(name or "")
-    if len(terms) == 2 and all(isinstance(term.kernel, GammaKernel) and term.shift == 0 for term in terms):
+    if len(terms) == 2 and all(term.is_gamma for term in terms):
         first, second = terms
         same = first.kernel.b == second.kernel.b and tidy(first.coefficient / second.coefficient) == 1
         return "Poisson-Lindley" if same and {first.kernel.a, second.kernel.a} == {1, 2} else None

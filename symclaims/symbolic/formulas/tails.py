@@ -9,7 +9,6 @@ import sympy as sp
 
 from ..integrals.density_solution import DensitySolution
 from ..integrals.solution import MixtureSolution, PointSolution, Solution
-from ..integrals.table import GammaKernel
 from ..symbols import k, s, summation_index, t
 from ..tidy import tidy
 
@@ -31,7 +30,7 @@ def _density_tail(solution: DensitySolution) -> sp.Expr | None:
     by_rate: dict[sp.Expr, sp.Expr] = {}
     for term in solution.terms:
         kernel = term.kernel
-        if type(kernel) is not GammaKernel or term.shift != 0 or kernel.a.is_nonpositive or kernel.b == 0:
+        if not term.is_gamma or kernel.a.is_nonpositive or kernel.b == 0:
             return None
         weight = tidy(term.coefficient * kernel.integral() / solution.mass)
         by_rate[kernel.b] = by_rate.get(kernel.b, 0) + weight * _gamma_tail(kernel.a, kernel.b)

@@ -7,7 +7,6 @@ import sympy as sp
 
 from ..functions import differentiate, gauss
 from ..integrals.density_solution import DensitySolution
-from ..integrals.table import GammaKernel
 from ..symbols import k, s
 from ..tidy import tidy
 from .closed_forms import Found, GammaTerm, exponential_parts
@@ -31,7 +30,7 @@ def exponential_scale_average(term: GammaTerm, plain: DensitySolution) -> Found 
     total = sp.S.Zero
     for latent in plain.terms:
         kernel = latent.kernel
-        if not isinstance(kernel, GammaKernel) or latent.shift != 0 or kernel.a - 1 not in range(_HIGHEST_POWER + 1):
+        if not latent.is_gamma or kernel.a - 1 not in range(_HIGHEST_POWER + 1):
             return None
         integral = euler / growth
         for _ in range(kernel.a - 1):

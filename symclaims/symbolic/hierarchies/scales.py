@@ -9,7 +9,6 @@ from sympy.core.relational import Relational
 from ..declarations.kinds import Declaration, Density, PointMass, Transform
 from ..integrals.expansion import expand_in_kernels, gamma_notation
 from ..integrals.exponent import PowerTerm, exponent_terms
-from ..integrals.table import GammaKernel
 from ..symbols import s
 
 _MOST_CANDIDATES = 9
@@ -93,7 +92,8 @@ def _of_density(law: Density, y: sp.Symbol) -> Rescaling | None:
     if (multiple := law.rate / x).has(x):
         return None
     terms = expand_in_kernels([replace(law, rate=x)]) or []
-    if len(terms) == 1 and isinstance(kernel := terms[0].kernel, GammaKernel) and terms[0].shift == 0:
+    if len(terms) == 1 and terms[0].is_gamma:
+        kernel = terms[0].kernel
         mass = terms[0].coefficient * kernel.integral()
         return None if kernel.a.has(y) else Rescaling(_unit_gamma(x, kernel.a), multiple / kernel.b, mass)
     for factor in _candidates(sp.Tuple(law.lower, law.upper, law.density), x, y):

@@ -12,7 +12,6 @@ from ..exclusive import derived
 from ..inequalities import all_positive
 from ..integrals.density_solution import DensitySolution
 from ..integrals.solution import Route, Solution, binomial_sum
-from ..integrals.table import GammaKernel
 from ..steps import RATE, Step, equation, step, tilted_moment
 from ..symbols import k, s
 from ..tidy import tidy
@@ -41,7 +40,7 @@ def gamma_terms_of(solution: Solution) -> list[GammaTerm]:
     """The gamma laws of which a density is a mixture; none if it is no such mixture."""
     if not isinstance(solution, DensitySolution) or not solution.terms or solution.has_gaps:
         return []
-    if not all(isinstance(term.kernel, GammaKernel) and term.shift == 0 for term in solution.terms):
+    if not all(term.is_gamma for term in solution.terms):
         return []
     masses = [term.coefficient * term.kernel.integral() for term in solution.terms]
     weights = [sp.S.One, *(tidy(mass / masses[0]) for mass in masses[1:])]

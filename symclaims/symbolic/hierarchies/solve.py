@@ -15,7 +15,7 @@ from ..integrals.density_solution import DensitySolution
 from ..integrals.expansion import expand_in_kernels
 from ..integrals.solution import Solution
 from ..integrals.solve import Points, Trust, solve
-from ..integrals.table import GammaKernel
+from ..integrals.table import Kernel
 from ..steps import Step, step
 from .scales import rescaling
 from .solution import HierarchySolution, ProductSolution
@@ -104,7 +104,7 @@ def _factors(declaration: Declaration) -> list[Declaration]:
     return [declaration]
 
 
-def _gamma_kernels(part: Declaration, power: int = 1) -> list[GammaKernel]:
+def _gamma_kernels(part: Declaration, power: int = 1) -> list[Kernel]:
     """The gamma kernels that make up the density of the rate to the `power` 1 or -1; none if others are needed."""
     if not isinstance(part, Density) or (part.lower, part.upper) != (0, sp.oo):
         return []
@@ -112,8 +112,7 @@ def _gamma_kernels(part: Declaration, power: int = 1) -> list[GammaKernel]:
     if not (law.rate * x).has(x):
         law = replace(law, density=law.density.xreplace({x: 1 / x}) / x**2, rate=law.rate.xreplace({x: 1 / x}))
     terms = attempt("The search for a density's closed form", lambda: expand_in_kernels([law]), None) or []
-    kernels = [term.kernel for term in terms if isinstance(term.kernel, GammaKernel) and term.shift == 0]
-    return kernels if len(kernels) == len(terms) else []
+    return [term.kernel for term in terms] if all(term.is_gamma for term in terms) else []
 
 
 def _without_ratio(factors: list[Declaration]) -> tuple[list[Declaration], tuple[Step, ...]]:

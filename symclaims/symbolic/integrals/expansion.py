@@ -23,6 +23,11 @@ class Term:
     kernel: Kernel
     shift: sp.Expr = sp.S.Zero
 
+    @property
+    def is_gamma(self) -> bool:
+        """Whether it is a gamma kernel with no shift."""
+        return isinstance(self.kernel, GammaKernel) and self.shift == 0
+
 
 @dataclass
 class Shape:
