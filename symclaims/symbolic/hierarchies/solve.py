@@ -144,8 +144,6 @@ def _cost_inside(part: Declaration) -> int:
 @solve.register
 def _product(declaration: Product, points: Points, trust: Trust) -> Solution:
     factors = _factors(declaration)
-    if len(factors) == 1:
-        return solve(factors[0], points, trust)
     for i, factor in enumerate(factors):
         others = reduce(Product, factors[:i] + factors[i + 1 :])
         if isinstance(factor, PointMass):
