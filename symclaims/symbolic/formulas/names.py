@@ -45,7 +45,7 @@ def _of_density(solution: DensitySolution) -> str | None:
         first, second = terms
         same = first.kernel.b == second.kernel.b and tidy(first.coefficient / second.coefficient) == 1
         return "Poisson-Lindley" if same and {first.kernel.a, second.kernel.a} == {1, 2} else None
-    if not terms and declared.rate == declared.variable and (declared.lower, declared.upper) == (0, sp.oo):
+    if not terms and declared.rate_is_variable and (declared.lower, declared.upper) == (0, sp.oo):
         shape = shape_of(declared.density, declared.variable)
         if shape and not shape.rising and set(shape.exponent) == {sp.log(declared.variable) ** 2}:
             return "Poisson-lognormal"

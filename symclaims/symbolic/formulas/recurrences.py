@@ -33,7 +33,7 @@ def by_leibniz(solution: Solution) -> sp.Eq | None:
 def by_parts(solution: Solution) -> sp.Eq | None:
     """If Q u' = R u for polynomials Q and R, and Q vanishes at the finite ends, (λ^k e^(-tλ) Q u)' integrates to 0."""
     x = sp.Dummy("x", positive=True)
-    if isinstance(solution, DensitySolution) and solution.declared.rate == solution.declared.variable:
+    if isinstance(solution, DensitySolution) and solution.declared.rate_is_variable:
         density = solution.declared.density.subs(solution.declared.variable, x)
     else:
         density = solution.density(x)

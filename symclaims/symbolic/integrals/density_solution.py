@@ -244,7 +244,7 @@ class DensitySolution(Solution):
     def one_period(self) -> Term | None:
         """The integrand of M(k, 1) as a kernel, where that time alone cancels a factor of the density."""
         declared = self.declared
-        if self.terms or declared.rate == declared.variable:
+        if self.terms or declared.rate_is_variable:
             return None
         integrand = sp.powsimp(
             sp.expand_power_base(declared.rate**k) * sp.exp(-declared.rate) * declared.density, combine="exp"

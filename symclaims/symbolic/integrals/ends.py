@@ -56,7 +56,7 @@ def density_tails(pieces: Sequence[Density], towards: int, ranges: Ranges) -> li
     """The tails in which the rate grows (`towards` is 1) or falls to 0 (-1); None if an end cannot be read."""
     tails = []
     for piece, end, inward in ((pieces[0], pieces[0].lower, 1), (pieces[-1], pieces[-1].upper, -1)):
-        if piece.rate == piece.variable and end != (sp.oo if towards == 1 else 0):
+        if piece.rate_is_variable and end != (sp.oo if towards == 1 else 0):
             continue
         try:
             growth, tail = _tail(piece, end, inward, ranges)
