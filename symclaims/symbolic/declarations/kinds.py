@@ -182,6 +182,11 @@ class Hierarchy(Declaration):
         ]
 
 
+def variable_above(name: str, lower: sp.Expr) -> sp.Symbol:
+    """The symbol for a variable whose range starts at `lower`: positive if that shows it to be, and else real."""
+    return sp.Symbol(name, positive=True) if lower.is_nonnegative else sp.Symbol(name, real=True)
+
+
 def _indented(lines: list[str]) -> list[str]:
     return [f"    {line}" for line in lines]
 

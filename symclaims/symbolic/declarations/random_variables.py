@@ -25,6 +25,7 @@ from .kinds import (
     Transform,
     exact,
     substituted,
+    variable_above,
 )
 from .parameters import Bounds, collect, sample_points
 from .unevaluated import without_sums
@@ -116,7 +117,7 @@ def _read(
                 "Declare the density in simpler functions, with from_density."
             )
         density = _density(variable, distribution, *ends).substituted(restored)
-        symbol = sp.Symbol(name, **{"positive" if density.lower.is_nonnegative else "real": True})
+        symbol = variable_above(name, density.lower)
         return _Variable(str(variable), symbol, parameters, density.substituted({density.variable: symbol}))
     symbol = sp.Symbol(name, real=True)
     if isinstance(distribution, SingleFiniteDistribution) and isinstance(distribution.dict, dict | sp.Dict):

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ...errors import DeclarationError
 from ..deadline import attempt
-from ..declarations.kinds import Declaration, Density, Hierarchy, IndependentSum, PointMass, Transform
+from ..declarations.kinds import Declaration, Density, Hierarchy, IndependentSum, PointMass, Transform, variable_above
 from ..declarations.unevaluated import by_sympy
 from ..integrals.expansion import expand_in_kernels
 from ..integrals.pieces import linear_parts
@@ -31,7 +31,7 @@ def _one_integral(expr: sp.Expr) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr] 
         return None
     bound, lower, upper = integral.limits[0]
     name = bound.name + "_" * any(symbol.name == bound.name for symbol in expr.free_symbols)
-    y = sp.Symbol(name, **{"positive" if lower.is_nonnegative else "real": True})
+    y = variable_above(name, lower)
     return expr / integral * integral.function.xreplace({bound: y}), y, lower, upper
 
 

@@ -10,7 +10,16 @@ import sympy as sp
 
 from ...errors import DeclarationError
 from ..deadline import attempt
-from ..declarations.kinds import Declaration, Density, Hierarchy, IndependentSum, Mixture, PointMass, Product
+from ..declarations.kinds import (
+    Declaration,
+    Density,
+    Hierarchy,
+    IndependentSum,
+    Mixture,
+    PointMass,
+    Product,
+    variable_above,
+)
 from ..integrals.density_solution import DensitySolution
 from ..integrals.expansion import expand_in_kernels
 from ..integrals.solution import Solution
@@ -40,7 +49,7 @@ def _renamed(latent: Density, taken: Collection[str]) -> sp.Symbol:
     """A symbol for the latent variable that has its sign, and whose name has no other meaning."""
     kept = {*taken, "lambda", *"kstnxzg"}  # the letters of a derivation
     name = _unused([latent.variable.name, "y", "v", "xi"], kept)
-    return sp.Symbol(name, **{"positive" if latent.lower.is_nonnegative else "real": True})
+    return variable_above(name, latent.lower)
 
 
 def _with_variable(points: Points, latent: Density) -> Points:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from ..deadline import attempt
-from ..declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, Transform
+from ..declarations.kinds import Declaration, Density, IndependentSum, Mixture, PointMass, Transform, variable_above
 from ..inequalities import Ranges
 from ..symbols import s
 from .density_solution import DensitySolution, Trust
@@ -48,8 +48,8 @@ def _solved_transform(laplace: sp.Expr, ranges: Ranges) -> Solution:
 
 @solve.register
 def _density(declaration: Density, points: Points, trust: Trust) -> Solution:
-    sign = "positive" if declaration.lower.is_nonnegative else "real"
-    declared = declaration.substituted({declaration.variable: sp.Symbol(declaration.variable.name, **{sign: True})})
+    x = variable_above(declaration.variable.name, declaration.lower)
+    declared = declaration.substituted({declaration.variable: x})
     pieces, gaps = smooth_pieces(declared, points)
     terms = attempt("The search for a density's closed form", lambda: expand_in_kernels(pieces), None, _SECONDS)
     solution = DensitySolution(declared, tuple(pieces), tuple(gaps), tuple(terms) if terms else None, points, trust)
