@@ -13,7 +13,7 @@ from ..experience.costs import Costs
 from ..experience.rows import Rows
 from ..table import numerals, roles, totals
 from ..table.sheet import Sheet, option, plain, words
-from .panel import ROUNDED_ID, ROUNDED_ID_RULE, is_id_name
+from .panel import doubt_rounded_ids, is_id_name
 
 _NIL = "Nil claims, which count with the size 0"
 _RECOVERIES = "Negative amounts, which are netted as recoveries"
@@ -146,8 +146,7 @@ def _keys(rows: Rows, claims: Sheet) -> tuple[Any, Any]:
 def _id_labels(sheet: Sheet, column: Any) -> tuple[Array, Array]:
     """R writes the id 100000 as 1e+05."""
     codes, labels = sheet.labels(column)
-    if (rounded := pd.Series(labels, dtype=object).str.fullmatch(ROUNDED_ID).to_numpy(bool)).any():
-        doubt(sheet.located(column, rounded[codes], ROUNDED_ID_RULE))
+    doubt_rounded_ids(sheet, column, codes, labels)
     labels = labels.copy()
     for i in np.flatnonzero(pd.Series(labels).str.fullmatch(r"\d(\.\d+)?e\+\d\d")):
         labels[i] = f"{float(labels[i]):.0f}"

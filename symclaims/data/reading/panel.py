@@ -33,8 +33,8 @@ _NO_ID = {"unknown", "missing", "tbd", "inconnu", "unbekannt"}
 _MOST_ROWS_A_POLICY = 60  # on average; a column with fewer distinct values than that implies is a rating factor
 _LONGEST_YEAR = 1.5  # the most exposure that one risk can show in one year, allowing for rounding and overlap
 _FLEET_SHARE = 0.2  # where more policies than this have several risks at once, that is the file's design
-ROUNDED_ID = re.compile(r"\d([.,]\d{1,9})?E\+\d\d|\d[.,]\d{4,9}e\+\d\d")
-ROUNDED_ID_RULE = (
+_ROUNDED_ID = re.compile(r"\d([.,]\d{1,9})?E\+\d\d|\d[.,]\d{4,9}e\+\d\d")
+_ROUNDED_ID_RULE = (
     "This id has lost its last digits, as in a spreadsheet or a float, so different policies may share it. Export the "
     "ids again as text."
 )
@@ -82,6 +82,12 @@ def doubt_repeated_ids(sheet: Sheet, taken: list[Any]) -> None:
             return
 
 
+def doubt_rounded_ids(sheet: Sheet, column: Any, codes: Array, ids: Array) -> None:
+    """Doubt ids such as 1.2E+11 in a column that tables are joined on. Row i has the id `ids[codes[i]]`."""
+    if (rounded := pd.Series(ids, dtype=object).str.fullmatch(_ROUNDED_ID).to_numpy(bool)).any():
+        doubt(sheet.located(column, rounded[codes], _ROUNDED_ID_RULE))
+
+
 def as_panel(rows: Rows, options: ReadOptions) -> Rows:
     """The rows with their policies numbered, and with the period's column if there is one."""
     sheet, column = rows.sheet, rows.columns["policy"]
@@ -113,12 +119,12 @@ def _doubt_damaged_ids(rows: Rows) -> bool:
     assert sheet is not None and policy is not None and rows.ids is not None
     shared, texts = np.bincount(policy) > 1, pd.Series(rows.ids, dtype=object)
     cells = sheet.frame[column]
-    rounded = texts.str.fullmatch(ROUNDED_ID).to_numpy(bool)
+    rounded = texts.str.fullmatch(_ROUNDED_ID).to_numpy(bool)
     if cells.dtype.kind == "f":  # beyond its mantissa, a float cannot hold every whole number
         limit = 2.0**24 if cells.dtype.itemsize == 4 else 2.0**53
         rounded = rounded | (abs(texts.astype(float).to_numpy()) > limit)
     causes = {
-        ROUNDED_ID_RULE: rounded,
+        _ROUNDED_ID_RULE: rounded,
         "This stands for a missing id, and all rows with it are taken as one policy. Give each its policy's id, or "
         "remove it.": np.array([text.lower() in _NO_ID or numerals.is_missing(text) for text in rows.ids]),
     }

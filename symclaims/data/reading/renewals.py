@@ -17,7 +17,7 @@ from ..files.layout import tabulate
 from ..table import numerals, roles
 from ..table.options import ReadOptions
 from ..table.sheet import Sheet, option, plain
-from .panel import ROUNDED_ID, ROUNDED_ID_RULE, is_id_name
+from .panel import doubt_rounded_ids, is_id_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +57,7 @@ def read_renewals(source: Any, id_name: Any, tariff: Any, options: ReadOptions) 
     column = _id_column(sheet, id_name)
     codes, labels = sheet.labels(column)
     labels = np.array(["" if numerals.is_missing(text) else text for text in labels], object)
-    if (rounded := pd.Series(labels, dtype=object).str.fullmatch(ROUNDED_ID).to_numpy(bool)).any():
-        doubt(sheet.located(column, rounded[codes], ROUNDED_ID_RULE))
+    doubt_rounded_ids(sheet, column, codes, labels)
     columns = {"policy": column} | ({} if tariff is None else {"tariff": sheet.find(tariff)})
     size = len(codes)
     rows = Rows(np.zeros(size), np.ones(size), np.ones(size), np.zeros(size, bool), sheet=sheet, columns=columns)
