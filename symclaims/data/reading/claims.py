@@ -11,7 +11,7 @@ from ..experience.amounts import Amounts
 from ..experience.covers import cover_of, covered, doubt_sizeless
 from ..table import numerals, roles
 from ..table.sheet import Sheet, plain
-from .joining import claims_table
+from .joining import claims_table, refuse_recoveries
 
 _LISTED = 0.8  # the share of rows that must agree so; in a panel of policies, a quarter may do by chance
 
@@ -72,8 +72,7 @@ def claims_in(
 ) -> tuple[Amounts, list[str]]:
     """The single claims with a positive size, and the notes on them. A deductible or a limit may name a column."""
     sheet, column, sizes = claims_table(sheet, amount, find_totals)
-    if (sizes < 0).any():
-        sheet.refuse(column, sizes < 0, "A claim's size cannot be negative. Net a recovery against its claim.")
+    refuse_recoveries(sheet, column, sizes)
     notes = [f"Columns: amounts from {column}.", *sheet.notes]
     ends = _cover_values(sheet, deductible, 0.0, notes), _cover_values(sheet, limit, np.inf, notes)
     counts = _claims_by_row(sheet, sizes, claims)

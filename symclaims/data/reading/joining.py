@@ -67,11 +67,15 @@ def claims_table(sheet: Sheet, given: Any, find_totals: bool | None) -> tuple[Sh
     return sheet, column, sizes
 
 
+def refuse_recoveries(sheet: Sheet, column: Any, sizes: Array) -> None:
+    if (sizes < 0).any():
+        sheet.refuse(column, sizes < 0, "A claim's size cannot be negative. Net a recovery against its claim.")
+
+
 def single_claims(sheet: Sheet, given: Any, find_totals: bool | None = None) -> tuple[Array, tuple[str, ...]]:
     """The positive amounts of a table with a row for each claim, and the notes on it."""
     sheet, column, sizes = claims_table(sheet, given, find_totals)
-    if (sizes < 0).any():
-        sheet.refuse(column, sizes < 0, "A claim's size cannot be negative. Net a recovery against its claim.")
+    refuse_recoveries(sheet, column, sizes)
     notes = _counted([((~(sizes > 0)).sum(), "Amounts that are 0 or empty, left out")])
     return sizes[sizes > 0], (f"Columns: amounts from {column}.", *sheet.notes, *notes)
 
