@@ -21,6 +21,11 @@ def is_file_name(data: object) -> bool:
     return isinstance(data, os.PathLike)
 
 
+def bundled_or_given(data: object) -> Any:
+    """The bundled data that `data` names; a path, or anything but text, as it is."""
+    return datasets.load(data) if isinstance(data, str) and not is_file_name(data) else data
+
+
 def _is_table(data: object) -> bool:
     return is_file_name(data) or isinstance(data, dict) or hasattr(type(data), "columns")
 
@@ -30,7 +35,7 @@ def as_portfolio(data: PortfolioLike, like: Portfolio | None = None, with_amount
 
     `with_amounts` says that a file or a frame must have a column of amounts, with a usual name.
     """
-    found: Any = datasets.load(data) if isinstance(data, str) and not is_file_name(data) else data
+    found = bundled_or_given(data)
     if isinstance(found, Portfolio):
         return found
     if not _is_table(found):

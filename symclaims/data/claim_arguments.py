@@ -8,17 +8,12 @@ import numpy as np
 from ..doubts import doubt
 from ..errors import DataError
 from ..numeric.derivatives import Array
-from . import datasets
-from .arguments import is_file_name
+from .arguments import bundled_or_given, is_file_name
 from .experience.amounts import Amounts
 from .experience.covers import GROUND_UP, cover_of, covered, doubt_sizeless
 from .experience.experience import Experience
 from .portfolio import Portfolio, experience_of
 from .table.options import ReadOptions
-
-
-def _loaded(given: Any) -> Any:
-    return datasets.load(given) if isinstance(given, str) and not is_file_name(given) else given
 
 
 def _is_table(given: Any) -> bool:
@@ -63,7 +58,7 @@ def as_claims(given: Any, deductible: Any = None, limit: Any = None) -> Amounts:
 
     What a law of sizes cannot describe is an error in a list of numbers, and is elsewhere left aside with a doubt.
     """
-    found = _loaded(given)
+    found = bundled_or_given(given)
     if isinstance(found, Amounts) and deductible is None and limit is None:
         return found.single()
     if isinstance(found, Portfolio | Amounts):
@@ -92,7 +87,7 @@ def as_claims(given: Any, deductible: Any = None, limit: Any = None) -> Amounts:
 
 def as_policy_totals(given: Any) -> Amounts:
     """Like `as_claims`, but a portfolio gives each policy's claims taken together."""
-    if isinstance(found := _loaded(given), Portfolio):
+    if isinstance(found := bundled_or_given(given), Portfolio):
         totals = experience_of(found).cost_totals
         doubt_sizeless(totals.nil, totals.unknown)
         return replace(experience_of(found).amounts, left_aside=totals.nil + totals.unknown)
@@ -101,7 +96,7 @@ def as_policy_totals(given: Any) -> Amounts:
 
 def repeated_claims(given: Any) -> Array:
     """Pairs of sizes that one policy of a portfolio had, with no claim in two pairs. Other amounts have none."""
-    if not isinstance(found := _loaded(given), Portfolio):
+    if not isinstance(found := bundled_or_given(given), Portfolio):
         return np.empty((0, 2))
     return np.concatenate(experience_of(found).shards.gather(_pairs))
 
