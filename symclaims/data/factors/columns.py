@@ -17,10 +17,6 @@ _LEVEL_RULE = "A rating factor needs a level in every row. Give it one, such as 
 _SAMPLE = 5000  # distinct values, on which the type of a column of text is decided
 
 
-def _is_code(text: str) -> bool:
-    return len(text) > 1 and text[0] == "0" and text.isdecimal()
-
-
 def _is_period(text: str) -> bool:
     return dates.is_date(text) or time_of(text) >= 1900 and any(len(part) == 4 for part in dates.tokens(text))
 
@@ -44,7 +40,7 @@ def column_type(sheet: Sheet, column: Any) -> ColumnType:
     texts = [label(value) for value in values]
     if texts and all(text.lower() in BOOLEANS for text in texts):
         return "boolean"
-    if texts and all(map(numerals.is_number, texts)) and not any(map(_is_code, texts)):
+    if texts and all(map(numerals.is_number, texts)) and not any(map(numerals.has_leading_zero, texts)):
         is_text = sheet.is_frame and all(isinstance(value, str) for value in values)
         are_codes = all(map(str.isdecimal, texts)) or len(set(map(numerals.number_in, texts))) < len(set(texts))
         return "levels" if is_text and are_codes else "number"

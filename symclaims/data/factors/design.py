@@ -86,7 +86,7 @@ def _check_numbers_as_levels(factor: Levels, sizes: Array, text: str, locate: Lo
     is_number = np.array([numerals.is_number(name) for name in factor.labels])
     is_mark = np.array([numerals.is_missing(name) for name in factor.labels])
     share = sizes[is_number].sum() / max(sizes[~is_mark].sum(), 1e-300)
-    has_codes = any(len(name) > 1 and name[0] == "0" and name.isdecimal() for name in factor.labels)
+    has_codes = any(map(numerals.has_leading_zero, factor.labels))
     if has_codes or share <= 0.5:
         return
     if is_number.all():

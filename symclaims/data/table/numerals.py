@@ -55,6 +55,11 @@ def is_number(cell: Any) -> bool:
     return bool(_DIGITS.fullmatch(cleaned(str(cell))))
 
 
+def has_leading_zero(text: str) -> bool:
+    """Whether the text is digits such as 007, which are a code and no quantity."""
+    return len(text) > 1 and text[0] == "0" and text.isdecimal()
+
+
 def looks_numeric(cell: Any) -> bool:
     return is_number(cell) or claim_class(cell) is not None
 
