@@ -91,7 +91,7 @@ class Expression:
             self._check(child)
 
     def _checked_arguments(self, node: ast.Call) -> list[ast.expr]:
-        function, arguments = _name(node), [*node.args, *(keyword.value for keyword in node.keywords)]
+        function, arguments = _name(node), _arguments(node)
         if function == "offset":
             raise DataError("An offset must be a term of its own, as in 'area + offset(np.log(rate))'.")
         if function not in _FUNCTIONS:
