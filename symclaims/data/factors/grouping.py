@@ -79,10 +79,11 @@ class _Factor:
         if not present.any():
             return present, np.empty(0)
         sheet = sheet if present.all() else sheet.keeping(present)
-        typed = {
-            name: read_column(sheet, column, self.types.setdefault(name, column_type(sheet, column)))
-            for name, column in columns.items()
-        }
+        typed: dict[str, Array | Levels] = {}
+        for name, column in columns.items():
+            if name not in self.types:
+                self.types[name] = column_type(sheet, column)
+            typed[name] = read_column(sheet, column, self.types[name])
         found = self.expression.evaluate(typed, np.ones(present.sum()), self.state)
         if isinstance(found, Levels):
             return present, found
