@@ -41,7 +41,7 @@ _MOVED = {
     "symbolic.density_solution": ["symbolic.integrals.density_solution"],
     "symbolic.expansion": ["symbolic.integrals.expansion"],
     "symbolic.exponent": ["symbolic.integrals.exponent"],
-    "symbolic.formulas": ["symbolic.formulas.mixed_poisson"],
+    "symbolic.formulas": ["Formulas=laws.pickles:ReleasedFormulas", "symbolic.formulas.mixed_poisson"],
     "symbolic.kernels": ["symbolic.integrals.table"],
     "symbolic.parameters": ["symbolic.declarations.parameters"],
     "symbolic.solution": ["symbolic.integrals.solution"],

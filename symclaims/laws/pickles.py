@@ -3,8 +3,13 @@
 from typing import Any
 
 from ..records import Record, restorer
+from ..symbolic.declarations.kinds import Declaration, IndependentSum, Mixture, PointMass, Transform
 from ..symbolic.declarations.serial import from_record
 from ..symbolic.document.derivation import Derivation
+from ..symbolic.exclusive import exclusive
+from ..symbolic.formulas.mixed_poisson import Formulas
+from ..symbolic.integrals.solution import MixtureSolution, PointSolution, SumSolution
+from ..symbolic.integrals.transform_solution import TransformSolution
 from .boundary import BoundaryLaw
 from .engines.base import LawEngine
 from .family import Family, engine_of, kept_law
@@ -31,6 +36,26 @@ def _engine(record: Record) -> LawEngine:
 @restorer("formulas", 1)
 def _formulas(record: Record) -> Any:
     return _law(record).formulas
+
+
+def _declaration_behind(solution: Any) -> Declaration:
+    """What a solution of release 0.1 solved. It lacks fields that today's have, so only these are read."""
+    if isinstance(solution, PointSolution):
+        return PointMass(solution.location)
+    if isinstance(solution, SumSolution):
+        return IndependentSum(_declaration_behind(solution.first), _declaration_behind(solution.second))
+    if isinstance(solution, MixtureSolution):
+        return Mixture(solution.weights, tuple(map(_declaration_behind, solution.parts)))
+    return Transform(solution.declared) if isinstance(solution, TransformSolution) else solution.declared
+
+
+class ReleasedFormulas(Formulas):
+    """Formulas that release 0.1 pickled with their solution. They are derived again from the declaration in it."""
+
+    @exclusive
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        declaration = _declaration_behind(state["_solution"]).substituted(state["_declared"])
+        vars(self).update(vars(Law("pickled formulas", declaration, state["_ranges"]).formulas))
 
 
 @restorer("derivation", 1)

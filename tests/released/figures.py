@@ -66,6 +66,18 @@ def prices(fit: Any, portfolio: Any = None, severity: Any = None) -> dict[str, A
     return {"first": table.head(PRICED_POLICIES).reset_index(drop=True), "total": table["premium"].sum()}
 
 
+def of_formulas(formulas: Any, values: dict[str, float]) -> dict[str, Any]:
+    def number(formula: Any) -> float:
+        at = values | {"k": 2, "t": 1.5}
+        return float(formula.subs({symbol: at[symbol.name] for symbol in formula.free_symbols}).doit())
+
+    return {
+        "variable": formulas.variable.name,
+        "pmf": number(formulas.pmf),
+        "posterior_mean": number(formulas.posterior_mean),
+    }
+
+
 def of_law(law: Any, values: dict[str, Any]) -> dict[str, Any]:
     return {"name": law.name, "parameters": law.parameters, "pmf": law(**values).pmf(COUNTS)}
 

@@ -215,6 +215,8 @@ def objects_without_frames() -> Iterator[Case]:
     """The release cannot pickle a posterior, or a scale's evaluation once its law has computed anything."""
     for name, (law, values) in declared_laws().items():
         yield f"law_{name}", law, "of_law", {"values": values}
+        if name in ("density", "laplace", "shifted", "mixture"):  # between them, each kind of solution
+            yield f"formulas_{name}", law.formulas, "of_formulas", {"values": values}
     points = {"support": [0.1, 0.6], "weights": [0.9, 0.1]}
     yield "law_npmle", sc.laws.npmle, "of_law", {"values": points}
 
