@@ -23,7 +23,7 @@ from .grid import Grid
 
 _PACKINGS: dict[bytes, tuple[str, Callable[[bytes], bytes]]] = {
     b"\x1f\x8b": ("gzip", gzip.decompress),
-    b"BZh9": ("bzip2", bz2.decompress),
+    **{b"BZh%d" % level: ("bzip2", bz2.decompress) for level in range(1, 10)},
     b"\xfd7zXZ": ("xz", lzma.decompress),
 }
 _ZIP = b"PK\x03\x04"

@@ -41,6 +41,7 @@ Chunks = Callable[[list[Any]], Frames]  # the rows of these columns, piece by pi
 
 
 def _open(path: Any) -> Any:
+    path = os.path.expanduser(path)
     with open(path, "rb") as file:
         zipped = file.read(2) == b"\x1f\x8b"
     return gzip.open(path) if zipped else open(path, "rb")  # noqa: SIM115
@@ -61,7 +62,7 @@ def can_stream(path: Any, options: ReadOptions) -> bool:
             f"{option('stream')} keeps only claims and exposure. For a panel, amounts or a tariff, leave it out "
             "or use Dask."
         )
-    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
+    if not isinstance(path, str | os.PathLike) or not os.path.isfile(os.path.expanduser(path)):
         return False
     head = _head(path)
     return head.startswith(b"PAR1") or len(head) == _HEAD and not head.startswith(_READ_WHOLE)
@@ -70,7 +71,7 @@ def can_stream(path: Any, options: ReadOptions) -> bool:
 def _parquet(path: Any, options: ReadOptions) -> tuple[Sheet, Chunks]:
     import pyarrow.parquet
 
-    file = pyarrow.parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
+    file = pyarrow.parquet.ParquetFile(os.path.expanduser(path), buffer_size=1 << 20, pre_buffer=False)
 
     def chunks(columns: list[Any]) -> Frames:
         start = 1

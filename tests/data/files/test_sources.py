@@ -93,6 +93,11 @@ def test_archives():
         sc.read(zipped({"a.csv": text, "b.csv": text}))
 
 
+@pytest.mark.parametrize("level", range(1, 10))
+def test_bzip2_at_any_level(level):
+    assert figures(sc.read(io.BytesIO(bz2.compress(FRAME.to_csv(index=False).encode(), level)))) == (3, 3, 2.5)
+
+
 def test_a_folder_of_parquet_files(tmp_path):
     FRAME.assign(year=[2023, 2024, 2024]).to_parquet(tmp_path / "data", partition_cols=["year"])
     (tmp_path / "data" / "_SUCCESS").touch()

@@ -42,6 +42,14 @@ def test_a_stream_gives_the_same_cells(form, tmp_path, small_chunks):
     )
 
 
+@pytest.mark.parametrize("write", [FRAME.to_csv, FRAME.to_parquet], ids=["csv", "parquet"])
+def test_a_file_in_the_home_folder_is_streamed(write, tmp_path, small_chunks, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    write(tmp_path / "file")
+    assert f"Streamed {len(FRAME):,} rows" in sc.read("~/file", policy=False, stream=True).notes[-1]
+
+
 def test_a_stream_locates_a_bad_row(tmp_path, small_chunks):
     FRAME.assign(claims=FRAME.claims.where(FRAME.index != 5000, -1)).to_csv(tmp_path / "file.csv", index=False)
     with pytest.raises(sc.SymclaimsError, match="row 5002, column claims"):
