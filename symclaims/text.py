@@ -1,8 +1,9 @@
 """Text from a file's bytes, whichever way it was saved; and small pieces of text for messages."""
 
 import codecs
+import difflib
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -47,6 +48,11 @@ def html_table(above: Sequence[str], rows: Sequence[Sequence[str]], below: Seque
 def listed(words: Sequence[str]) -> str:
     """The words as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """A space and the question whether the nearest known word was meant; or nothing, if none is near."""
+    return "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(word, known, 1, cutoff))
 
 
 def counted(number: float, noun: str) -> str:

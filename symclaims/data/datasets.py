@@ -1,6 +1,5 @@
 """The bundled data: `datasets.load("switzerland_1961")`, `datasets.names()`, `datasets.citation(name)`."""
 
-import difflib
 from pathlib import Path
 from typing import Literal, overload
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ..errors import DataError
 from ..numeric.derivatives import Array
+from ..text import suggestion
 from .portfolio import Portfolio, experience_of, read
 
 __all__ = ["citation", "load", "names", "path"]
@@ -58,7 +58,7 @@ def _key(name: str) -> str:
 def _known(name: str) -> str:
     key = _key(name)
     if key not in _CITATIONS:
-        near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(key, _CITATIONS, 1))
+        near = suggestion(key, _CITATIONS)
         raise DataError(f"No bundled data is called {name!r}.{near} The names: {', '.join(names())}.")
     return key
 

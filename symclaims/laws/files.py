@@ -1,6 +1,5 @@
 """Reading a TOML law file. Its formulas are parsed, never run."""
 
-import difflib
 import os
 import tomllib
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import sympy as sp
 from ..errors import DeclarationError
 from ..symbolic.declarations.parser import parse_formula
 from ..symbolic.exclusive import exclusive
-from ..text import decode
+from ..text import decode, suggestion
 
 _VERSION = 2  # it added the tables [random.NAME]; a file without them is of version 1 too
 _LARGEST = 100_000  # bytes
@@ -66,7 +65,7 @@ def check_keys(contents: dict[str, Any], keys: tuple[str, ...], version: int) ->
         remedy = "Upgrade symclaims." if isinstance(contents["version"], int) else f"Write version = {version}."
         raise DeclarationError(f"It has format version {contents['version']!r}, not {version}. {remedy}")
     for key in contents.keys() - set(keys):
-        near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(key.lower(), keys, 1))
+        near = suggestion(key.lower(), keys)
         raise DeclarationError(f"The key {key!r} is unknown.{near} The keys are {', '.join(keys)}.")
 
 

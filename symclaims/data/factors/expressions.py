@@ -1,7 +1,6 @@
 """One factor of a rating formula, such as np.log(value) or C(age), worked out without running it as Python."""
 
 import ast
-import difflib
 import operator
 import re
 from collections.abc import Callable, Iterable
@@ -12,6 +11,7 @@ import numpy as np
 
 from ...errors import DataError
 from ...numeric.derivatives import Array
+from ...text import suggestion
 from ..table import numerals
 from .bases import BASES
 from .levels import Levels
@@ -95,7 +95,7 @@ class Expression:
         if function == "offset":
             raise DataError("An offset must be a term of its own, as in 'area + offset(np.log(rate))'.")
         if function not in _FUNCTIONS:
-            near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(function, _FUNCTIONS, 1))
+            near = suggestion(function, _FUNCTIONS)
             raise DataError(f"The formula cannot use {function:.40}.{near} Its functions: {', '.join(_FUNCTIONS)}.")
         coding = _coding_of(node) if function in ("C", "factor") else None
         if not isinstance(coding, ast.Name | ast.Attribute | ast.Call):

@@ -1,6 +1,5 @@
 """A table with named columns, whose cells may still be text; and its columns as checked numbers."""
 
-import difflib
 import re
 import unicodedata
 from contextlib import suppress
@@ -14,6 +13,7 @@ import pandas as pd
 
 from ...errors import DataError
 from ...numeric.derivatives import Array
+from ...text import suggestion
 from ..experience.cells import constant_column, distinct_rows
 from . import numerals
 
@@ -95,8 +95,7 @@ class Sheet:
         if len(found) > 1:
             raise DataError(f"{self.source} has {len(found)} columns called {name}. Rename all but one.")
         if not found:
-            near = difflib.get_close_matches(str(name), [str(column) for column in columns], 1)
-            hint = f" Did you mean {near[0]}?" if near else ""
+            hint = suggestion(str(name), map(str, columns))
             raise DataError(f"{self.source} has no column {name!s:.60}.{hint} {self.listed()}")
         return found[0]
 

@@ -1,6 +1,5 @@
 """What every kind of law has: a name, parameters with ranges, and claim probabilities for a fitter to work on."""
 
-import difflib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -19,6 +18,7 @@ from ...symbolic.exclusive import exclusive
 from ...symbolic.formulas.goncharov import BoundaryFormulas
 from ...symbolic.formulas.mixed_poisson import Formulas
 from ...symbolic.integrals.solution import Route
+from ...text import suggestion
 
 
 class Probabilities(Protocol):
@@ -132,7 +132,7 @@ class LawEngine(ABC):
         values = {}
         for name, value in given.items():
             if str(name) not in self.parameters:
-                near = "".join(f" Did you mean {n}?" for n in difflib.get_close_matches(str(name), self.parameters, 1))
+                near = suggestion(str(name), self.parameters)
                 raise ParameterError(f"{self.name} has no parameter {name}.{near} {self._listed()}")
             try:
                 values[str(name)] = math.nan if isinstance(value, str | bytes) else float(value)

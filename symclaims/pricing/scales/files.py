@@ -1,6 +1,5 @@
 """Scale files, and the bundled scales, which are written in the same format."""
 
-import difflib
 import os
 import tomllib
 from functools import cache
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ...errors import DeclarationError, SymclaimsError
 from ...laws.files import check_keys, read_toml
+from ...text import suggestion
 from .rules import Rules, table_of_rule
 
 _VERSION = 1
@@ -52,7 +52,7 @@ def read_scale(name: str | os.PathLike[str]) -> ScaleFile:
     if (key := str(name).strip().lower().replace("-", "_").replace(" ", "_")) in bundled():
         return _scale({"name": key} | bundled()[key])
     if not (key.endswith(".toml") or os.path.isfile(name)):
-        near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(key, bundled(), 1, 0.5))
+        near = suggestion(key, bundled(), 0.5)
         raise DeclarationError(
             f"There is no scale or scale file called {name!r}.{near} The scales: {', '.join(bundled())}."
         )

@@ -1,7 +1,6 @@
 """Reading a formula from text. The text is parsed into a syntax tree, which is translated and never run."""
 
 import ast
-import difflib
 import keyword
 import operator
 import re
@@ -11,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from ...errors import DeclarationError
+from ...text import suggestion
 from .kinds import decimal
 
 LONGEST = 4000  # characters
@@ -121,7 +121,7 @@ class _Translator:
     def look_up(self, name: str, known: Mapping[str, Any], kind: str, remedy: str) -> Any:
         name = name.removeprefix(_MARK)
         if name not in known:
-            near = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(name, known, 1))
+            near = suggestion(name, known)
             raise self.refuse(f"uses the unknown {kind} {name}.{near} {remedy}.")
         return known[name]
 
