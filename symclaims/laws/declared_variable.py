@@ -12,7 +12,7 @@ from ..moments.evaluators.quadrature import Quadrature
 from ..moments.evaluators.tilted_integrals import tilt
 from ..symbolic.declarations.kinds import Density
 from ..symbolic.declarations.parameters import Parameter
-from ..symbolic.functions import lambdified
+from ..symbolic.multiprecision import lambdified
 from .engines.mixing import MixingEngine
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from ..errors import DeclarationError
+from ..symbolic.declarations.kinds import variable_above
 from ..symbolic.declarations.parser import parse_formula
 from ..symbolic.exclusive import exclusive
 from ..text import decode, suggestion
@@ -114,7 +115,7 @@ def _parsed(contents: dict[str, Any]) -> LawFile:
     random = []
     for name, table in _random_tables(contents.get("random", {}), {variable, *ranges}).items():
         ends = pair(table.get("support", [0, "oo"]), f"The support of {name}")
-        y = names[name] = sp.Symbol(name, **{"positive" if ends[0].is_nonnegative else "real": True})
+        y = names[name] = variable_above(name, ends[0])
         random.append(RandomTable(y, formula(table["density"], f"The density of {name}"), ends))
     support = pair(contents.get("support", [0, "oo"]), "The support")
     positive = key != "boundary" and support[0].is_nonnegative

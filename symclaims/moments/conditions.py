@@ -76,7 +76,7 @@ def density_check(
                 return "its density is zero or has no real value"
             log_density, _, negative = density.sample(scan)
             if negative:
-                if solution.declared.rate != solution.declared.variable:
+                if not solution.declared.rate_is_variable:
                     return "its density or its claim rate is negative on part of its support"
                 if lower < 0:
                     return "its support reaches below 0, and a claim rate cannot be negative"

@@ -16,9 +16,7 @@ from sympy.functions.combinatorial import numbers
 
 from ..records import Record, reduced, restorer
 from .deadline import attempt
-from .multiprecision import evaluated, lambdified, mp
-
-__all__ = ["Partial", "differentiate", "hyperu", "kummer", "lambdified", "pcfd", "without_meijer"]
+from .multiprecision import evaluated, mp
 
 _MOST_TERMS = 6  # of a polynomial that replaces a hypergeometric function
 _FAST_SERIES = 0.85  # up to this |z|, Lerch's series is summed faster than mpmath integrates

@@ -45,6 +45,12 @@ def is_constant(column: Array) -> bool:
     return column.strides == (0,)
 
 
+def renumbered(codes: Array) -> tuple[Array, Array]:
+    """The codes that occur, and each entry's position among them."""
+    present = np.bincount(codes) > 0
+    return np.flatnonzero(present), (present.cumsum() - 1)[codes]
+
+
 def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
     """A group number for each row, and the first row of each group."""
     key = np.zeros(len(columns[0]), np.int64)
@@ -58,8 +64,8 @@ def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
         size *= count
     groups, count = _codes(key)
     if count <= 1000:  # small whole numbers were their own codes, which may leave gaps
-        present = np.bincount(groups) > 0
-        groups, count = (present.cumsum() - 1)[groups], int(present.sum())
+        present, groups = renumbered(groups)
+        count = len(present)
     first = np.empty(count, np.int64)
     first[groups[::-1]] = np.arange(len(groups))[::-1]
     return groups, first

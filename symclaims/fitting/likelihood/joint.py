@@ -11,7 +11,7 @@ import sympy as sp
 from scipy import sparse
 from scipy.special import gammaln
 
-from ...data.experience.cells import Cells, merged
+from ...data.experience.cells import Cells, merged, renumbered
 from ...data.experience.histories import Histories
 from ...data.experience.shards import Shards
 from ...errors import AccuracyError
@@ -53,10 +53,8 @@ class RatedRows:
             self.constant = float(past.row_weight @ by_row) + float(self.weight @ gammaln(self.claims + 1))
             is_open = np.zeros(len(self.weight), bool)
         # A policy's kind is its number of claims, and whether that means "or more".
-        codes = 2 * self.claims.astype(np.int64) + is_open
-        present = np.bincount(codes) > 0
-        self.kind = (present.cumsum() - 1)[codes]
-        self.kind_claims, self.kind_open = np.divmod(np.flatnonzero(present), 2)
+        codes, self.kind = renumbered(2 * self.claims.astype(np.int64) + is_open)
+        self.kind_claims, self.kind_open = np.divmod(codes, 2)
 
     def expected(self, beta: Array, order: int) -> tuple[Array, ...]:
         """The a priori claims without an intercept, and their derivatives in the coefficients."""

@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...data.experience.cells import renumbered
 from ...data.experience.shards import Shards
 from ...laws.law import Law
 from ...numeric.derivatives import Array, Jet
 from ..likelihood.joint import JointLikelihood, RatedPortfolio
 from ..rating.estimability import Part
 from .persistence import PersistentLikelihood, PersistentRows
-from .years import Years, renumbered
+from .years import Years
 
 ClassData = RatedPortfolio | PersistentRows
 

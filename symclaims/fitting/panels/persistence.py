@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
+from ...data.experience.cells import renumbered
 from ...errors import AccuracyError
 from ...laws.family import engine_of
 from ...laws.law import Law
@@ -21,7 +22,7 @@ from ..likelihood.joint import WIDEST_SPAN, with_mean_one
 from ..rating.estimability import Part
 from ..rating.products import gram
 from .spells import Spells
-from .years import Years, renumbered
+from .years import Years
 
 
 class _Block:

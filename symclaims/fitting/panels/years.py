@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...data.experience.cells import renumbered
 from ...data.experience.rows import Rows
 from ...doubts import doubt
 from ...errors import DataError
@@ -69,12 +70,6 @@ def blocks_of(counts: Array) -> Iterator[tuple[int, Array]]:
         policies, step = np.flatnonzero(counts == count), max(1, 2 * _BLOCK // (count * (count + 1)))
         for start in range(0, len(policies), step):
             yield count, policies[start : start + step]
-
-
-def renumbered(codes: Array) -> tuple[Array, Array]:
-    """The codes that occur, and each entry's position among them."""
-    present = np.bincount(codes) > 0
-    return np.flatnonzero(present), (present.cumsum() - 1)[codes]
 
 
 def dated(rows: Rows, period: Any = None) -> Array:

@@ -76,11 +76,15 @@ class MixingEngine(LawEngine):
         """Those of `symbols` whose range starts at 0 and includes it."""
         return [p.interior for p in self.ranges if p.lower == 0 and not p.lower_open]
 
+    @property
+    def interior_declaration(self) -> Declaration:
+        """The declaration in `symbols`."""
+        return self.declaration.substituted({p.symbol: p.interior for p in self.ranges})
+
     @derived
     def natural_solution(self) -> Solution:
         """M(k, s) by the best route that is found."""
-        declaration = self.declaration.substituted({p.symbol: p.interior for p in self.ranges})
-        return solve(declaration, self.points, Trust(self.ranges, self._is_confirmed, masses))
+        return solve(self.interior_declaration, self.points, Trust(self.ranges, self._is_confirmed, masses))
 
     def _is_confirmed(self, found: DensitySolution) -> bool:
         """Whether quadrature agrees with a closed form. In a hierarchy, that also holds the latent variables."""

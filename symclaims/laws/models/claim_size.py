@@ -27,7 +27,7 @@ def size_components(law: Family) -> list[Component]:
     try:
         if not isinstance(engine, MixingEngine):
             raise NoDensityError("it has no density")
-        return components(engine.declaration.substituted({p.symbol: p.interior for p in engine.ranges}), engine.points)
+        return components(engine.interior_declaration, engine.points)
     except NoDensityError as reason:
         raise UndefinedError(
             f"{law.name} cannot be the law of a claim's size: {reason}. Use a law like lognormal, or declare the "

@@ -208,7 +208,7 @@ def actual_vs_expected(
 
     from ...data.factors.grouping import Grouping
 
-    counts_record(fit)
+    counts_record(fit)  # it refuses anything but a fit of counts that succeeded
     experience = checked_experience(fit, portfolio)
     level, bands = arguments.confidence(level), None if bands is None else arguments.positive_count(bands, "bands")
     check_exact_counts(experience)
