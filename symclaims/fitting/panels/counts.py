@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import CubicSpline
 
 from ...data.experience.rows import Rows
 from ...laws.models.tilted import tilted_moments_of
@@ -24,6 +23,8 @@ _CELLS = 400_000  # of a work array
 
 def expected_totals(model: Any, rho: float, rows: Rows, years: Years, top: int) -> Array:
     """Policies expected with 0 to top - 1 claims in all, and with `top` or more. The exposure is a priori time."""
+    from scipy.interpolate import CubicSpline  # it is slow to import, and only persistence needs it
+
     times, weights = years.total(rows.exposure), rows.histories.weight[years.policy]
     lowest, highest = np.log(times.min()) - 0.1, np.log(np.bincount(years.policy, times).max()) + 0.1
     grid, counts = np.linspace(lowest, highest, int(_GRID * (highest - lowest)) + 4), np.arange(float(top))
