@@ -12,6 +12,7 @@ from ...numeric.unconstrained import Coordinates
 from ...symbolic.declarations.parameters import Parameter
 
 _COUNTS = np.arange(24.0)  # more classes than any law has parameters
+_INVOLVED = 1e-4  # a parameter with a larger part in a unit direction without effect is one that may be held
 _NO_EFFECT = 1e-9  # a combination of unit scores this small is rounding, so the law does not depend on it
 
 
@@ -58,7 +59,7 @@ def _redundant(law: Family, held: tuple[tuple[str, float], ...]) -> list[str]:
         return found
     names = list(space.free)
     while len(names) > 1 and (null := null_directions(matrix)).size:
-        involved = [name for name, share in zip(names, abs(null).max(1), strict=True) if share > 1e-4]
+        involved = [name for name, share in zip(names, abs(null).max(1), strict=True) if share > _INVOLVED]
         half_lines = [p.name for p in engine_of(law).ranges if p.name in involved and p.lower == 0 and p.lower_open]
         found.append((half_lines or involved)[0])
         matrix = np.delete(matrix, names.index(found[-1]), axis=1)

@@ -34,6 +34,7 @@ _REPLICATES = 199
 _TELLING_MEAN = 0.5  # claims a policy: enough to fill the classes that tell two laws apart
 _SAME_LAW = 2e-3  # in log-likelihood on a million ideal policies: two laws this near are one
 _IDEAL_CLAIMS = 1e4  # claim sizes tell two laws apart far sooner than counts do
+_NO_GAIN = 1e-7  # a statistic this small is the searches' error, and counts as the point mass at 0
 _SHORTFALL = 0.01  # how far the statistic may fall below 0 where the larger fit's supremum lies in a limit
 
 
@@ -87,7 +88,7 @@ def _restored(record: Record) -> LikelihoodRatioTest:
 
 
 def _tail(df: int, statistic: float) -> float:
-    return float(chdtrc(df, statistic)) if df > 0 else float(statistic <= 1e-7)
+    return float(chdtrc(df, statistic)) if df > 0 else float(statistic <= _NO_GAIN)
 
 
 def _embedding(null: FitRecord, alternative: FitRecord) -> tuple[Any, Optimum | None]:

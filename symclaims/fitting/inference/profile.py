@@ -19,6 +19,7 @@ _LEVEL = 1e-4  # a profile's slope, by unit of the coordinate, at which it has l
 _OUTSKIRTS = 4.0  # the coordinate beyond which a level stretch is taken as the way to an end, and not as a peak
 _LONG_WALK = 5.0  # after a factor of 150 in the parameter, the last slope is trusted to go on
 _REACH = 20.0  # a floor that this slope does not reach within a further factor of e^20 is never reached
+_UNSETTLED = 1e-3  # a climb that leaves more to gain has not found the profile, and its point is not used
 _ON_FLOOR = 1e-4  # how far below the floor a point may be, by the root finder's error, and count as inside
 
 
@@ -117,7 +118,7 @@ class Profile:
         best = climb(search.surface, max(starts, key=lambda ascent: ascent.value), 1e-7, search.noise, 40)
         values = search.values(best.point)
         station = Station(u, best.value, values, self.search.space.encode(values))
-        if best.remaining > 1e-3:
+        if best.remaining > _UNSETTLED:
             return None
         self.stations = [*(other for other in self.stations if abs(other.u - u) > 1e-6), station]
         return station

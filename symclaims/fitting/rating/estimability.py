@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _SUPPRESSED = 30.0  # minus the log of the relativity that stands for 0
 _COLLINEAR = 1e-11  # the share of a column's variance that others may leave unexplained by rounding alone
 _CONSTANT = 1e-13  # a column whose spread is this share of its mean varies by rounding alone
+_NO_PART = 1e-6  # a smaller part in a combination of standardised columns is rounding, and is not reported
+_AT_REST = 1e-8  # a coefficient with a smaller part in the direction that runs off is not said to run off
 _MOST_NAMED = 8  # collinear columns that a message names one by one
 _BLOCK = 2**18  # rows; the law is evaluated once for each block
 # Indicator columns are summed by their pattern where they are this many, and this many cells share a pattern.
@@ -173,7 +175,7 @@ def _independent(products: Array) -> tuple[list[int], dict[int, list[int]]]:
             kept.append(j)
         else:
             shares = linalg.solve_triangular(lower[:size, :size].T, row) if size else row
-            dependent[j] = [kept[i] for i in np.flatnonzero(abs(shares) > 1e-6)]
+            dependent[j] = [kept[i] for i in np.flatnonzero(abs(shares) > _NO_PART)]
     return kept, dependent
 
 
@@ -204,7 +206,7 @@ def _separating(parts: Shards[Part]) -> Array | None:
     if not (null := axes[:, sizes < _COLLINEAR * products[0, 0]]).size:
         return None
     rows: Array = np.unique(np.vstack(parts.gather(Part.unclaimed, null)), axis=0)
-    if not len(rows := rows[abs(rows).max(1) > 1e-6]):
+    if not len(rows := rows[abs(rows).max(1) > _NO_PART]):
         return None
     count, free = rows.shape
     constraints = sparse.hstack([sparse.csr_array(rows), sparse.eye_array(count)])
@@ -242,10 +244,10 @@ def estimable(parts: Shards[Part], names: list[str]) -> Basis:
         sentences.append(f"So are {len(dependent) - _MOST_NAMED} more columns.")
     if (direction := _separating(basis.parts)) is None:
         return replace(basis, sentences=sentences)
-    direction, drift = np.where(abs(direction) > 1e-8, _SUPPRESSED * direction, 0.0), basis.drift
+    direction, drift = np.where(abs(direction) > _AT_REST, _SUPPRESSED * direction, 0.0), basis.drift
     drift[1:][basis.kept] = direction[1:] / basis.scale
     drift[0] = direction[0] - drift[1:][basis.kept] @ basis.centre
-    if abs(drift[0]) <= 1e-6:
+    if abs(drift[0]) <= _NO_PART:
         drift[0] = 0.0
     parts = basis.parts.map(Part.without, direction)
     sentences.append(
